@@ -1,0 +1,62 @@
+"""The declaration of a batch of probes: where they lie, and how many go where."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Axis:
+    """One direction of a `ProbeDesign`. Radii are multiples of `direction`.
+
+    Attributes:
+        direction: a vector in the units of x.
+        radius: the outermost radius of the slope probes.
+        pairs: the probe pairs per iteration at radius, radius / 2, radius / 4, …; the slopes
+            of these rungs are extrapolated to radius zero.
+        hessian_radius: how far the curvature probes reach.
+        one_sided: probe only forwards, because a bound lies behind.
+        slope_bias: a bound on what the extrapolation leaves of the slope's bias.
+        watch_bias: `slope_bias` is not known; judge it from the last term that was cancelled.
+        hessian_bias: a bound on the bias of the curvature along the axis.
+        third_derivative: a bound on the objective's third derivative along the axis.
+    """
+
+    direction: tuple[float, ...] = field(repr=False)
+    radius: float
+    pairs: tuple[int, ...]
+    hessian_radius: float
+    one_sided: bool = False
+    slope_bias: float = 0.0
+    watch_bias: bool = False
+    hessian_bias: float = 0.0
+    third_derivative: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbeDesign:
+    """The probes of one iteration. Variables fixed by equal bounds are left out.
+
+    Attributes:
+        axes: a basis of the variables' space.
+        scale: each variable's unit, in which steps and `Config.max_step` are measured.
+        curvature_schedule: pairs of axes (i, j), i ≥ j, whose mixed differences are taken in turn.
+        curvature_probes: how many of those are taken per iteration, at four evaluations each.
+        centre_probes: evaluations per iteration at the iterate itself.
+        hessian: B̄₋₁, the Lagrangian's Hessian as calibration found it, in the units of `scale`.
+        rounding: the error of one value of the objective that no averaging removes.
+    """
+
+    axes: tuple[Axis, ...]
+    scale: tuple[float, ...]
+    curvature_schedule: tuple[tuple[int, int], ...] = field(repr=False)
+    curvature_probes: int
+    centre_probes: int
+    hessian: tuple[tuple[float, ...], ...] = field(repr=False)
+    rounding: float = 0.0
+
+    @property
+    def evaluations(self) -> int:
+        """Objective evaluations per iteration."""
+        pairs = sum(sum(axis.pairs) for axis in self.axes)
+        return 2 * pairs + 4 * self.curvature_probes + self.centre_probes
