@@ -1,0 +1,91 @@
+"""Compilation with a disk cache that is safe to rely on.
+
+numba's own `cache=True` raises where no directory is writable, and misses edits to a callee in
+another file. This cache does neither, and tells a waiting user why the first run is slow.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache, NullCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^(?:from|import) dfssqp_fast\.([\w.]+)", re.MULTILINE)
+
+
+def compiled(function: Function) -> Function:
+    """`numba.njit`, cached on disk, without the GIL, and with NumPy's rules for division by zero.
+
+    The cache is renewed when the function's file changes, or any file of this package that it
+    imports, directly or not.
+    """
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher._cache = disk_cache(function)
+    return cast(Function, dispatcher)
+
+
+def disk_cache(function: Callable[..., Any]) -> Any:
+    """The cache for one function; one that keeps nothing where no directory is writable."""
+    try:
+        return _DiskCache(function)
+    except (RuntimeError, OSError):
+        return _NoCache()
+
+
+@functools.cache
+def _announce() -> None:
+    """Say, once and only to a person at a terminal or notebook, that compilation has begun."""
+    if sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        print("dfssqp: compiling for this machine; this takes a few seconds.", file=sys.stderr)
+
+
+@functools.cache
+def _source_digest(path: Path) -> str:
+    """A hash of a file and of the package's files that it imports, directly or not."""
+    sources: dict[Path, bytes] = {}
+    waiting = [path]
+    while waiting:
+        file = waiting.pop()
+        if file not in sources:
+            sources[file] = file.read_bytes()
+            for name in _IMPORT.findall(sources[file]):
+                target = _PACKAGE.joinpath(*name.decode().split("."))
+                waiting += target.glob("*.py") if target.is_dir() else [target.with_suffix(".py")]
+    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()
+
+
+class _NoCache(NullCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce()
+
+
+class _DiskCache(FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            result = super().load_overload(signature, context)
+        except Exception:  # A damaged file can fail to unpickle in any way; compile afresh.
+            result = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if result is None:
+            _announce()
+        return result
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):  # A full disk must not cost the user the run.
+            super().save_overload(signature, result)
