@@ -1,0 +1,82 @@
+"""Everything about a run but its objective and its budget."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from dfssqp_fast.door.constraints import UserConstraints
+from dfssqp_fast.door.functions import Sample, read_sample
+from dfssqp_fast.door.limits import check_variable_count
+from dfssqp_fast.door.options import Rng, read_config, read_seed
+from dfssqp_fast.door.variables import Variables, read_variables
+from dfssqp_fast.engine import Task
+from dfssqp_ref import Config
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The checked input of one run."""
+
+    variables: Variables
+    constraints: UserConstraints
+    sample: Sample
+    config: Config | None
+    seed: int
+
+    @cached_property
+    def task(self) -> Task:
+        """The problem as an engine sees it."""
+        variables, free = self.variables, self.variables.free
+        return Task(
+            x0=variables.start[free],
+            lower=variables.lower[free],
+            upper=variables.upper[free],
+            constraints=self.constraints,
+            x_scale=None if variables.scale is None else variables.scale[free],
+            shares_samples=self.sample is not None,
+            seed=self.seed,
+        )
+
+    @property
+    def sequential(self) -> bool:
+        """Whether the run takes one direction per iteration, as the paper does."""
+        return self.config is not None and self.config.probes is None
+
+    def with_seed(self, seed: int) -> Setup:
+        """The same problem, for another run."""
+        return replace(self, constraints=self.constraints.copy(), seed=seed)
+
+
+def read_setup(
+    x0: object,
+    *,
+    constraints: object = (),
+    bounds: object = None,
+    sample: object = None,
+    x_scale: object = None,
+    config: object = None,
+    rng: Rng = None,
+) -> Setup:
+    """Check the arguments of `minimize` that bear these names. Calls the constraints at `x0`."""
+    variables = read_variables(x0, bounds, x_scale)
+    checked_sample, checked_config, seed = read_sample(sample), read_config(config), read_seed(rng)
+    check_variable_count(variables.free.size, checked_config)
+    rows = UserConstraints(constraints, variables)
+    return Setup(variables, rows, checked_sample, checked_config, seed)
+
+
+def make_task(
+    x0: object,
+    *,
+    constraints: object = (),
+    bounds: object = None,
+    x_scale: object = None,
+    shares_samples: bool = False,
+    rng: Rng = 0,
+    run: int = 0,
+) -> Task:
+    """A `Task` from SciPy's forms, for code that drives an engine itself."""
+    variables = read_variables(x0, bounds, x_scale)
+    setup = Setup(variables, UserConstraints(constraints, variables), None, None, read_seed(rng))
+    return replace(setup.task, shares_samples=shares_samples, run=run)

@@ -1,0 +1,148 @@
+"""The start and the bounds, and the map between all the variables and the free ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dfssqp_fast.door.values import real_array, real_vector, show, warn
+from dfssqp_fast.engine import Floats, Ints
+from dfssqp_fast.errors import InputError
+
+EDGE_MARGIN = 0.01
+"""How far inside a start on the edge is put, as a share of the variable's size or range."""
+
+
+@dataclass(frozen=True)
+class Variables:
+    """All the user's variables. `start` is strictly inside the bounds, except where they meet."""
+
+    start: Floats
+    lower: Floats
+    upper: Floats
+    scale: Floats | None
+    names: tuple[str, ...] | None
+
+    @cached_property
+    def free(self) -> Ints:
+        """The indices of the variables that equal bounds do not fix."""
+        return np.flatnonzero(self.lower < self.upper)
+
+    @cached_property
+    def any_fixed(self) -> bool:
+        return self.free.size < self.start.size
+
+    def expand(self, points: Floats) -> Floats:
+        """Points in the free variables, as a fresh array in all of them."""
+        if not self.any_fixed:
+            return np.array(points, np.float64, order="C")
+        full = np.empty((*points.shape[:-1], self.start.size))
+        full[...] = self.start
+        full[..., self.free] = points
+        return full
+
+    def expand_errors(self, stderr: Floats) -> Floats:
+        """Standard errors of the free variables, with zeros for the fixed ones."""
+        full = np.zeros((*stderr.shape[:-1], self.start.size))
+        full[..., self.free] = stderr
+        return full
+
+    def label(self, index: int) -> str:
+        return f"x[{index}]" if self.names is None else self.names[index]
+
+
+def read_variables(x0: object, bounds: object, x_scale: object) -> Variables:
+    """Check `x0`, `bounds` and `x_scale`, and move a start on or beyond a bound inside."""
+    start = _read_start(x0)
+    lower, upper = _read_bounds(bounds, start.size)
+    given = Variables(start, lower, upper, _read_scale(x_scale, start.size), _read_names(x0))
+    _check_room(given)
+    return Variables(_move_inside(given), lower, upper, given.scale, given.names)
+
+
+def _read_start(x0: object) -> Floats:
+    start = real_array(x0)
+    if start is None or start.size == 0:
+        raise InputError(f"x0 must be a sequence of real numbers, but is {show(x0)}.")
+    if start.ndim > 1:
+        raise InputError(f"x0 must have one dimension, but has shape {start.shape}.")
+    if not np.isfinite(start).all():
+        raise InputError(f"x0 must be finite, but is {show(start.ravel())}.")
+    return start.ravel()
+
+
+def _read_names(x0: Any) -> tuple[str, ...] | None:
+    """A pandas Series' labels, unless they only count from zero."""
+    if not hasattr(getattr(x0, "index", None), "tolist"):
+        return None
+    labels = x0.index.tolist()
+    return None if labels == list(range(len(labels))) else tuple(map(str, labels))
+
+
+def _read_scale(x_scale: object, d: int) -> Floats | None:
+    if x_scale is None:
+        return None
+    scale = real_vector(x_scale, d, "x_scale")
+    if not (np.isfinite(scale) & (scale > 0)).all():
+        raise InputError(f"x_scale must be positive and finite, but is {show(scale)}.")
+    return scale
+
+
+def _read_bounds(bounds: Any, d: int) -> tuple[Floats, Floats]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        lower, upper = bounds.lb, bounds.ub
+    else:
+        lower, upper = _read_pairs(() if bounds is None else bounds, d).T
+    return (
+        read_limits(lower, -np.inf, d, "The lower bound"),
+        read_limits(upper, np.inf, d, "The upper bound"),
+    )
+
+
+def _read_pairs(bounds: Any, d: int) -> Any:
+    pairs = np.array(list(bounds) if isinstance(bounds, zip | map) else bounds, dtype=object)
+    if pairs.size == 0:
+        return np.array([[None, None]])
+    if pairs.shape not in ((d, 2), (1, 2), (2,)):
+        raise InputError(
+            f"bounds must be scipy.optimize.Bounds, or one (lower, upper) pair for each of the "
+            f"{d} variables, but is {show(bounds)}."
+        )
+    return pairs.reshape(-1, 2)
+
+
+def read_limits(side: object, absent: float, size: int, name: str) -> Floats:
+    """One side of some bounds or constraints, in which None means that there is no limit."""
+    entries = np.array(side, dtype=object).ravel()
+    return real_vector([absent if entry is None else entry for entry in entries], size, name)
+
+
+def _check_room(variables: Variables) -> None:
+    lower, upper = variables.lower, variables.upper
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if crossed.size:
+        i = int(crossed[0])
+        raise InputError(
+            f"The bounds of {variables.label(i)} are crossed: no number lies between its lower "
+            f"bound {lower[i]} and its upper bound {upper[i]}."
+        )
+    if variables.free.size == 0:
+        raise InputError("Equal bounds fix every variable, so there is nothing to minimise.")
+
+
+def _move_inside(variables: Variables) -> Floats:
+    start, lower, upper = variables.start, variables.lower, variables.upper
+    inside = np.clip(start, lower, upper)
+    size = np.maximum(np.abs(inside), 1.0) if variables.scale is None else variables.scale
+    with np.errstate(over="ignore"):
+        margin = EDGE_MARGIN * np.minimum(size, upper - lower)
+    inside += np.where(start <= lower, margin, 0.0) - np.where(start >= upper, margin, 0.0)
+    moved = np.flatnonzero(inside != start)
+    if moved.size:
+        moves = [f"{variables.label(i)} from {start[i]:g} to {inside[i]:g}" for i in moved[:4]]
+        rest = f", and {moved.size - 4} more" if moved.size > 4 else ""
+        warn(f"x0 is on or outside the bounds, and was moved inside: {', '.join(moves)}{rest}.")
+    return inside

@@ -1,0 +1,1 @@
+"""The ways to evaluate an engine's batches. All of them give the same values for the same seed."""

@@ -1,0 +1,110 @@
+"""Giving each copy of a noisy function noise of its own.
+
+A function that draws from a generator it has captured takes a copy of that generator to every
+worker. The copies would all repeat one sequence, and the intervals would be too narrow.
+"""
+
+from __future__ import annotations
+
+import functools
+import random
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from dfssqp_fast.door.functions import is_jitted
+
+MOST_OBJECTS = 20_000
+MOST_ENTRIES = 1_000
+"""Of one container. Longer ones hold data, and their first entries speak for the rest."""
+
+_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_PLAIN = (int, float, str, bytes, np.ndarray, np.generic, type(None))
+
+
+def reachable(root: object) -> Iterator[Any]:
+    """What `root` can use, nearest first: closures, defaults, named globals, attributes."""
+    queue, seen = deque([root]), {id(root): root}
+    while queue:
+        item = queue.popleft()
+        yield item
+        if isinstance(item, _PLAIN + _GENERATORS):
+            continue
+        for child in _children(item):
+            if id(child) not in seen and len(seen) < MOST_OBJECTS:
+                seen[id(child)] = child
+                queue.append(child)
+
+
+def find_generators(root: object) -> list[Any]:
+    """The random generators that `root` can reach, and the global ones of NumPy and Python."""
+    roots = (root, np.random.random, random.random)
+    return [
+        item
+        for item in reachable(roots)
+        if isinstance(item, _GENERATORS) and not isinstance(item, random.SystemRandom)
+    ]
+
+
+def reseed(generators: Sequence[Any], key: Sequence[int]) -> None:
+    """Restart each generator, in place, on a stream of its own that `key` decides."""
+    for i, generator in enumerate(generators):
+        sequence = np.random.SeedSequence([*key, i])
+        if isinstance(generator, random.Random):
+            generator.seed(sequence.generate_state(4).tobytes())
+        elif isinstance(generator, np.random.RandomState):
+            bits = getattr(np.random, generator.get_state(legacy=False)["bit_generator"])
+            generator.set_state(np.random.RandomState(bits(sequence)).get_state(legacy=False))
+        else:
+            bits = getattr(generator, "bit_generator", generator)
+            bits.state = type(bits)(sequence).state
+
+
+def _children(item: Any) -> Iterator[Any]:
+    if isinstance(item, FunctionType):
+        yield from _used_by(item)
+    elif isinstance(item, MethodType | BuiltinMethodType):
+        yield from (item.__self__, getattr(item, "__func__", None))
+    elif isinstance(item, functools.partial):
+        yield from (item.func, item.args, item.keywords)
+    elif isinstance(item, dict):
+        yield from islice(list(item.values()), MOST_ENTRIES)
+    elif isinstance(item, list | tuple | deque):
+        yield from islice(item, MOST_ENTRIES)
+    elif is_jitted(item):
+        yield item.py_func  # not the rest of a numba dispatcher, which is the whole compiler
+    elif isinstance(item, type):
+        yield from (*vars(item).values(), *item.__bases__)
+    elif not isinstance(item, ModuleType):
+        yield from (getattr(item, "__dict__", None), type(item))
+        for name in getattr(type(item), "__slots__", ()):
+            yield getattr(item, name, None)
+
+
+def _used_by(function: FunctionType) -> Iterator[Any]:
+    yield from (function.__defaults__, function.__kwdefaults__)
+    used = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # a variable that is not assigned yet
+            used.append(cell.cell_contents)
+    names = list(dict.fromkeys(_names(function.__code__)))
+    used += [function.__globals__[name] for name in names if name in function.__globals__]
+    modules: set[int] = set()
+    for item in used:  # which grows: `simulation.rng` is found through the module `simulation`
+        if not isinstance(item, ModuleType):
+            yield item
+        elif id(item) not in modules:
+            modules.add(id(item))
+            used += [vars(item)[name] for name in names if name in vars(item)]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

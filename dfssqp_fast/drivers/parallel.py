@@ -1,0 +1,98 @@
+"""Evaluation of a batch in slices, spread over workers. The samples are drawn here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+from dfssqp_fast.door.functions import Objective
+from dfssqp_fast.drivers.interrupts import Interrupts
+from dfssqp_fast.drivers.job import Failure, Job
+from dfssqp_fast.drivers.pending import Pace, Pending
+from dfssqp_fast.drivers.streams import Sampler
+from dfssqp_fast.drivers.workers import Parts, Workers, hire
+from dfssqp_fast.engine import Floats, Ints
+from dfssqp_fast.errors import InputError
+
+LONGEST_PART_SECONDS = 0.2
+SHORTEST_PART_SECONDS = 0.01
+"""Sending a part costs about a millisecond."""
+
+
+@dataclass
+class _Receipt:
+    """What comes back for a slice. `first` tells it from the others."""
+
+    first: int
+    values: list[float]
+    seconds: float
+    failure: Failure | None
+
+
+def _evaluate(
+    objective: Objective, first: int, points: Floats, samples: list[Any] | None
+) -> _Receipt:
+    values: list[float] = []
+    failure, started = None, perf_counter()
+    try:
+        objective.evaluate(points, samples, values)
+    except BaseException as error:
+        failure = Failure(error)
+    return _Receipt(first, values, perf_counter() - started, failure)
+
+
+class ParallelEvaluator:
+    """`key` must differ between any two calls that could share noise: see `Job`."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        sampler: Sampler | None,
+        workers: Workers,
+        guard: Interrupts,
+        key: tuple[int, ...],
+    ) -> None:
+        job = Job(partial(_evaluate, objective), (objective.fun, objective.args))
+        self._team = hire(workers, job, guard)
+        self._vectorized = objective.vectorized
+        self._sampler = sampler
+        self._key = key
+        self._parts_sent = 0
+        self._longest = Pace(LONGEST_PART_SECONDS)
+        self._shortest = Pace(SHORTEST_PART_SECONDS)
+
+    def fill(self, pending: Pending, pause: Callable[[], None]) -> None:
+        self._team.spread(self._parts(pending), partial(self._collect, pending), pause)
+
+    def _parts(self, pending: Pending) -> Parts:
+        todo = pending.in_order_of_draws()
+        fair_share = math.ceil(len(todo) / self._team.width)
+        while len(todo):
+            size = fair_share if self._vectorized else self._part_size(len(todo), fair_share)
+            indices, todo = todo[:size], todo[size:]
+            samples = pending.samples(self._sampler, indices)
+            self._parts_sent += 1
+            arguments = int(indices[0]), pending.points[indices], samples
+            yield indices, ((*self._key, self._parts_sent), arguments)
+
+    def _part_size(self, left: int, fair_share: int) -> int:
+        """Parts shrink towards the batch's end, so that the workers finish together."""
+        tapered = max(left // (4 * self._team.width), self._shortest.size)
+        return min(tapered, fair_share, self._longest.size_with(self._sampler))
+
+    def _collect(self, pending: Pending, indices: Ints, receipt: Any) -> BaseException | None:
+        if not isinstance(receipt, _Receipt) or receipt.first != indices[0]:
+            raise InputError("workers(function, items) must return the results in their order.")
+        pending.record(indices, receipt.values)
+        if receipt.failure is not None:
+            return receipt.failure.error
+        for pace in (self._longest, self._shortest):
+            pace.observe(len(indices), receipt.seconds)
+        return None
+
+    def close(self) -> None:
+        self._team.close()

@@ -1,0 +1,94 @@
+"""The sample streams: the same seed, stream and draw number give the same sample, always."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from dfssqp_fast.door.functions import Sample
+from dfssqp_fast.door.values import name_of
+from dfssqp_fast.engine import Ints
+from dfssqp_fast.errors import InputError
+
+SEED_LIMIT = 2**32
+"""Every library takes a seed below this, `numpy.random.seed` too."""
+KEPT_BYTES = 64 * 2**20
+
+
+def sample_generator(seed: int, run: int, stream: int) -> np.random.Generator:
+    """The generator at draw 0 of a stream."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(0, run, stream))
+    return np.random.Generator(np.random.PCG64(sequence))
+
+
+class Sampler:
+    """Hands out samples by stream and draw number, calling `sample` once for each number.
+
+    The current stream's samples are kept while they are few or small. One that is gone is made
+    again by replaying its stream.
+    """
+
+    def __init__(self, sample: Sample, seed: int, run: int = 0) -> None:
+        self._sample = sample
+        self._key = seed, run
+        self._stream: int | None = None
+        self._first = 0
+        self._kept: list[Any] = []
+        self.sample_bytes = 0
+
+    def samples(self, stream: int, draws: Ints, needed_from: int | None = None) -> list[Any]:
+        """One sample for each of `draws`. Numbers below `needed_from` will not be asked for."""
+        numbers = draws.tolist()
+        lowest = min(numbers)
+        if stream != self._stream or lowest < self._first:
+            self._generator = sample_generator(*self._key, stream)
+            self._first, self._kept = 0, []
+        # An exception in `sample` leaves the generator anywhere, so that it has to start again.
+        self._stream = None
+        self._release(lowest if needed_from is None else needed_from)
+        self._draw(max(numbers) + 1 - self._first - len(self._kept))
+        self._stream = stream
+        kept, first = self._kept, self._first
+        if isinstance(kept[0], np.ndarray):
+            return [kept[number - first].copy() for number in numbers]  # f may overwrite its own
+        return [kept[number - first] for number in numbers]
+
+    def _release(self, below: int) -> None:
+        if len(self._kept) * self.sample_bytes > KEPT_BYTES:
+            count = min(max(below - self._first, 0), len(self._kept))
+            del self._kept[:count]
+            self._first += count
+
+    def _draw(self, count: int) -> None:
+        if count <= 0:
+            return
+        sample, generator = self._sample, self._generator
+        if callable(sample):
+            self._kept.extend([_detached(sample(generator)) for _ in range(count)])
+            self._refuse_generator(self._kept[-1])
+        else:
+            self._kept.extend(generator.integers(SEED_LIMIT, size=count).tolist())
+        self.sample_bytes = self.sample_bytes or _size_of(self._kept[-1])
+
+    def _refuse_generator(self, drawn: object) -> None:
+        if drawn is None or isinstance(drawn, np.random.Generator | np.random.RandomState):
+            raise InputError(
+                f"sample must return the numbers that it drew, but {name_of(self._sample)} "
+                f"returned {drawn!r}, which cannot give two points the same noise. For an "
+                'objective that draws its own, use sample="seed" and default_rng(seed) inside it.'
+            )
+
+
+def _detached(drawn: Any) -> Any:
+    """`drawn`, safe from a `sample` that fills one buffer again and again."""
+    if type(drawn) is tuple:
+        return tuple(map(_detached, drawn))
+    return drawn.copy() if isinstance(drawn, np.ndarray | list | dict) else drawn
+
+
+def _size_of(drawn: object) -> int:
+    parts = drawn.values() if isinstance(drawn, dict) else drawn
+    inner = sum(map(_size_of, parts)) if isinstance(drawn, tuple | list | dict) else 0  # type: ignore[call-overload]
+    return sys.getsizeof(drawn) + inner
