@@ -1,0 +1,1 @@
+"""What the checks share: problems, runs, statistical tests and the closing table."""

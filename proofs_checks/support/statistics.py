@@ -1,0 +1,114 @@
+"""Tests whose tolerances come from the sampling error, each at level `LEVEL`.
+
+Axis 0 of every array of measurements counts independent runs. Nothing is assumed about the
+dependence within a run. A NaN anywhere fails the test.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from proofs_checks.support.comparison import LEVEL, Comparison
+
+Array = NDArray[np.float64]
+
+# An almost-sure limit names no iteration by which a path must have settled. The checks allow a
+# path this probability of being late, and choose horizons at which far fewer are.
+LATE_PATH_PROBABILITY = 1e-3
+
+
+@dataclass(frozen=True)
+class Decay:
+    """A squared error, for each run (rows) at each of the iteration counts `n` (columns)."""
+
+    n: Array
+    squares: Array
+
+    def slope(self) -> tuple[float, float]:
+        """The least-squares slope of log mean against log n, and its delta-method error."""
+        centred = np.log(self.n) - np.log(self.n).mean()
+        weights = centred / (centred @ centred)
+        mean = self.squares.mean(axis=0)
+        return float(np.log(mean) @ weights), float(stats.sem((self.squares / mean) @ weights))
+
+
+def decays_at_least(decay: Decay, predicted: float) -> Comparison:
+    """A bound O(n^predicted) on a mean square. It is one-sided, as the bound is."""
+    slope, error = decay.slope()
+    tolerance = stats.t.isf(LEVEL, len(decay.squares) - 1) * error
+    return Comparison(
+        f"slope ≤ {predicted:.3f}",
+        f"{slope:.3f} ± {tolerance:.3f}",
+        slope <= predicted + tolerance,
+        statistical=True,
+    )
+
+
+def mean_is(values: Array, limit: float, at_this_n: float | None = None) -> Comparison:
+    """Student's test of a mean.
+
+    `at_this_n` is the value computed, not measured, for the run's finite length. The null
+    hypothesis is then that the mean lies between it and the limit.
+    """
+    mean = values.mean()
+    tolerance = stats.t.isf(LEVEL / 2, len(values) - 1) * stats.sem(values)
+    ends = (limit, limit if at_this_n is None else at_this_n)
+    return Comparison(
+        f"{limit:.4g}" + ("" if at_this_n is None else f" ({at_this_n:.4g} at this k)"),
+        f"{mean:.4g} ± {tolerance:.2g}",
+        min(ends) - tolerance <= mean <= max(ends) + tolerance,
+        statistical=True,
+    )
+
+
+def mean_exceeds(larger: Array, smaller: Array) -> Comparison:
+    """Welch's one-sided test. Holding takes evidence, so a false alarm is a lack of power."""
+    p_value = stats.ttest_ind(larger, smaller, equal_var=False, alternative="greater").pvalue
+    measured = f"ratio {larger.mean() / smaller.mean():.2f}, p = {p_value:.1g}"
+    return Comparison("ratio > 1", measured, p_value < LEVEL, statistical=True)
+
+
+def on_every_path(happened: NDArray[np.bool_], note: str = "") -> Comparison:
+    """An almost-sure event, with as many late paths allowed as chance would give."""
+    paths = len(happened)
+    needed = paths - int(stats.binom.isf(LEVEL, paths, LATE_PATH_PROBABILITY))
+    count = int(happened.sum())
+    return Comparison(
+        f"≥ {needed} of {paths} paths", f"{count}{note}", count >= needed, statistical=True
+    )
+
+
+def tail_shrinks(errors: Array, factor: float = 0.5) -> Comparison:
+    """Convergence to zero, path by path.
+
+    The supremum of each path's error over the last sixth of the snapshots must be below `factor`
+    times its supremum over all of them. The snapshots are spaced evenly in log n.
+    """
+    last_sixth = errors[:, -(errors.shape[1] // 6) :]
+    shrinkage = last_sixth.max(axis=1) / errors.max(axis=1)
+    return on_every_path(shrinkage < factor, f" (worst × {shrinkage.max():.2g})")
+
+
+def covers(covered: NDArray[np.bool_], nominal: float) -> Comparison:
+    """The exact binomial test for each column of intervals, at a share of the level."""
+    runs, columns = covered.shape
+    low, high = stats.binom.interval(1 - LEVEL / columns, runs, nominal)
+    counts = covered.sum(axis=0)
+    return Comparison(
+        f"{nominal:.0%} ({low / runs:.1%} to {high / runs:.1%})",
+        f"{counts.min() / runs:.1%} to {counts.max() / runs:.1%}",
+        low <= counts.min() and counts.max() <= high,
+        statistical=True,
+    )
+
+
+def is_normal(samples: Array) -> Comparison:
+    """Shapiro and Wilk's test on each column, and on the sums and differences of neighbours."""
+    neighbours = np.roll(samples, 1, axis=1)
+    projections = np.hstack([samples, samples + neighbours, samples - neighbours])
+    # The test's p-values are calibrated for up to 5,000 points.
+    p_values = stats.shapiro(projections[:5000], axis=0).pvalue
+    p_value = min(p_values.min() * len(p_values), 1.0)
+    return Comparison(f"p ≥ {LEVEL:g}", f"p = {p_value:.2g}", p_value >= LEVEL, statistical=True)
