@@ -15,11 +15,10 @@ from typing import Any
 import numpy as np
 
 from dfssqp_ref.arrays import Array
-from dfssqp_ref.errors import PreconditionError, require
+from dfssqp_ref.errors import InadmissibleLawError, PreconditionError, require
 
 Piece = tuple[float, float, float]
 
-_SOURCE = "Assumption 3.3"
 _AWAY_FROM_ZERO = "|Δ| bounded away from zero, since the estimates divide by Δ"
 _SYMMETRIC = "Δ symmetric about zero, or the estimates are biased"
 
@@ -44,8 +43,8 @@ class DirectionLaw:
             ) from None
         for probability, low, high in pieces:
             require(probability > 0, "A law", "positive probabilities", probability)
-            require(low > 0, _SOURCE, _AWAY_FROM_ZERO, f"magnitudes from {low}")
-            require(high < math.inf, _SOURCE, "|Δ| bounded above", f"magnitudes up to {high}")
+            _assume(low > 0, _AWAY_FROM_ZERO, f"magnitudes from {low}")
+            _assume(high < math.inf, "|Δ| bounded above", f"magnitudes up to {high}")
             require(low <= high, "A law", "low ≤ high", f"low = {low}, high = {high}")
         total = sum(probability for probability, _, _ in pieces)
         require(math.isclose(total, 1.0), "A law", "probabilities that sum to 1", total)
@@ -82,8 +81,8 @@ class DirectionLaw:
         probabilities, lows, highs = np.array(self.pieces).T
         for_piece, for_magnitude, for_sign = rng.random(size), rng.random(size), rng.random(size)
         piece = np.searchsorted(np.cumsum(probabilities)[:-1], for_piece, side="right")
-        magnitude = lows[piece] + for_magnitude * (highs[piece] - lows[piece])
-        return np.where(for_sign < 0.5, -magnitude, magnitude)
+        magnitude: Array = lows[piece] + for_magnitude * (highs[piece] - lows[piece])
+        return np.copysign(magnitude, for_sign - 0.5)
 
 
 class Rademacher(DirectionLaw):
@@ -124,13 +123,18 @@ class DiscreteLaw(DirectionLaw):
         for value, here in mass.items():
             mirrored = mass.get(-value, 0.0)
             received = f"P({value:g}) = {here:g} and P({-value:g}) = {mirrored:g}"
-            require(math.isclose(here, mirrored), _SOURCE, _SYMMETRIC, received)
-        require(0.0 not in mass, _SOURCE, _AWAY_FROM_ZERO, "the value 0")
+            _assume(math.isclose(here, mirrored), _SYMMETRIC, received)
+        _assume(0.0 not in mass, _AWAY_FROM_ZERO, "the value 0")
         super().__init__(tuple((2 * mass[v], v, v) for v in sorted(mass) if v > 0))
 
     def __repr__(self) -> str:
         values, probabilities = self.atoms()
         return f"DiscreteLaw({values.tolist()}, {probabilities.tolist()})"
+
+
+def _assume(holds: bool, requirement: str, received: str) -> None:
+    if not holds:
+        raise InadmissibleLawError(f"Assumption 3.3 requires {requirement}; got {received}")
 
 
 def _uniform_moment(low: float, high: float, order: float) -> float:
@@ -158,7 +162,8 @@ def as_law(description: object) -> DirectionLaw:
     or a frozen distribution of `scipy.stats`.
 
     Raises:
-        PreconditionError: the law breaks Assumption 3.3, or the description names none.
+        InadmissibleLawError: the law breaks Assumption 3.3.
+        PreconditionError: the description names no law.
     """
     if isinstance(description, DirectionLaw):
         return description
@@ -172,14 +177,14 @@ def as_law(description: object) -> DirectionLaw:
     if hasattr(description, "support") and hasattr(description, "cdf"):
         return _scipy_law(description)
     raise PreconditionError(
-        f"law must be a DirectionLaw, a name, a mapping or a SciPy distribution; got {description!r}"
+        f"law must be a DirectionLaw, a name, a mapping or from scipy.stats; got {description!r}"
     )
 
 
 def _named_law(name: str, parameters: dict[str, Any]) -> DirectionLaw:
     key = name.strip().lower().replace("-", "_")
     if key in _REFUSED:
-        raise PreconditionError(f"{_SOURCE} requires {_REFUSED[key]}")
+        raise InadmissibleLawError(f"Assumption 3.3 requires {_REFUSED[key]}")
     require(key in _NAMED, "The law", f"one of the names {', '.join(_NAMED)}", repr(name))
     try:
         law: DirectionLaw = _NAMED[key](**parameters)
@@ -196,11 +201,11 @@ def _named_law(name: str, parameters: dict[str, Any]) -> DirectionLaw:
 def _scipy_law(distribution: Any) -> DirectionLaw:
     low, high = (float(end) for end in distribution.support())
     support = f"a law on [{low:g}, {high:g}]"
-    require(math.isfinite(low) and math.isfinite(high), _SOURCE, "|Δ| bounded above", support)
-    require(low == -high, _SOURCE, _SYMMETRIC, support)
+    _assume(math.isfinite(low) and math.isfinite(high), "|Δ| bounded above", support)
+    _assume(low == -high, _SYMMETRIC, support)
     table = getattr(distribution, "dist", distribution)
     if hasattr(table, "xk"):
         return DiscreteLaw(table.xk + (low - table.xk.min()), table.pk)
     near_zero = distribution.cdf(1e-6 * high) - distribution.cdf(-1e-6 * high)
-    require(near_zero == 0, _SOURCE, _AWAY_FROM_ZERO, f"{support} that passes through zero")
+    _assume(near_zero == 0, _AWAY_FROM_ZERO, f"{support} that passes through zero")
     raise PreconditionError(f"cannot read the pieces of {support}; give them to DirectionLaw")

@@ -1,0 +1,157 @@
+"""What `validate_config` found, as data and as text."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from dfssqp_ref.config import Config
+from dfssqp_ref.errors import PreconditionError
+from dfssqp_ref.validation.results import RESULTS
+from dfssqp_ref.validation.scope import departures, unchecked
+
+_WIDTH = 96
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A condition that is not met.
+
+    Attributes:
+        condition: the inequality, in the settings' names.
+        found: the values that break it.
+        remedy: ranges that mend it, each for one setting with the others as they are.
+        results: the results that demand it.
+    """
+
+    condition: str
+    found: str
+    remedy: str
+    results: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.condition}: got {self.found}. To mend: {self.remedy}. "
+            f"Needed by {', '.join(self.results)}."
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The paper's conditions, checked against one configuration.
+
+    Attributes:
+        config: the settings with the defaults filled in; Rademacher stands in for a refused law.
+        violations: each condition that is not met.
+        assumed: what was taken for r and zeta where they were not given.
+    """
+
+    config: Config
+    violations: tuple[Violation, ...]
+    assumed: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether the settings meet the conditions of every result."""
+        return not self.violations
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        """The names of the paper's results."""
+        return tuple(RESULTS)
+
+    @property
+    def extensions(self) -> tuple[str, ...]:
+        """The extensions that are switched on."""
+        return self.config.extensions
+
+    @property
+    def unchecked(self) -> tuple[str, ...]:
+        """The hypotheses on the problem, which the settings cannot show."""
+        return unchecked(self.config)
+
+    def holds(self, result: str) -> bool:
+        """Whether the settings meet the conditions of a result, such as "Theorem 3.11"."""
+        return not self._violations_of([result])
+
+    def outside_proof(self, result: str) -> tuple[str, ...]:
+        """The extensions and variants in use that the paper's proof of a result does not cover."""
+        name = result_name(result)
+        return tuple(
+            key for key, each in departures(self.config).items() if name not in each.spares
+        )
+
+    def covers(self, result: str) -> bool:
+        """Whether a result `holds`, and nothing in use is outside its proof."""
+        return self.holds(result) and not self.outside_proof(result)
+
+    def raise_if_invalid(self, *results: str) -> None:
+        """Raise `PreconditionError` unless the given results hold, or all if none is given."""
+        violations = self._violations_of(results or RESULTS)
+        if violations:
+            raise PreconditionError("\n".join(f"Violated: {each}" for each in violations))
+
+    def _violations_of(self, results: Iterable[str]) -> list[Violation]:
+        names = set(map(result_name, results))
+        return [violation for violation in self.violations if names & set(violation.results)]
+
+    def __repr__(self) -> str:
+        return f"<Report: {self._headline()}>"
+
+    def __str__(self) -> str:
+        differences = [
+            f"{name}: {'within' if each.spares >= set(RESULTS) else 'outside'} the paper's proofs "
+            f"({each.reason})."
+            for name, each in departures(self.config).items()
+        ]
+        sections = [
+            self._headline(),
+            "\n".join(self._row(name) for name in RESULTS),
+            _section("Violated", map(str, self.violations)),
+            _section("Extensions and variants", differences),
+            _section("Assumed", self.assumed),
+            _section("Cannot be checked from the settings", self.unchecked),
+        ]
+        return "\n\n".join(filter(None, sections))
+
+    def _headline(self) -> str:
+        count = len(self.violations)
+        if count:
+            return f"{count} condition{' is' if count == 1 else 's are'} violated."
+        if all(map(self.covers, RESULTS)):
+            return "The settings meet every condition of the paper."
+        return "The settings meet every condition, but the run is outside some of the proofs."
+
+    def _row(self, name: str) -> str:
+        if not self.holds(name):
+            verdict = "FAILS"
+        elif outside := self.outside_proof(name):
+            verdict = f"not proved with {', '.join(outside)}"
+        else:
+            verdict = "holds"
+        return f"  {name:<17} {RESULTS[name].subject:<39} {verdict}"
+
+
+def result_name(result: str) -> str:
+    """The full name for "Theorem 3.11", "thm 3.11" or "3.11"."""
+    parts = isinstance(result, str) and re.fullmatch(
+        r"([a-z]*?)[ ._-]*([a\d]\.\d+)", result.strip().lower()
+    )
+    if parts:
+        for name in RESULTS:
+            kind, number = name.lower().split()
+            if number == parts[2]:
+                if kind.startswith(parts[1].replace("thm", "theorem")):
+                    return name
+                raise PreconditionError(f"unknown result {result!r} (did you mean {name!r}?)")
+    raise PreconditionError(f"unknown result {result!r}; the results are {', '.join(RESULTS)}")
+
+
+def _section(title: str, items: Iterable[str]) -> str:
+    lines = [
+        textwrap.fill(item, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+        for item in items
+    ]
+    return "\n".join([f"{title}:", *lines]) if lines else ""
