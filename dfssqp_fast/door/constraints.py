@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -77,6 +77,10 @@ class UserConstraints:
             (rows, trusted_jacobian(block, self._variables, lambda x, r=rows: self._recall(x)[r]))  # type: ignore[misc]
             for rows, block in self._functions
         ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled loops hold addresses, which mean nothing in another process."""
+        return {name: value for name, value in vars(self).items() if name != "_compiled"}
 
     def copy(self) -> UserConstraints:
         """The same constraints with a count and a memory of their own, for another run."""

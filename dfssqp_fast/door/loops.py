@@ -16,20 +16,13 @@ from numba.core.errors import NumbaError
 
 from dfssqp_fast.door.constraint_forms import FunctionBlock
 from dfssqp_fast.engine import Floats
+from dfssqp_fast.kernel.jit import compiled
 
 POINT = types.float64[::1]
 POINTS = types.float64[:, ::1]
 NUMBERS = (types.Float, types.Integer, types.Boolean)
 
 CompiledRows = Callable[[Floats], Floats]
-
-
-def cached_loop(function: Callable[..., Any]) -> Any:
-    """Compile without the GIL, and cache the code wherever a directory is writable."""
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:
-        return numba.njit(nogil=True)(function)
 
 
 def function_type(function: Any, leading: tuple[Any, ...], args: tuple[Any, ...] = ()) -> Any:
@@ -52,7 +45,7 @@ def entry_point(loop: Any, *argument_types: Any) -> Callable[..., Any]:
     return entry
 
 
-@cached_loop
+@compiled
 def _fill_rows(fun: Any, points: Floats, args: tuple[Any, ...], values: Floats) -> int:
     """Returns the number of points done, which falls short where `fun` changes its length."""
     x = np.empty(points.shape[1])

@@ -74,3 +74,9 @@ def read_config(config: object) -> Config | None:
             "this solver does not take. dfssqp_ref.run runs it."
         )
     return config
+
+
+def is_fixed_seed(rng: Rng) -> bool:
+    """Whether `rng` gives the same seed each time, so that a checkpoint's must agree with it."""
+    drawn = np.random.Generator | np.random.BitGenerator | np.random.RandomState
+    return not (rng is None or isinstance(rng, drawn))

@@ -48,7 +48,7 @@ def real_array(value: Any) -> Floats | None:
         value = value.toarray()
     try:
         if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         array = np.asarray(value)
         if array.dtype.kind == "O":
             if any(isinstance(entry, str | bytes) for entry in array.flat):

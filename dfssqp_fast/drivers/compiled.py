@@ -11,10 +11,11 @@ import numpy as np
 from numba import types
 
 from dfssqp_fast.door.functions import Objective, Sample
-from dfssqp_fast.door.loops import NUMBERS, POINT, POINTS, cached_loop, entry_point, function_type
+from dfssqp_fast.door.loops import NUMBERS, POINT, POINTS, entry_point, function_type
 from dfssqp_fast.drivers.pending import Pace, Pending
 from dfssqp_fast.drivers.streams import SEED_LIMIT, sample_generator
 from dfssqp_fast.engine import Floats, Ints, Mask
+from dfssqp_fast.kernel.jit import compiled
 
 GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 INDICES = types.int64[::1]
@@ -24,13 +25,13 @@ Work = tuple[Floats, Ints, Floats, Mask]
 """A batch's points, the indices to evaluate, and its `values` and `known`, filled as we go."""
 
 
-@cached_loop
+@compiled
 def _copy_point(points: Floats, i: int, x: Floats) -> None:
     for j in range(x.size):
         x[j] = points[i, j]
 
 
-@cached_loop
+@compiled
 def _evaluate(fun: Any, args: tuple[Any, ...], work: Work) -> None:
     points, indices, values, known = work
     x = np.empty(points.shape[1])
@@ -40,7 +41,7 @@ def _evaluate(fun: Any, args: tuple[Any, ...], work: Work) -> None:
         known[i] = True
 
 
-@cached_loop
+@compiled
 def _evaluate_on_seeds(fun: Any, args: tuple[Any, ...], work: Work, seeds: Ints) -> None:
     points, indices, values, known = work
     x = np.empty(points.shape[1])
@@ -50,7 +51,7 @@ def _evaluate_on_seeds(fun: Any, args: tuple[Any, ...], work: Work, seeds: Ints)
         known[i] = True
 
 
-@cached_loop
+@compiled
 def _evaluate_on_draws(
     fun: Any, args: tuple[Any, ...], work: Work, sample: Any, rng: Any, draws: Ints
 ) -> None:

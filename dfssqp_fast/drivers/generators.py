@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import random
+import zlib
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -27,13 +28,13 @@ _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerato
 _PLAIN = (int, float, str, bytes, np.ndarray, np.generic, type(None))
 
 
-def reachable(root: object) -> Iterator[Any]:
+def reachable(root: object, through_lists: bool = True) -> Iterator[Any]:
     """What `root` can use, nearest first: closures, defaults, named globals, attributes."""
     queue, seen = deque([root]), {id(root): root}
     while queue:
         item = queue.popleft()
         yield item
-        if isinstance(item, _PLAIN + _GENERATORS):
+        if isinstance(item, _PLAIN + _GENERATORS) or (not through_lists and type(item) is list):
             continue
         for child in _children(item):
             if id(child) not in seen and len(seen) < MOST_OBJECTS:
@@ -51,18 +52,34 @@ def find_generators(root: object) -> list[Any]:
     ]
 
 
-def reseed(generators: Sequence[Any], key: Sequence[int]) -> None:
-    """Restart each generator, in place, on a stream of its own that `key` decides."""
-    for i, generator in enumerate(generators):
-        sequence = np.random.SeedSequence([*key, i])
-        if isinstance(generator, random.Random):
-            generator.seed(sequence.generate_state(4).tobytes())
-        elif isinstance(generator, np.random.RandomState):
-            bits = getattr(np.random, generator.get_state(legacy=False)["bit_generator"])
-            generator.set_state(np.random.RandomState(bits(sequence)).get_state(legacy=False))
-        else:
-            bits = getattr(generator, "bit_generator", generator)
-            bits.state = type(bits)(sequence).state
+class Reseeder:
+    """Restarts generators in place, on streams that a key and their first state decide."""
+
+    def __init__(self, generators: Sequence[Any]) -> None:
+        self._origins = [(each, zlib.crc32(repr(_state(each)).encode())) for each in generators]
+
+    def reseed(self, key: Sequence[int]) -> None:
+        for i, (generator, origin) in enumerate(self._origins):
+            _restart(generator, np.random.SeedSequence([origin, i, *key]))
+
+
+def _state(generator: Any) -> Any:
+    if isinstance(generator, random.Random):
+        return generator.getstate()
+    if isinstance(generator, np.random.RandomState):
+        return generator.get_state(legacy=False)
+    return getattr(generator, "bit_generator", generator).state
+
+
+def _restart(generator: Any, sequence: np.random.SeedSequence) -> None:
+    if isinstance(generator, random.Random):
+        generator.seed(sequence.generate_state(4).tobytes())
+    elif isinstance(generator, np.random.RandomState):
+        bits = getattr(np.random, _state(generator)["bit_generator"])
+        generator.set_state(_state(np.random.RandomState(bits(sequence))))
+    else:
+        bits = getattr(generator, "bit_generator", generator)
+        bits.state = type(bits)(sequence).state
 
 
 def _children(item: Any) -> Iterator[Any]:

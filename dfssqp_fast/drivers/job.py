@@ -12,10 +12,10 @@ from typing import Any
 
 import cloudpickle
 
-from dfssqp_fast.drivers.generators import find_generators, reseed
+from dfssqp_fast.drivers.generators import Reseeder, find_generators
 from dfssqp_fast.errors import InputError
 
-_UNPACKED: dict[str, tuple[Callable[..., Any], list[Any]]] = {}
+_UNPACKED: dict[str, tuple[Callable[..., Any], Reseeder]] = {}
 """A worker unpacks a job once, however many of its parts it is sent."""
 _MOST_UNPACKED = 4
 
@@ -29,18 +29,17 @@ class Job:
 
     def __init__(self, work: Callable[..., Any], noisy: object) -> None:
         self._contents: tuple[Callable[..., Any], object] | None = (work, noisy)
-        self._packed: bytes | None = None
+        self._packed = b""
         self._name = uuid.uuid4().hex
         self._home = os.getpid()
-        self._generators = find_generators(noisy)
-        self._originals = {id(generator) for generator in self._generators}
+        self._originals = {id(generator) for generator in find_generators(noisy)}
 
     def __getstate__(self) -> dict[str, Any]:
         self.pack()
-        return {**vars(self), "_contents": None, "_generators": []}
+        return {**vars(self), "_contents": None}
 
     def pack(self) -> None:
-        if self._packed is None:
+        if not self._packed:
             try:
                 self._packed = cloudpickle.dumps(self._contents)
             except Exception as error:
@@ -51,20 +50,20 @@ class Job:
 
     def __call__(self, part: tuple[tuple[int, ...], tuple[Any, ...]]) -> Any:
         key, arguments = part
-        work, generators = self._unpack()
-        if os.getpid() == self._home:
-            generators = [each for each in generators if id(each) not in self._originals]
-        reseed(generators, key)
+        work, reseeder = self._unpack()
+        reseeder.reseed(key)
         return work(*arguments)
 
-    def _unpack(self) -> tuple[Callable[..., Any], list[Any]]:
-        if self._contents is not None:
-            return self._contents[0], self._generators
+    def _unpack(self) -> tuple[Callable[..., Any], Reseeder]:
+        at_home = os.getpid() == self._home
+        if at_home and self._contents is not None:
+            return self._contents[0], Reseeder(())
         unpacked = _UNPACKED.get(self._name)
         if unpacked is None:
-            assert self._packed is not None
-            work, noisy = pickle.loads(self._packed)
-            unpacked = _UNPACKED[self._name] = work, find_generators(noisy)
+            work, noisy = self._contents or pickle.loads(self._packed)
+            originals = self._originals if at_home else ()
+            copies = [each for each in find_generators(noisy) if id(each) not in originals]
+            unpacked = _UNPACKED.setdefault(self._name, (work, Reseeder(copies)))
             for name in list(_UNPACKED)[:-_MOST_UNPACKED]:
                 _UNPACKED.pop(name, None)
         return unpacked

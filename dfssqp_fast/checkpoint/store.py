@@ -1,0 +1,137 @@
+"""Saving a run, and resuming it only for the problem that it belongs to."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+
+from dfssqp_fast.checkpoint.archive import damaged, read_archive, write_archive
+from dfssqp_fast.door import Setup
+from dfssqp_fast.door.values import show, warn
+from dfssqp_fast.engine import State
+from dfssqp_fast.errors import CheckpointError
+from dfssqp_fast.run import Run
+
+SAVE_SECONDS = 1.0
+SAVE_COST_RATIO = 20
+"""The pause between two saves is at least this many times as long as a save takes."""
+SAVE_GROWTH = 1.25
+"""A fast run is saved each time that its evaluations have grown by this factor."""
+
+
+def save_run(path: Path, run: Run) -> None:
+    write_archive(path, {"problem": _describe(run.setup), "run": run.state()})
+
+
+class SavedRun:
+    """A checkpoint that has been read.
+
+    Attributes:
+        problem: what `_describe` said of the run's problem.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        state = read_archive(path)
+        try:
+            self.problem, self._run = state["problem"], state["run"]
+        except KeyError as error:
+            raise damaged(path, error) from error
+
+    def resume(self, setup: Setup, same_seed: bool) -> Run:
+        """The run, for `setup`. Unless `same_seed` is demanded, the saved seed replaces its own."""
+        try:
+            if not same_seed:
+                setup = replace(setup, seed=self.problem["seed"])
+            difference = _difference(self.problem, _describe(setup))
+            difference = difference or _moved_constraints(self._run["constraints"], setup)
+            if difference is None:
+                return Run.restored(setup, self._run)
+        except (KeyError, IndexError) as error:
+            raise damaged(self._path, error) from error
+        raise CheckpointError(
+            f"The checkpoint {self._path} belongs to another problem: {difference}. It was left "
+            "as it is; pass the same arguments to resume it, or another path to start afresh."
+        )
+
+
+def _describe(setup: Setup) -> State:
+    variables, constraints = setup.variables, setup.constraints
+    return {
+        "x0": variables.start,
+        "lower bounds": variables.lower,
+        "upper bounds": variables.upper,
+        "x_scale": variables.scale,
+        "names": variables.names,
+        "constraints' lower limits": constraints.lower,
+        "constraints' upper limits": constraints.upper,
+        "constraints at x0": constraints.at_start,
+        "constraints with a Jacobian": constraints.exact_rows,
+        "linear constraints": hashlib.sha256(constraints.matrix.tobytes()).hexdigest()[:16],
+        "sample": "a function" if callable(setup.sample) else setup.sample,
+        "config": setup.config,
+        "seed": setup.seed,
+    }
+
+
+def _difference(saved: State, given: State) -> str | None:
+    for name, now in given.items():
+        then = saved[name]
+        if name != "names" and not _same(then, now, exactly=name != "constraints at x0"):
+            return f"it has {name} = {show(then)}, and this problem has {show(now)}"
+    return None
+
+
+def _same(then: object, now: object, exactly: bool) -> bool:
+    if not (isinstance(then, np.ndarray) and isinstance(now, np.ndarray)):
+        return type(then) is type(now) and then == now
+    if exactly or then.shape != now.shape:
+        return np.array_equal(then, now)
+    return np.allclose(then, now, rtol=1e-9, atol=1e-12, equal_nan=True)
+
+
+def _moved_constraints(saved: State, setup: Setup) -> str | None:
+    """Two functions may agree at x0, so compare them at the latest point too."""
+    if len(saved["points"]) == 0:
+        return None
+    x, rows = saved["points"][-1], ~setup.constraints.linear_rows
+    then, now = saved["values"][-1], setup.constraints.values(x[None, setup.variables.free])[0]
+    # Near a solution the values are all rounding, which differs from one machine to another.
+    rounding = 1e-9 * (1 + np.abs(setup.constraints.at_start))
+    if np.isclose(then, now, rtol=1e-9, atol=rounding, equal_nan=True)[rows].all():
+        return None
+    return f"its constraints gave {show(then[rows])} at {show(x)}, and these give {show(now[rows])}"
+
+
+class Autosave:
+    """Keeps a run's checkpoint current, at a small share of the running time."""
+
+    def __init__(self, path: Path, run: Run) -> None:
+        self._path = path
+        self._run = run
+        self._due_time = monotonic() + SAVE_SECONDS
+        self._due_nfev = SAVE_GROWTH * run.engine.nfev
+
+    def save(self) -> None:
+        started = monotonic()
+        try:
+            save_run(self._path, self._run)
+        finally:
+            now = monotonic()
+            self._due_time = now + max(SAVE_SECONDS, SAVE_COST_RATIO * (now - started))
+            self._due_nfev = SAVE_GROWTH * self._run.engine.nfev + 100
+
+    def try_to_save(self) -> None:
+        """A full disk must cost neither the run nor the exception that ended it."""
+        try:
+            self.save()
+        except (OSError, CheckpointError) as error:
+            warn(f"The checkpoint {self._path} could not be updated: {error}")
+
+    def save_if_due(self) -> None:
+        if monotonic() >= self._due_time or self._run.engine.nfev >= self._due_nfev:
+            self.try_to_save()

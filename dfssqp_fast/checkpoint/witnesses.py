@@ -1,0 +1,102 @@
+"""Telling whether a resumed run still has its objective.
+
+An objective may rightly be edited between two sittings, to mend a crash for instance. So a change
+of its code or constants is no ground to refuse, only to compare its values with recorded ones.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from types import CodeType, FunctionType
+
+import numpy as np
+
+from dfssqp_fast.drivers.generators import reachable
+from dfssqp_fast.drivers.pending import Evaluator, Pending
+from dfssqp_fast.engine import State
+from dfssqp_fast.errors import CheckpointError
+
+WITNESSES = 6
+TOLERATED_NOISE = 4.0
+ROUNDING = 1e-6
+
+
+def fingerprint(fun: object, args: tuple[object, ...], sample: object) -> str:
+    """A hash of the code and the numbers within reach.
+
+    Integers count only in `args` and in the code, since a captured one is usually a call counter.
+    """
+    digest = hashlib.sha256(repr([each for each in args if isinstance(each, int)]).encode())
+    for item in reachable((fun, args, sample), through_lists=False):
+        if isinstance(item, FunctionType):
+            digest.update(_code_text(item.__code__).encode())
+        elif isinstance(item, float | str):
+            digest.update(repr(item).encode())
+        elif isinstance(item, np.ndarray) and item.dtype.kind in "fiub":
+            digest.update(item.flat[:: 1 + item.size // 10_000].tobytes())
+    return digest.hexdigest()
+
+
+def _code_text(code: CodeType) -> str:
+    constants = [_code_text(c) if isinstance(c, CodeType) else c for c in code.co_consts]
+    # The order of a set changes from one process to the next.
+    return repr((code.co_code, code.co_names, [c for c in constants if type(c) is not frozenset]))
+
+
+class Witnesses:
+    """The run's first finite values, and the fingerprint of the objective that gave them.
+
+    Attributes:
+        on_trial: the run comes from a file, and has not met its objective since.
+    """
+
+    def __init__(self) -> None:
+        self.fingerprint: str | None = None
+        self.on_trial = False
+        self._records: list[State] = []
+
+    @property
+    def complete(self) -> bool:
+        return len(self._records) == WITNESSES
+
+    def observe(self, batch: Pending) -> None:
+        if self.complete:
+            return
+        for i in np.flatnonzero(np.isfinite(batch.values))[: WITNESSES - len(self._records)]:
+            place = {"x": batch.points[i].copy(), "stream": batch.stream, "draw": batch.draws[i]}
+            self._records.append({**place, "value": float(batch.values[i])})
+
+    def confirm(self, current: str, evaluator: Evaluator) -> None:
+        """Refuse an objective whose values all differ from the records by more than its noise.
+
+        The same fingerprint costs no call; the same objective under another, one or two.
+        """
+        if self.on_trial and current != self.fingerprint and self.complete:
+            gap, noise = math.inf, 0.0
+            for record in self._records:
+                then, now = record["value"], _evaluate(record, evaluator)
+                gap = min(gap, abs(now - then) - ROUNDING * abs(then))
+                if gap > TOLERATED_NOISE * noise:
+                    noise = max(noise, abs(_evaluate(record, evaluator) - now))
+                if gap <= TOLERATED_NOISE * noise:
+                    break
+            else:
+                raise CheckpointError(
+                    f"The saved run belongs to another problem: where its objective gave "
+                    f"{then:.6g}, this one gives {now:.6g}. The checkpoint was left as it is."
+                )
+        self.fingerprint, self.on_trial = current, False
+
+    def state(self) -> State:
+        return {"fingerprint": self.fingerprint, "records": self._records}
+
+    def restore(self, state: State) -> None:
+        self.fingerprint, self._records = state["fingerprint"], state["records"]
+        self.on_trial = True
+
+
+def _evaluate(record: State, evaluator: Evaluator) -> float:
+    batch = Pending.fresh(record["x"][None].copy(), record["stream"], np.array([record["draw"]]))
+    evaluator.fill(batch, lambda: None)
+    return float(batch.values[0])

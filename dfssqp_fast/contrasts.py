@@ -1,0 +1,99 @@
+"""Intervals and Wald tests for linear functions of (x, multipliers)."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from dfssqp_fast.door.values import real_array, real_vector, show
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.errors import InputError
+
+PINNED_VARIANCE = 1e-4
+"""A direction with less variance, as a share of its terms', is one that the constraints pin."""
+PINNED_SLACK = 0.1
+"""How far off, in its terms' standard errors, curved constraints may leave such a direction."""
+ROUNDING = 1e-8
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """An estimate of wᵀ(x, λ), with the two-sided test that the truth is `value`."""
+
+    estimate: float
+    stderr: float
+    value: float
+    z: float
+    pvalue: float
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """The lower and upper end of the 1 − alpha interval."""
+        return intervals(np.array(self.estimate), np.array(self.stderr), alpha)
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    """The test of R(x, λ) = value. Under it, `statistic` is χ² with `df` degrees of freedom."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+
+def intervals(estimate: Floats, stderr: Floats, alpha: float) -> Floats:
+    """Normal intervals, with the two ends along a new last axis."""
+    if not (isinstance(alpha, numbers.Real) and 0 < alpha < 1):
+        raise InputError(f"alpha must lie between 0 and 1 (0.05 for 95%), not {show(alpha)}.")
+    half_width = -special.ndtri(float(alpha) / 2) * stderr
+    return np.stack([estimate - half_width, estimate + half_width], axis=-1)
+
+
+def read_weights(weights: object, d: int, m: int) -> Floats:
+    """Rows of d + m weights. Rows of d stand for x alone."""
+    rows = real_array(weights)
+    if rows is not None and rows.ndim <= 2 and rows.size and np.isfinite(rows).all():
+        rows = np.atleast_2d(rows)
+        if rows.shape[1] in (d, d + m):
+            return np.pad(rows, ((0, 0), (0, d + m - rows.shape[1])))
+    raise InputError(
+        f"A contrast needs {d} finite weights for x, or {d + m} for x and the multipliers, "
+        f"but is {show(weights)}."
+    )
+
+
+def contrast(weights: Floats, estimate: Floats, cov: Floats, value: float) -> Contrast:
+    """`weights` is one row."""
+    used = np.flatnonzero(weights)
+    w, block = weights[used], cov[np.ix_(used, used)]
+    variance = w @ block @ w if np.isfinite(block).all() else math.inf
+    centre = float(w @ estimate[used])
+    test = wald_test(weights[None], estimate, cov, value)
+    z = math.copysign(math.sqrt(test.statistic), centre - value)
+    return Contrast(centre, math.sqrt(max(variance, 0.0)), float(value), z, test.pvalue)
+
+
+def wald_test(rows: Floats, estimate: Floats, cov: Floats, value: object) -> WaldTest:
+    """Rows about which the run says nothing are left out. Pinned directions add no freedom."""
+    target = real_vector(value, len(rows), "value")
+    known = np.isfinite(np.diag(cov)) & np.isfinite(estimate)
+    testable = ~rows[:, ~known].any(axis=1)
+    if not testable.any():
+        return WaldTest(0.0, 0, 1.0)
+    rows, estimate, cov = rows[testable][:, known], estimate[known], cov[np.ix_(known, known)]
+    gap = rows @ estimate - target[testable]
+    rounding = ROUNDING * (np.abs(rows) @ np.abs(estimate))
+    # Dividing by the error that each row would have without cancellation frees it of units.
+    unit = np.sqrt(rows**2 @ np.maximum(np.diag(cov), 0.0))
+    exact = unit == 0
+    if (np.abs(gap) > rounding)[exact].any():
+        return WaldTest(math.inf, 0, 0.0)
+    rows, gap = rows[~exact] / unit[~exact, None], gap[~exact] / unit[~exact]
+    variances, directions = np.linalg.eigh(rows @ cov @ rows.T)
+    free = variances > PINNED_VARIANCE
+    statistic = float(np.sum((gap @ directions) ** 2 / np.where(free, variances, PINNED_SLACK**2)))
+    df = int(free.sum())
+    return WaldTest(statistic, df, float(special.chdtrc(max(df, 1), statistic)))

@@ -1,0 +1,189 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from dfssqp_fast import contrasts
+from dfssqp_fast.contrasts import Contrast, WaldTest
+from dfssqp_fast.door import Setup
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.errors import InputError
+from dfssqp_fast.history import History
+from dfssqp_fast.outcome import ActiveConstraint, Outcome, Status
+from dfssqp_fast.summary import Summary, summarize
+from dfssqp_ref import Config
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN = (
+    *("message", "success", "status", "fun", "fun_stderr", "x", "stderr", "multipliers"),
+    *("maxcv", "nit", "nfev", "ncev", "seed"),
+)
+
+
+class Result(OptimizeResult):
+    """An estimate of the minimiser, how far it may be off, and whether to believe it.
+
+    Attributes:
+        x, stderr, cov: the estimate, its standard errors (d,) and its covariance (d, d).
+        fun, fun_stderr: the estimate of the mean objective at x, and its standard error.
+        multipliers, multipliers_stderr: λ of L = f + λᵀc, one for each constraint row.
+        joint_cov: the covariance of (x, multipliers). Both covariances are None, and the
+            standard errors NaN, under `Config(covariance=False)`.
+        success: x is feasible, is stationary within its noise, and its intervals can be believed.
+        status, message: why or why not, and what would help.
+        nit, nfev, ncev: iterations, objective values, and calls of each constraint function.
+        maxcv: the largest violation of a constraint at x.
+        active: the bounds and inequalities that hold with equality, or that may.
+        redundant: the constraint rows that the others imply.
+        bounds: the lower and upper bound of each variable, (d, 2).
+        names: the labels of x0, if it was a pandas Series.
+        seed: passed as `rng`, it repeats the run.
+        config: what ran; None if the run ended during calibration.
+        diagnostics: the measurements behind `status`.
+        history: the path of the run.
+    """
+
+    x: Floats
+    stderr: Floats
+    cov: Floats | None
+    fun: float
+    fun_stderr: float
+    multipliers: Floats
+    multipliers_stderr: Floats
+    joint_cov: Floats | None
+    success: bool
+    status: Status
+    message: str
+    nit: int
+    nfev: int
+    ncev: int
+    maxcv: float
+    active: tuple[ActiveConstraint, ...]
+    redundant: tuple[int, ...]
+    bounds: Floats
+    names: tuple[str, ...] | None
+    seed: int
+    config: Config | None
+    diagnostics: dict[str, Any]
+    history: History
+
+    if TYPE_CHECKING:  # SciPy's stubs hide that this is a dict
+
+        def __init__(self, **fields: Any) -> None: ...
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """The 1 − alpha interval of each variable, (d, 2), within its bounds."""
+        self._covariance()
+        ends = contrasts.intervals(self.x, self.stderr, alpha)
+        return np.clip(ends, self.bounds[:, :1], self.bounds[:, 1:])
+
+    def multiplier_conf_int(self, alpha: float = 0.05) -> Floats:
+        """The 1 − alpha interval of each multiplier, (m, 2)."""
+        self._covariance()
+        return contrasts.intervals(self.multipliers, self.multipliers_stderr, alpha)
+
+    def contrast(self, weights: ArrayLike, value: float = 0.0) -> Contrast:
+        """Estimate wᵀx from d weights, or wᵀ(x, λ) from d + m, and test it against `value`."""
+        rows = contrasts.read_weights(weights, self.x.size, self.multipliers.size)
+        if len(rows) != 1:
+            raise InputError("contrast takes one row of weights; wald_test takes several.")
+        return contrasts.contrast(rows[0], self._estimate(), self._covariance(), value)
+
+    def wald_test(self, weights: ArrayLike, value: ArrayLike = 0.0) -> WaldTest:
+        """Test that the contrasts in the rows of `weights` all equal `value`."""
+        rows = contrasts.read_weights(weights, self.x.size, self.multipliers.size)
+        return contrasts.wald_test(rows, self._estimate(), self._covariance(), value)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The result as a table of text."""
+        return summarize(self, alpha)
+
+    def plot(self, alpha: float = 0.05, variables: ArrayLike | None = None) -> Figure:
+        """Draw the estimates with their intervals, feasibility and stationarity along the run.
+
+        `variables` lists the indices or names to draw; the first six by default.
+        """
+        from dfssqp_fast.plotting import plot_result
+
+        return plot_result(self, alpha, variables)
+
+    def label(self, index: int) -> str:
+        """The name of variable `index`."""
+        return f"x[{index}]" if self.names is None else self.names[index]
+
+    def _estimate(self) -> Floats:
+        return np.concatenate([self.x, self.multipliers])
+
+    def _covariance(self) -> Floats:
+        if self.joint_cov is None:
+            raise InputError("This run kept no covariance: its Config has covariance=False.")
+        return self.joint_cov
+
+    def __repr__(self) -> str:
+        shown = {name: self[name] for name in _SHOWN if name in self}
+        if "status" in shown:
+            shown["status"] = f"{self.status.value} ({self.status.name})"
+        return OptimizeResult.__repr__(Result(**shown))
+
+    def __dir__(self) -> list[str]:
+        return [*self, *(name for name in vars(Result) if not name.startswith("_"))]
+
+
+def standard_errors(outcome: Outcome) -> Floats:
+    """Of the free variables and then the multipliers."""
+    if outcome.cov is None:
+        return np.full(outcome.x.size + outcome.multipliers.size, np.nan)
+    return np.sqrt(np.maximum(np.diag(outcome.cov), 0.0))
+
+
+def make_result(outcome: Outcome, setup: Setup, history: History) -> Result:
+    """`outcome` in all the user's variables."""
+    variables = setup.variables
+    d, free = variables.start.size, variables.free
+    stderr, joint = standard_errors(outcome), _joint_covariance(outcome, setup)
+    return Result(
+        x=variables.expand(outcome.x),
+        stderr=variables.expand_errors(stderr[: free.size]),
+        cov=None if joint is None else joint[:d, :d],
+        fun=float(outcome.fun),
+        fun_stderr=float(outcome.fun_stderr),
+        multipliers=outcome.multipliers.copy(),
+        multipliers_stderr=stderr[free.size :],
+        joint_cov=joint,
+        success=outcome.status == Status.SOLVED,
+        status=outcome.status,
+        message=outcome.message,
+        nit=int(history.nit[-1]),
+        nfev=int(history.nfev[-1]),
+        ncev=int(setup.constraints.ncev),
+        maxcv=float(outcome.maxcv),
+        active=tuple(
+            replace(each, index=int(free[each.index])) if each.kind == "bound" else each
+            for each in outcome.active
+        ),
+        redundant=outcome.redundant,
+        bounds=np.column_stack([variables.lower, variables.upper]),
+        names=variables.names,
+        seed=setup.seed,
+        config=outcome.config,
+        diagnostics=dict(outcome.diagnostics),
+        history=history,
+    )
+
+
+def _joint_covariance(outcome: Outcome, setup: Setup) -> Floats | None:
+    if outcome.cov is None:
+        return None
+    d, m = setup.variables.start.size, outcome.multipliers.size
+    places = np.concatenate([setup.variables.free, d + np.arange(m)])
+    joint = np.zeros((d + m, d + m))
+    joint[np.ix_(places, places)] = outcome.cov
+    return joint

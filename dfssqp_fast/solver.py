@@ -1,0 +1,266 @@
+"""The solver as an object: ask and tell, save and load."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from dfssqp_fast.callbacks import read_callback
+from dfssqp_fast.checkpoint.archive import FilePath, read_path
+from dfssqp_fast.checkpoint.store import SavedRun, save_run
+from dfssqp_fast.door import Setup, make_budget, read_setup
+from dfssqp_fast.door.functions import Sample, read_objective
+from dfssqp_fast.door.options import Rng, is_fixed_seed
+from dfssqp_fast.door.values import real_array, show
+from dfssqp_fast.drivers.interrupts import Interrupts
+from dfssqp_fast.drivers.loop import drive
+from dfssqp_fast.drivers.workers import Workers, read_workers
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.errors import CheckpointError, InputError
+from dfssqp_fast.result import Result
+from dfssqp_fast.run import Run
+from dfssqp_fast.watchers import Watchers
+from dfssqp_ref import Config
+
+Limits = tuple[float | None, float | None, float | None]
+"""max_evals, max_iter and atol, as the user gave them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Points to evaluate, in any order or all at once.
+
+    Attributes:
+        points: one point in each row, (n, d).
+        samples: the sample, or seed, to use at each point; None without `sample=`.
+    """
+
+    points: Floats
+    samples: list[Any] | None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+class Solver:
+    """A run that you drive: `ask` for points, evaluate them anywhere, and `tell` the values.
+
+    The options are those of `minimize`, and the same `rng` gives the same result. With
+    `checkpoint`, an existing file is resumed, and the file is updated at every ask and tell.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        *,
+        constraints: Any = (),
+        bounds: Any = None,
+        sample: Sample = None,
+        max_evals: float | None = None,
+        max_iter: float | None = None,
+        atol: float | None = None,
+        x_scale: ArrayLike | None = None,
+        config: Config | None = None,
+        rng: Rng = None,
+        callback: Callable[..., Any] | None = None,
+        progress: bool | None = None,
+        checkpoint: FilePath | None = None,
+    ) -> None:
+        path = None if checkpoint is None else read_path(checkpoint)
+        setup = read_setup(
+            x0,
+            constraints=constraints,
+            bounds=bounds,
+            sample=sample,
+            x_scale=x_scale,
+            config=config,
+            rng=rng,
+        )
+        self._run = open_run(setup, (max_evals, max_iter, atol), path, is_fixed_seed(rng))
+        self._watchers = Watchers(self._run, read_callback(callback), progress, path)
+
+    @classmethod
+    def load(
+        cls,
+        path: FilePath,
+        *,
+        constraints: Any = (),
+        sample: Sample = None,
+        bounds: Any = None,
+        max_evals: float | None = None,
+        max_iter: float | None = None,
+        atol: float | None = None,
+        callback: Callable[..., Any] | None = None,
+        progress: bool | None = None,
+        checkpoint: FilePath | None = None,
+    ) -> Self:
+        """Resume a saved run. A file holds no functions, so pass `constraints` and `sample` again.
+
+        Any of `max_evals`, `max_iter` and `atol` replaces the saved budget. `bounds`, if given,
+        must be the saved ones. `path` is only read, unless it is the `checkpoint` too.
+        """
+        saved = SavedRun(read_path(path))
+        problem = saved.problem
+        if bounds is None:
+            bounds = zip(problem["lower bounds"], problem["upper bounds"], strict=True)
+        setup = read_setup(
+            problem["x0"],
+            constraints=constraints,
+            bounds=bounds,
+            sample="seed" if sample is None and problem["sample"] == "seed" else sample,
+            x_scale=problem["x_scale"],
+            config=problem["config"],
+        )
+        setup = replace(setup, variables=replace(setup.variables, names=problem["names"]))
+        solver = cls.__new__(cls)
+        solver._run = saved.resume(setup, same_seed=False)
+        _replace_budget(solver._run, (max_evals, max_iter, atol))
+        target = None if checkpoint is None else read_path(checkpoint)
+        solver._watchers = Watchers(solver._run, read_callback(callback), progress, target)
+        return solver
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended, so that there is nothing more to ask for."""
+        return self._run.done
+
+    @property
+    def nfev(self) -> int:
+        """The objective values so far."""
+        return self._run.nfev
+
+    @property
+    def nit(self) -> int:
+        """The iterations so far."""
+        return self._run.engine.nit
+
+    def ask(self) -> Request:
+        """The next points. Until their values are told, asking again gives the same ones."""
+        run = self._run
+        with Interrupts():
+            if run.pending is not None and run.pending.known.all():  # an exception broke `tell`
+                run.absorb()
+            if run.done:
+                raise RuntimeError(
+                    "The run is done, so there is nothing to ask for. Call result(), or "
+                    "set_budget() to go on."
+                )
+            pending = run.next_batch()
+            missing = pending.missing()
+            request = Request(pending.points[missing], pending.samples(run.sampler, missing))
+            run.asked = True
+            if self._watchers.autosave is not None:
+                self._watchers.autosave.save()
+        return request
+
+    def tell(self, values: ArrayLike) -> None:
+        """Give the objective's value at each point asked for, in order; NaN where it failed.
+
+        A refused call changes nothing.
+        """
+        run, watchers = self._run, self._watchers
+        if not run.asked or run.pending is None:
+            raise RuntimeError("No request is waiting for values: call ask() before each tell().")
+        missing = run.pending.missing()
+        checked = _read_values(values, len(missing))
+        with Interrupts():
+            run.pending.record(missing, checked)
+            try:
+                run.absorb()
+                watchers.after_batch()
+            finally:
+                if watchers.autosave is not None:
+                    watchers.autosave.try_to_save()
+        if run.done:
+            watchers.close_bar()
+
+    def run(
+        self,
+        fun: Callable[..., Any],
+        args: Any = (),
+        *,
+        workers: Workers = 1,
+        vectorized: bool = False,
+    ) -> Result:
+        """Evaluate `fun` as `minimize` does until the run is done, and return the result."""
+        objective = read_objective(fun, args, self._run.setup.sample, vectorized)
+        checked_workers = read_workers(workers)
+        try:
+            drive(self._run, objective, checked_workers, self._watchers)
+            return self.result()
+        except BaseException as error:
+            if self.nfev and not isinstance(error, CheckpointError):
+                self._offer_recovery(error)
+            raise
+
+    def result(self) -> Result:
+        """The estimate so far, with the verdict on it. The run can go on afterwards."""
+        with Interrupts():
+            return self._run.result()
+
+    def set_budget(
+        self,
+        max_evals: float | None = None,
+        max_iter: float | None = None,
+        atol: float | None = None,
+    ) -> None:
+        """Replace the limits, which count from the run's start. A finished run goes on."""
+        self._run.set_budget(make_budget(self._run.setup.task, max_evals, max_iter, atol))
+
+    def save(self, path: FilePath) -> None:
+        """Write a checkpoint, atomically. Any moment will do, between ask and tell too."""
+        save_run(read_path(path), self._run)
+
+    def _offer_recovery(self, error: BaseException) -> None:
+        vars(error)["dfssqp_solver"] = _Recovery.of(self)
+        error.add_note(
+            f"dfssqp: the {self.nfev:,} evaluations so far are kept in this exception's "
+            "`dfssqp_solver`, whose result(), run(fun) and save(path) all work."
+        )
+
+    def __repr__(self) -> str:
+        return f"<Solver: {self.nfev:,} evaluations, {'done' if self.done else 'not done'}>"
+
+
+class _Recovery(Solver):
+    """A `Solver` on an exception. It stays behind if the exception is sent to another process."""
+
+    @classmethod
+    def of(cls, solver: Solver) -> _Recovery:
+        recovery = cls.__new__(cls)
+        vars(recovery).update(vars(solver))
+        return recovery
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
+
+
+def open_run(setup: Setup, limits: Limits, checkpoint: Path | None, same_seed: bool) -> Run:
+    """The run saved in `checkpoint` if there is one, and else a new run."""
+    if checkpoint is None or not checkpoint.exists():
+        return Run(setup, make_budget(setup.task, *limits))
+    run = SavedRun(checkpoint).resume(setup, same_seed)
+    _replace_budget(run, limits)
+    return run
+
+
+def _replace_budget(run: Run, limits: Limits) -> None:
+    if any(limit is not None for limit in limits):
+        run.set_budget(make_budget(run.setup.task, *limits))
+
+
+def _read_values(values: Any, n: int) -> Floats:
+    array = real_array(list(values) if hasattr(values, "__next__") else values)
+    if array is None:
+        raise InputError(
+            f"tell needs real numbers, with NaN for a failed evaluation, but got {show(values)}."
+        )
+    if array.size != n or array.squeeze().ndim > 1:
+        raise InputError(
+            f"tell needs {n} values, one for each point asked for, but got shape {array.shape}."
+        )
+    return array.ravel()

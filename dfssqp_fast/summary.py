@@ -1,0 +1,152 @@
+"""A result as a table of text."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dfssqp_fast.contrasts import intervals
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.outcome import ActiveConstraint
+
+if TYPE_CHECKING:
+    from dfssqp_fast.result import Result
+
+WIDTH = 78
+MOST_ROWS = 200
+
+Row = list[str]
+
+
+class Summary(str):
+    """Text that shows as itself at a prompt and in a notebook."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
+
+
+def summarize(result: Result, alpha: float) -> Summary:
+    """ASCII only, apart from labels and the message, so that any console can print it."""
+    groups = [_variable_rows(result, alpha), _multiplier_rows(result, alpha)]
+    heading = ["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", ""]
+    table = _align([[heading], *(_shortened(group) for group in groups if group)])
+    width = max(WIDTH, *(len(line) for group in table for line in group))
+    lines = ["DF-SSQP result".center(width).rstrip(), "=" * width, *_facts(result, width)]
+    for i, group in enumerate(table):
+        lines += [("-" if i else "=") * width, *group]
+    lines += ["=" * width]
+    for note in _notes(result):
+        lines += textwrap.wrap(note, width)
+    return Summary("\n".join(lines))
+
+
+def _facts(result: Result, width: int) -> list[str]:
+    left = {
+        "Success": result.success,
+        "Status": result.status.name,
+        "Objective": _number(result.fun, result.fun_stderr),
+        "Objective std err": _error(result.fun_stderr),
+    }
+    right = {
+        "Iterations": f"{result.nit:,}",
+        "Objective evaluations": f"{result.nfev:,}",
+        "Constraint evaluations": f"{result.ncev:,}",
+        "Largest violation": f"{result.maxcv:.2g}",
+    }
+    half = width // 2 - 2
+    return [
+        f"{a}:{first!s:>{half - len(a) - 1}}    {b}:{second:>{width - half - len(b) - 5}}"
+        for (a, first), (b, second) in zip(left.items(), right.items(), strict=True)
+    ]
+
+
+def _variable_rows(result: Result, alpha: float) -> list[Row]:
+    lower, upper = result.bounds.T
+    notes = {int(i): "fixed" for i in np.flatnonzero(lower == upper)}
+    notes |= {each.index: _activity(each) for each in result.active if each.kind == "bound"}
+    ends = np.clip(intervals(result.x, result.stderr, alpha), lower[:, None], upper[:, None])
+    return [
+        _row(result.label(i), result.x[i], result.stderr[i], ends[i], notes.get(i, ""))
+        for i in range(min(result.x.size, MOST_ROWS + 1))
+    ]
+
+
+def _multiplier_rows(result: Result, alpha: float) -> list[Row]:
+    notes = {each.index: _activity(each) for each in result.active if each.kind == "constraint"}
+    notes |= dict.fromkeys(result.redundant, "redundant")
+    entries = [
+        (f"lambda[{i}]", value, result.multipliers_stderr[i], notes.get(i, ""))
+        for i, value in enumerate(result.multipliers)
+    ]
+    entries += [
+        (f"bound of {result.label(each.index)}", each.multiplier, each.stderr, _activity(each))
+        for each in result.active
+        if each.kind == "bound"
+    ]
+    return [
+        _row(name, value, stderr, intervals(np.array(value), np.array(stderr), alpha), note)
+        for name, value, stderr, note in entries
+    ]
+
+
+def _activity(active: ActiveConstraint) -> str:
+    return f"{'at' if active.certain else 'may be at'} {active.side}"
+
+
+def _row(name: str, estimate: float, stderr: float, ends: Floats, note: str) -> Row:
+    value, low, high = (_number(each, stderr) for each in (estimate, *ends))
+    return [name, value, _error(stderr), low, high, note]
+
+
+def _number(value: float, stderr: float) -> str:
+    """`value` to the second digit of its standard error, and to four decimals at least."""
+    if math.isnan(value):
+        return "-"
+    if not (math.isfinite(value) and 0 < stderr < math.inf):
+        return f"{value:.6g}"
+    last = math.floor(math.log10(stderr)) - 1
+    first = math.floor(math.log10(max(abs(value), stderr)))
+    last = max(last, first - 9)
+    if last < -10 or first > 8:
+        return f"{value:.{first - last}e}"
+    return f"{value:.{max(-last, min(4, 5 - first), 0)}f}"
+
+
+def _error(stderr: float) -> str:
+    return "-" if math.isnan(stderr) else f"{stderr:.2g}"
+
+
+def _shortened(rows: list[Row]) -> list[Row]:
+    return rows if len(rows) <= MOST_ROWS else [*rows[:MOST_ROWS], ["...", "", "", "", "", ""]]
+
+
+def _align(groups: Sequence[list[Row]]) -> list[list[str]]:
+    rows = [row for group in groups for row in group]
+    name, *numbers, note = (max(map(len, column)) for column in zip(*rows, strict=True))
+    spare = WIDTH - name - (note + 2 if note else 0)
+    widths = [max(width + 2, spare // 4) for width in numbers]
+
+    def line(row: Row) -> str:
+        cells = "".join(cell.rjust(width) for cell, width in zip(row[1:5], widths, strict=True))
+        return f"{row[0]:<{name}}{cells}  {row[5]}".rstrip()
+
+    return [[line(row) for row in group] for group in groups]
+
+
+def _notes(result: Result) -> list[str]:
+    notes = [result.message]
+    if not result.success:
+        notes.append("The run did not succeed: do not rely on these intervals.")
+    if any(not each.certain for each in result.active):
+        notes.append("'may be at': the noise leaves it open whether that limit is active.")
+    return notes
