@@ -76,12 +76,13 @@ def descend(statement: Statement, start: Floats) -> Minimiser | None:
     """The strict local minimiser that SLSQP reaches from `start`, if it reaches one."""
     with warnings.catch_warnings(action="ignore"):
         try:
-            return _polish(statement, _slsqp(statement, start))
+            return polish(statement, slsqp(statement, start))
         except (np.linalg.LinAlgError, ValueError):
             return None
 
 
-def _slsqp(statement: Statement, start: Floats) -> Floats:
+def slsqp(statement: Statement, start: Floats) -> Floats:
+    """Where SLSQP ends from `start`, with exact derivatives and a tight tolerance."""
     start = np.clip(start, *limits(statement))
     split = len(statement.c(start)) - statement.inequalities
     # SLSQP's first step is the gradient: keep it short, to stay in the start's basin.
@@ -102,11 +103,11 @@ def _slsqp(statement: Statement, start: Floats) -> Floats:
         method="SLSQP",
         bounds=optimize.Bounds(*limits(statement)),
         constraints=constraints,
-        options={"ftol": 1e-15, "maxiter": 500},
+        options={"ftol": 1e-13, "maxiter": 200},
     ).x
 
 
-def _polish(statement: Statement, x: Floats) -> Minimiser | None:
+def polish(statement: Statement, x: Floats) -> Minimiser | None:
     """Solve the KKT equations on the limits active at x; None unless that gives a minimiser."""
     lower, upper = limits(statement)
     d, m = x.size, len(statement.c(x))

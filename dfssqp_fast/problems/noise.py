@@ -1,7 +1,7 @@
 """The three kinds of noise, as compiled pairs of F(x; ξ) and a sampler of ξ.
 
 numba cannot cache a closure over a compiled function, so each function here is a template whose
-upper-case globals `_compile` replaces. The noise's size travels in ξ: one compiled F serves every σ.
+upper-case globals `_compile` replaces. The noise's size travels in ξ, so one F serves every σ.
 """
 
 from __future__ import annotations
@@ -14,11 +14,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
-import numba
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
 from dfssqp_fast.engine import Floats
+from dfssqp_fast.kernel import jit
 from dfssqp_fast.problems.statement import Objective, Rows, helper
 
 Noise = Literal["common", "independent", "table1"]
@@ -71,15 +71,16 @@ def _independent_value(x: Floats, xi: tuple[float, float]) -> Any:
     return OBJECTIVE(x) + sigma * radius * math.cos(2 * math.pi * (second / 2.0**64))
 
 
-def _table1_sample(rng: np.random.Generator) -> Floats:
-    """Half of one N(0, σ²) draw."""
-    return np.full(1, SIGMA * rng.standard_normal() / 2)
+def _table1_sample(rng: np.random.Generator) -> tuple[Floats]:
+    """Half of one N(0, σ²) draw. A bare array would be copied for each point, and never flip."""
+    return (np.full(1, SIGMA * rng.standard_normal() / 2),)
 
 
-def _table1_value(x: Floats, xi: Floats) -> Any:
+def _table1_value(x: Floats, xi: tuple[Floats]) -> Any:
     """F = f ± ξ in turn: one whole draw on a difference, and none on the second difference."""
-    xi[0] = -xi[0]
-    return OBJECTIVE(x) - xi[0]
+    (half,) = xi
+    half[0] = -half[0]
+    return OBJECTIVE(x) - half[0]
 
 
 _TEMPLATES: dict[Noise, tuple[Compiled, Compiled]] = {
@@ -119,9 +120,4 @@ def _compile(template: Compiled, label: str, **constants: Any) -> Compiled:
     """A lazily compiled copy of `template`. Its cache file and its symbols are named `label`."""
     function = types.FunctionType(template.__code__, template.__globals__ | constants, label)
     function.__qualname__, function.__doc__ = label, template.__doc__
-    dispatcher: Compiled
-    try:
-        dispatcher = numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # No cache directory is writable.
-        dispatcher = numba.njit(function, nogil=True, error_model="numpy")
-    return dispatcher
+    return jit.compiled(function)

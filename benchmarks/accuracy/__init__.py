@@ -1,0 +1,1 @@
+"""How accurate the default method is, whether its intervals hold, and how its peers do."""

@@ -1,0 +1,1 @@
+"""The other solvers, tuned per problem, beside the default method."""
