@@ -173,7 +173,8 @@ def as_law(description: object) -> DirectionLaw:
         if set(description) == {"pieces"}:
             return DirectionLaw(description["pieces"])
         parameters = dict(description)
-        return _named_law(str(parameters.pop("name", "")), parameters)
+        require("name" in parameters, "The law", "a key 'name'", f"the keys {list(parameters)}")
+        return _named_law(str(parameters.pop("name")), parameters)
     if hasattr(description, "support") and hasattr(description, "cdf"):
         return _scipy_law(description)
     raise PreconditionError(

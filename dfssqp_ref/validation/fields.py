@@ -31,7 +31,10 @@ def likely_name(name: str, known: Iterable[str]) -> str | None:
         return "".join(filter(str.isalnum, letters))
 
     originals = {plain(each): each for each in known}
-    close = difflib.get_close_matches(plain(name), originals, n=1, cutoff=0.5)
+    typed = plain(name)
+    completions = [each for each in originals if len(typed) >= 3 and each.startswith(typed)]
+    close = difflib.get_close_matches(typed, completions or originals, n=1, cutoff=0.5)
+    close = close or completions
     return originals[close[0]] if close else None
 
 

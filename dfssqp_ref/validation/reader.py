@@ -98,12 +98,11 @@ def _hint(line: str) -> str:
 
 def _settings_table(document: dict[str, Any]) -> dict[str, Any]:
     tools = document.get("tool")
-    settings = tools.get("dfssqp") if isinstance(tools, dict) else document
-    if settings is document and isinstance(document.get("dfssqp"), dict):
-        settings = document.pop("dfssqp")
-        # Other tools' tables may share the file, but a bare key would be dropped in silence.
-        if stray := [key for key in document if key == "law" or type(document[key]) is not dict]:
-            raise PreconditionError(f"{', '.join(stray)} must stand inside the table [dfssqp]")
+    settings = document.get("dfssqp", tools.get("dfssqp") if isinstance(tools, dict) else document)
     if not settings or not isinstance(settings, dict):
         raise PreconditionError("no settings at the top level, in [dfssqp] or in [tool.dfssqp]")
+    # Other tools' tables may share the file, but a setting outside ours must not pass unread.
+    stray = [key for key, value in document.items() if key == "law" or not isinstance(value, dict)]
+    if stray and settings is not document:
+        raise PreconditionError(f"{', '.join(stray)} must stand inside the dfssqp table")
     return settings

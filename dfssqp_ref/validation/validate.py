@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -96,7 +95,7 @@ def _law(description: object) -> tuple[DirectionLaw, str | None]:
 
 
 def _moments(r: object) -> Fraction | None:
-    is_infinite = isinstance(r, Real | Decimal) and r == math.inf
+    is_infinite = isinstance(r, Real | Decimal) and str(r) in ("inf", "Infinity")
     return None if r is None or is_infinite else fields.exact("r", r)
 
 

@@ -1,0 +1,251 @@
+"""`validate_config` against a second transcription of the paper's conditions, and its report."""
+
+import math
+from decimal import Decimal
+from fractions import Fraction as F
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dfssqp_ref import Config, PreconditionError, require_runnable, validate_config
+from dfssqp_ref.extensions.design import ProbeDesign
+
+HALF = F(1, 2)
+
+
+def printed_conditions(p1, p2, p3, p4, p, r, iota1, iota2, zeta):
+    """Each result's display, chained as the paper prints it, for positive exponents and p ≥ 1."""
+    drift, bias = r * (p1 - p2) > 1, p3 > HALF - p2 / 2
+    gain = p1 != 1 or zeta * iota1 > HALF
+    c3_10 = F(3, 4) < p1 <= 1 and HALF < p2 < 2 * p1 - 1 and bias and drift
+    c4_4 = HALF < p1 <= 1 and HALF < p2 < p1 and bias and drift
+    c4_6 = p1 <= 1 and p2 < p1 and r >= 2 and gain
+    c4_8 = (
+        HALF < p1 <= 1
+        and HALF < p2 < p1
+        and p3 > max(HALF - p2 / 2, p1 / 4)
+        and p4 > p3 / 2 + (p1 - p2) / 4
+        and p > F(3, 2) - p2 / p1 / 2
+        and drift
+        and r >= 3
+        and gain
+    )
+    at_one = p2 != 1 or (iota2 > HALF > p3 / iota2 and p1 < 1 + iota2)
+    return {
+        "Lemma 3.6": HALF < p2 <= 1 and p1 > p2 and bias and r >= 2 and drift,
+        "Lemma 3.7": p2 <= 1 and p1 > p2 and r >= 2 and at_one,
+        "Lemma 3.10": c3_10,
+        "Theorem 3.11": c3_10,
+        "Lemma 4.4": c4_4,
+        "Lemma 4.5": c4_4 and p4 > p3 / 2,
+        "Lemma 4.6": c4_6,
+        "Lemma 4.7": c4_6 and p4 > p3 / 2,
+        "Theorem 4.8": c4_8,
+        "Proposition 4.10": c4_8 and r >= 4,
+    }
+
+
+GRID = {
+    "p1": "0.5 0.6 0.75 0.8 0.85 0.9 1 1.2 1.5 1.6 2",
+    "p2": "0.3 0.5 0.55 0.6 0.7 0.8 1 1.1",
+    "p3": "0.1 0.15 0.2 0.225 0.25 0.3 0.5",
+    "p4": "0.1 0.125 0.15 0.2 0.25 0.3",
+    "p": "1 1.125 1.15 1.2 1.225 1.5",
+    "r": "1 2 2.5 3 4 5 10",
+    "iota1": "0.5 1 2.5",
+    "iota2": "0.4 0.5 0.6 1",
+    "zeta": "0.2 0.5 1",
+}
+BASES = [
+    "0.8 0.55 0.3 0.3 1.5 10 1 1 1",
+    "0.8 0.6 0.3 0.3 1.5 10 1 1 1",
+    "1 0.55 0.3 0.3 1.5 10 2.5 1 1",
+    "1 0.6 0.3 0.3 1.5 4 1 1 1",
+    "1.5 1 0.1 0.3 1.5 10 1 0.6 1",
+]
+
+
+def assert_as_printed(typed):
+    report = validate_config({name: float(text) for name, text in typed.items()})
+    expected = printed_conditions(**{name: F(text) for name, text in typed.items()})
+    assert {name: report.holds(name) for name in expected} == expected, typed
+
+
+@pytest.mark.parametrize("base", BASES)
+def test_conditions_as_each_setting_crosses_its_boundaries(base):
+    for name, options in GRID.items():
+        for option in options.split():
+            assert_as_printed(dict(zip(GRID, base.split(), strict=True)) | {name: option})
+
+
+grid_points = st.fixed_dictionaries({k: st.sampled_from(v.split()) for k, v in GRID.items()})
+
+
+@given(grid_points)
+def test_conditions_anywhere_on_the_grid(typed):
+    assert_as_printed(typed)
+
+
+def inside(described):
+    """A setting and a value for it within a range such as "0.5 < p2 <= 1" or "r > 4"."""
+    match described.split():
+        case [low, _, name, relation, high]:
+            return name, F(high) if relation == "<=" else (F(low) + F(high)) / 2
+        case [name, relation, limit]:
+            return name, F(limit) * {">": F(101, 100), "<": F(99, 100)}.get(relation, 1)
+
+
+@settings(max_examples=40)
+@given(grid_points)
+def test_each_remedy_mends_its_condition(typed):
+    values = {name: F(text) for name, text in typed.items()}
+    violations = validate_config(values).violations
+    for violation in violations:
+        ranges, _, caveat = violation.remedy.partition(" (")
+        for name, value in map(inside, ranges.split(", or ")):
+            if value <= 0:
+                continue
+            left = {each.condition for each in validate_config(values | {name: value}).violations}
+            assert violation.condition not in left
+            assert caveat or left < {each.condition for each in violations}
+
+
+@pytest.mark.parametrize("number", [float, np.float64, np.float32, Decimal, F])
+def test_decimals_are_exact(number):
+    assert 0.6 < 2 * 0.8 - 1  # in floating point the boundary would pass
+    report = validate_config(p1=number("0.8"), p2=number("0.6"))
+    (violation,) = report.violations
+    assert violation.condition == "p2 < 2*p1 - 1"
+    assert violation.found == "p2 = 0.6, p1 = 0.8, and 0.6 < 0.6 is false (on the boundary)"
+    assert violation.remedy == "0.5 < p2 < 0.6, or 0.8 < p1 < 1"
+    assert violation.results == ("Lemma 3.10", "Theorem 3.11")
+
+
+def test_a_remedy_leaves_out_p1_equal_to_one_where_its_clause_fails():
+    values = {"p1": 0.7, "p2": 0.6, "p3": 0.3, "p4": 0.3}
+    assert validate_config(values).violations[0].remedy == "0.8 < p1 <= 1"
+    assert validate_config(values, iota1=0.5).violations[0].remedy == "0.8 < p1 < 1"
+
+
+def test_the_papers_exponents_need_more_than_four_moments():
+    assert "r > 4 is enough" in str(validate_config())
+    verdicts = [validate_config(r=r).ok for r in (4, 4.001, math.inf, Decimal("inf"), None)]
+    assert verdicts == [False, True, True, True, True]
+
+
+def test_zeta_is_assumed_from_the_stepsize_rule():
+    harmonic = {"p1": 1, "p2": 0.6, "p3": 0.3, "p4": 0.3}
+    assert validate_config(harmonic).ok
+    ratio = validate_config(harmonic, stepsize_rule="ratio")
+    assert "zeta = 0.5" in ratio.assumed[1]
+    assert ratio.holds("Theorem 3.11") and not ratio.holds("Theorem 4.8")
+    assert validate_config(ratio.config, zeta=0.6, r=9).assumed == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "allowed", "refused"),
+    [
+        *((name, 1e-9, 0) for name in ("iota1", "iota2", "iota3", "iota4", "tau0", "nu0")),
+        *((name, 1e-9, 0) for name in ("sigma", "epsilon", "max_step")),
+        *((name, 0.999, 1) for name in ("sigma", "epsilon", "burn_in")),
+        *((name, 0, -1) for name in ("psi", "kappa_grad_f", "kappa_grad_c", "start_index")),
+        ("burn_in", 0, -0.1),
+        ("refactor_every", 1, 0),
+        ("jacobian_bounds", (1, 2), (0, 2)),
+        ("hessian_bounds", (1, 2), (2, 1)),
+        ("average", False, True),
+    ],
+)
+def test_ranges_without_which_nothing_runs(name, allowed, refused):
+    assert validate_config({name: allowed}).ok
+    require_runnable(Config(**{name: allowed}))
+    assert not validate_config({name: refused}).holds("Theorem 3.11")
+    with pytest.raises(PreconditionError, match=name):
+        require_runnable(Config(**{name: refused}))
+
+
+@pytest.mark.parametrize("change", [{"p": 0.99}, {"p1": 0}, {"p2": -1}, {"p3": 0}, {"p4": 0}])
+def test_bad_exponents_are_reported_but_can_run(change):
+    assert not validate_config(change).holds("Lemma 3.7")
+    require_runnable(Config(**change))
+
+
+def test_first_order_keeps_only_the_results_without_a_hessian():
+    report = validate_config(hessian=False)
+    failing = [name for name in report.results if not report.holds(name)]
+    assert failing == ["Lemma 4.5", "Lemma 4.7", "Theorem 4.8", "Proposition 4.10"]
+    report.raise_if_invalid("Theorem 3.11")
+    with pytest.raises(PreconditionError, match="intervals are not valid"):
+        report.raise_if_invalid()
+
+
+def test_an_inadmissible_law_is_reported():
+    report = validate_config(law="gaussian")
+    assert report.holds("Lemma 3.8") and not report.holds("Proposition 4.9")
+    assert "Gaussian" in report.violations[0].found
+    with pytest.raises(PreconditionError, match="Gaussian"):
+        require_runnable(Config(law="gaussian"))
+
+
+def test_extensions_are_never_passed_off_as_proved():
+    paper = validate_config(Config.paper())
+    assert paper.ok and paper.extensions == ("start_index", "max_step")
+    assert paper.outside_proof("Theorem 4.8") == ("max_step",)
+    assert paper.covers("Lemma 3.8") and not paper.covers("Theorem 4.8")
+    assert "not proved with max_step" in str(paper)
+
+    design = ProbeDesign(
+        axes=(), scale=(), curvature_schedule=(), curvature_probes=0, centre_probes=0, hessian=()
+    )
+    batched = validate_config(probes=design, project=True, average=True)
+    assert batched.outside_proof("Theorem 3.11") == ("probes", "project", "average")
+    for variant in [{"refactor_every": 2}, {"derivative_free": False}]:
+        assert not validate_config(variant).covers("Theorem 3.11")
+    assert not validate_config(hessian_averaging="uniform").covers("Lemma 4.5")
+
+
+def test_the_report_says_what_it_cannot_check():
+    assert "Smoothness" in str(validate_config())
+    assert "Lipschitz" in str(validate_config(stepsize_rule="ratio"))
+
+
+def test_results_answer_to_their_numbers():
+    report = validate_config(p1=0.8, p2=0.6)
+    assert not any(map(report.holds, ["3.11", "theorem 3.11", "Thm. 3.11", " Lemma 3.10 "]))
+    assert all(map(report.holds, ["Prop 4.10", "Lemma A.2", "a.1"]))
+    with pytest.raises(PreconditionError, match=r"did you mean 'Theorem 3\.11'"):
+        report.holds("Lemma 3.11")
+    for unknown in ["Theorem 9.9", "", 4.10, None]:
+        with pytest.raises(PreconditionError, match=r"the results are Lemma 3\.5"):
+            report.holds(unknown)
+
+
+@pytest.mark.parametrize(
+    ("given_settings", "message"),
+    [
+        ({"sigam": 0.5}, "'sigam' .did you mean 'sigma'"),
+        ({"P_1": 0.8, "eps": 0.1}, "mean 'p1'.*mean 'epsilon'"),
+        ({"ι₂": 1}, "mean 'iota2'"),
+        ({"max-step": 1}, "mean 'max_step'"),
+        ({"zzz": 1, 3: 1}, "the settings are p1, p2"),
+        ({"p1": "0.8"}, "p1 must be a number; got '0.8'"),
+        ({"p1": True}, "p1 must be a number"),
+        ({"p1": None}, "p1 must be a number"),
+        ({"p1": math.nan}, "p1 must be a finite number; got nan"),
+        ({"psi": 10**400}, "psi must be a finite number"),
+        ({"r": math.nan}, "r must be a finite number"),
+        ({"r": Decimal("sNaN")}, "r must be a finite number"),
+        ({"zeta": 0}, "zeta > 0"),
+        ({"hessian": "no"}, "hessian must be true or false"),
+        ({"start_index": 1.5}, "start_index must be an integer"),
+        ({"stepsize_rule": "armijo"}, "'plain' or 'ratio'"),
+        ({"hessian_bounds": 1}, "hessian_bounds must be 2 numbers"),
+        ({"probes": True}, "probes must be a ProbeDesign"),
+        ("config.toml", "a Config or a mapping"),
+    ],
+)
+def test_malformed_settings_raise(given_settings, message):
+    with pytest.raises(PreconditionError, match=message):
+        validate_config(given_settings)
