@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import multiprocessing
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from dfssqp_fast.callbacks import Callback, read_callback
+from dfssqp_fast.callbacks import read_callback
 from dfssqp_fast.checkpoint.archive import FilePath, read_path
-from dfssqp_fast.door import Setup, make_budget, read_setup
-from dfssqp_fast.door.functions import Objective, Sample, read_objective, read_sample
+from dfssqp_fast.door import make_budget, read_setup
+from dfssqp_fast.door.functions import Sample, read_objective, read_sample
 from dfssqp_fast.door.limits import MAX_RUNS
 from dfssqp_fast.door.options import Rng, is_fixed_seed
 from dfssqp_fast.door.values import whole_number
 from dfssqp_fast.drivers.interrupts import Interrupts
 from dfssqp_fast.drivers.job import Failure, Job
-from dfssqp_fast.drivers.loop import drive, warm_up
-from dfssqp_fast.drivers.workers import Workers, hire, read_workers
+from dfssqp_fast.drivers.loop import warm_up
+from dfssqp_fast.drivers.study import Study
+from dfssqp_fast.drivers.workers import Workers, hire, is_serial, read_workers
 from dfssqp_fast.progress import progress_bar
 from dfssqp_fast.result import Result
-from dfssqp_fast.solver import Limits, open_run
-from dfssqp_fast.watchers import Watchers
 from dfssqp_ref import Config
 
 
@@ -77,65 +74,31 @@ def replicate(
     limits = max_evals, max_iter, atol
     make_budget(setup.task, *limits)
     folder = None if checkpoint is None else read_path(checkpoint)
-    study = _Study(setup, objective, limits, read_callback(callback), folder, is_fixed_seed(rng))
-    team = _choose_workers(workers, count, in_this_process=callback is not None)
+    study = Study(setup, objective, limits, read_callback(callback), folder, is_fixed_seed(rng))
+    team = _choose_workers(workers, in_this_process=callback is not None)
     if folder is not None:
         folder.mkdir(exist_ok=True)
     with closing(_Tally(count, progress)) as tally:
         try:
-            _run_all(study, team, tally)
+            _run_all(study, count, team, tally)
         except BaseException as error:
             tally.offer_recovery(error)
             raise
     return tally.finished()
 
 
-def run_seed(seed: int, index: int) -> int:
-    """The seed of one run. The first is the study's own, so that it equals the single run."""
-    if index == 0:
-        return seed
-    words = np.random.SeedSequence(seed, spawn_key=(index,)).generate_state(1, np.uint64)
-    return int(words[0]) >> 1
-
-
-@dataclass(frozen=True)
-class _Study:
-    setup: Setup
-    objective: Objective
-    limits: Limits
-    callback: Callback | None
-    folder: Path | None
-    same_seed: bool
-
-    def seed(self, index: int) -> int:
-        return run_seed(self.setup.seed, index)
-
-    def solve(self, index: int) -> Result:
-        path = None if self.folder is None else self.folder / f"run-{index}.ckpt"
-        run = open_run(self.setup.with_seed(self.seed(index)), self.limits, path, self.same_seed)
-        drive(run, self.objective, 1, Watchers(run, self.callback, False, path))
-        return run.result()
-
-    def solve_remotely(self, index: int) -> Result | Failure:
-        try:
-            return self.solve(index)
-        except BaseException as error:
-            return Failure(error)
-
-
 class _Tally:
     """The results as they come in."""
 
     def __init__(self, count: int, progress: bool | None) -> None:
-        self.count = count
         self._results: dict[int, Result] = {}
         self._bar = progress_bar(count, "runs", progress)
 
-    def collect(self, index: int, returned: Result | Failure) -> BaseException | None:
+    def collect(self, indices: range, returned: list[Result] | Failure) -> BaseException | None:
         if isinstance(returned, Failure):
             return returned.error
-        self._results[index] = returned
-        self._bar.update()
+        self._results.update(zip(indices, returned, strict=True))
+        self._bar.update(len(indices))
         return None
 
     def refresh(self) -> None:
@@ -156,26 +119,30 @@ class _Tally:
         self._bar.close()
 
 
-def _choose_workers(workers: Workers | None, count: int, in_this_process: bool) -> Workers:
+def _choose_workers(workers: Workers | None, in_this_process: bool) -> Workers:
     if workers is None:
         # A daemon, such as a worker of multiprocessing or of Dask, may start no process.
         workers = 1 if in_this_process or multiprocessing.current_process().daemon else -1
-    checked = read_workers(workers)
-    return min(checked, count) if isinstance(checked, int) else checked
+    return read_workers(workers)
 
 
-def _run_all(study: _Study, workers: Workers, tally: _Tally) -> None:
-    indices = range(tally.count)
-    if isinstance(workers, int) and workers == 1:
-        for index in indices:
-            tally.collect(index, study.solve(index))
-        return
+def _run_all(study: Study, count: int, workers: Workers, tally: _Tally) -> None:
+    loop = study.side_by_side()
+    size = 1 if loop is None else loop.lanes
+    groups = [range(first, min(first + size, count)) for first in range(0, count, size)]
     if isinstance(workers, int):
-        warm_up(study.setup, study.objective)
-    noisy = study.objective.fun, study.objective.args, study.setup.sample
-    parts = ((index, ((study.seed(index),), (index,))) for index in indices)
-    with (
-        Interrupts() as guard,
-        closing(hire(workers, Job(study.solve_remotely, noisy), guard)) as team,
-    ):
+        workers = min(workers, len(groups))
+    if is_serial(workers):
+        for group in groups:
+            tally.collect(group, study.solve(group))
+        return
+    with ExitStack() as stack:
+        if isinstance(workers, int) and loop is not None:  # which runs without the GIL
+            workers = stack.enter_context(ThreadPoolExecutor(workers))
+            stack.callback(study.abandon)
+        elif isinstance(workers, int):
+            warm_up(study.setup, study.objective)
+        job = Job(study.solve_remotely, study.functions)
+        team = stack.enter_context(closing(hire(workers, job, stack.enter_context(Interrupts()))))
+        parts = ((group, ((study.seed(group[0]),), (group,))) for group in groups)
         team.spread(parts, tally.collect, tally.refresh)

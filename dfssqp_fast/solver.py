@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from dfssqp_fast.callbacks import read_callback
 from dfssqp_fast.checkpoint.archive import FilePath, read_path
-from dfssqp_fast.checkpoint.store import SavedRun, save_run
-from dfssqp_fast.door import Setup, make_budget, read_setup
+from dfssqp_fast.checkpoint.store import SavedRun, open_run, replace_budget, save_run
+from dfssqp_fast.door import make_budget, read_setup
 from dfssqp_fast.door.functions import Sample, read_objective
 from dfssqp_fast.door.options import Rng, is_fixed_seed
 from dfssqp_fast.door.values import real_array, show
@@ -22,12 +21,8 @@ from dfssqp_fast.drivers.workers import Workers, read_workers
 from dfssqp_fast.engine import Floats
 from dfssqp_fast.errors import CheckpointError, InputError
 from dfssqp_fast.result import Result
-from dfssqp_fast.run import Run
 from dfssqp_fast.watchers import Watchers
 from dfssqp_ref import Config
-
-Limits = tuple[float | None, float | None, float | None]
-"""max_evals, max_iter and atol, as the user gave them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +113,7 @@ class Solver:
         setup = replace(setup, variables=replace(setup.variables, names=problem["names"]))
         solver = cls.__new__(cls)
         solver._run = saved.resume(setup, same_seed=False)
-        _replace_budget(solver._run, (max_evals, max_iter, atol))
+        replace_budget(solver._run, (max_evals, max_iter, atol))
         target = None if checkpoint is None else read_path(checkpoint)
         solver._watchers = Watchers(solver._run, read_callback(callback), progress, target)
         return solver
@@ -237,20 +232,6 @@ class _Recovery(Solver):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(None), ()
-
-
-def open_run(setup: Setup, limits: Limits, checkpoint: Path | None, same_seed: bool) -> Run:
-    """The run saved in `checkpoint` if there is one, and else a new run."""
-    if checkpoint is None or not checkpoint.exists():
-        return Run(setup, make_budget(setup.task, *limits))
-    run = SavedRun(checkpoint).resume(setup, same_seed)
-    _replace_budget(run, limits)
-    return run
-
-
-def _replace_budget(run: Run, limits: Limits) -> None:
-    if any(limit is not None for limit in limits):
-        run.set_budget(make_budget(run.setup.task, *limits))
 
 
 def _read_values(values: Any, n: int) -> Floats:

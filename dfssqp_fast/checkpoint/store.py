@@ -10,7 +10,8 @@ from time import monotonic
 import numpy as np
 
 from dfssqp_fast.checkpoint.archive import damaged, read_archive, write_archive
-from dfssqp_fast.door import Setup
+from dfssqp_fast.door import Setup, make_budget
+from dfssqp_fast.door.options import Limits
 from dfssqp_fast.door.values import show, warn
 from dfssqp_fast.engine import State
 from dfssqp_fast.errors import CheckpointError
@@ -25,6 +26,20 @@ SAVE_GROWTH = 1.25
 
 def save_run(path: Path, run: Run) -> None:
     write_archive(path, {"problem": _describe(run.setup), "run": run.state()})
+
+
+def open_run(setup: Setup, limits: Limits, checkpoint: Path | None, same_seed: bool) -> Run:
+    """The run saved in `checkpoint` if there is one, and else a new run."""
+    if checkpoint is None or not checkpoint.exists():
+        return Run(setup, make_budget(setup.task, *limits))
+    run = SavedRun(checkpoint).resume(setup, same_seed)
+    replace_budget(run, limits)
+    return run
+
+
+def replace_budget(run: Run, limits: Limits) -> None:
+    if any(limit is not None for limit in limits):
+        run.set_budget(make_budget(run.setup.task, *limits))
 
 
 class SavedRun:

@@ -27,6 +27,9 @@ Rng = (
     | None
 )
 
+Limits = tuple[float | None, float | None, float | None]
+"""max_evals, max_iter and atol, as the user gave them."""
+
 LEAST_DEFAULT_EVALUATIONS = 20_000
 DEFAULT_EVALUATIONS_PER_VARIABLE = 2_000
 

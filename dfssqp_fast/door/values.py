@@ -7,7 +7,7 @@ import os
 import reprlib
 import sys
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def whole_number(value: object, name: str, most: int) -> int:
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
-        or not 1 <= float(value) <= most
+        or not 1 <= cast(float, value) <= most
         or not float(value).is_integer()
     ):
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {show(value)}.")

@@ -67,23 +67,32 @@ def _evaluate_on_draws(
         known[i] = True
 
 
-def compiled_loop(objective: Objective, sample: Sample) -> Callable[..., None] | None:
-    """The loop for these jitted functions; None if their types need Python's checks."""
-    loop: Any
-    if sample is None:
-        loop, drawn, trailing = _evaluate, [], []
-    elif isinstance(sample, str):
-        loop, drawn, trailing = _evaluate_on_seeds, [types.int64], [INDICES]
-    else:
+def call_types(objective: Objective, sample: Sample) -> tuple[Any, Any] | None:
+    """The types of the jitted `fun` and `sample`; None if their values need Python's checks."""
+    draw, drawn = None, [] if sample is None else [types.int64]
+    if callable(sample):
         draw = function_type(sample, (GENERATOR,))
         if draw is None or draw.signature.return_type in (types.none, GENERATOR):
             return None
-        loop, drawn = _evaluate_on_draws, [draw.signature.return_type]
-        trailing = [draw, GENERATOR, INDICES]
+        drawn = [draw.signature.return_type]
     fun = function_type(objective.fun, (POINT, *drawn), objective.args)
-    if fun is None or not isinstance(fun.signature.return_type, NUMBERS):
+    return (
+        (fun, draw) if fun is not None and isinstance(fun.signature.return_type, NUMBERS) else None
+    )
+
+
+def compiled_loop(objective: Objective, sample: Sample) -> Callable[..., None] | None:
+    """The loop for these jitted functions, if they can have one."""
+    found = call_types(objective, sample)
+    if found is None:
         return None
-    return entry_point(loop, fun, numba.typeof(objective.args), _WORK, *trailing)
+    fun, draw = found
+    leading = fun, numba.typeof(objective.args), _WORK
+    if sample is None:
+        return entry_point(_evaluate, *leading)
+    if draw is None:
+        return entry_point(_evaluate_on_seeds, *leading, INDICES)
+    return entry_point(_evaluate_on_draws, *leading, draw, GENERATOR, INDICES)
 
 
 class CompiledEvaluator:

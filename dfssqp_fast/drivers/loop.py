@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from dfssqp_fast.checkpoint.witnesses import fingerprint
 from dfssqp_fast.door import Setup
@@ -10,9 +11,12 @@ from dfssqp_fast.door.functions import Objective, Sample, is_jitted
 from dfssqp_fast.drivers.interrupts import Interrupts
 from dfssqp_fast.drivers.pending import Evaluator
 from dfssqp_fast.drivers.serial import SerialEvaluator
-from dfssqp_fast.drivers.workers import Workers
+from dfssqp_fast.drivers.workers import Workers, is_serial
 from dfssqp_fast.run import Run, engine_class
 from dfssqp_fast.watchers import Watchers
+
+if TYPE_CHECKING:
+    from dfssqp_fast.drivers.whole_loop import WholeLoop
 
 
 def all_jitted(objective: Objective, sample: Sample) -> bool:
@@ -23,10 +27,16 @@ def all_jitted(objective: Objective, sample: Sample) -> bool:
 def warm_up(setup: Setup, objective: Objective) -> None:
     """Load the engine and compile the user's functions, once for all the processes to be forked."""
     engine_class(setup)
-    if all_jitted(objective, setup.sample):
-        from dfssqp_fast.drivers.compiled import compiled_loop
+    _compiled_evaluator(setup, objective)
 
-        compiled_loop(objective, setup.sample)
+
+def whole_loop(setup: Setup, objective: Objective) -> WholeLoop | None:
+    """The compiled loop of the paper's method, if this problem can run in it."""
+    if not (setup.sequential and all_jitted(objective, setup.sample)):
+        return None
+    from dfssqp_fast.drivers.whole_loop import WholeLoop
+
+    return WholeLoop.find(setup, objective)
 
 
 def drive(run: Run, objective: Objective, workers: Workers, watchers: Watchers) -> None:
@@ -39,20 +49,28 @@ def drive(run: Run, objective: Objective, workers: Workers, watchers: Watchers) 
         if watchers.autosave is not None and not run.done:
             watchers.autosave.save()  # a path that cannot be written fails before any work
         try:
-            _advance(run, evaluator, watchers, guard)
+            unwatched = is_serial(workers) and watchers.callback is None
+            loop = whole_loop(run.setup, objective) if unwatched else None
+            _advance(run, evaluator, loop, watchers, guard)
         finally:
             watchers.close_bar()
             if watchers.autosave is not None:
                 watchers.autosave.try_to_save()
 
 
-def _advance(run: Run, evaluator: Evaluator, watchers: Watchers, guard: Interrupts) -> None:
+def _advance(
+    run: Run, evaluator: Evaluator, loop: WholeLoop | None, watchers: Watchers, guard: Interrupts
+) -> None:
     def pause() -> None:
         guard.check()
         watchers.pause()
 
     while not run.done:
         resumed = run.pending is not None
+        # A checkpoint needs the first few values, and the compiled loop shows us none.
+        if loop and not resumed and (watchers.autosave is None or run.witnesses.complete):
+            loop.finish([run], pause)
+            return
         pending = run.next_batch()
         if not (resumed and pending.known.all()):
             evaluator.fill(pending, pause)
@@ -63,14 +81,18 @@ def _advance(run: Run, evaluator: Evaluator, watchers: Watchers, guard: Interrup
 
 def _evaluator(run: Run, objective: Objective, workers: Workers, guard: Interrupts) -> Evaluator:
     setup = run.setup
-    if not (isinstance(workers, int) and workers == 1):
+    if not is_serial(workers):
         from dfssqp_fast.drivers.parallel import ParallelEvaluator
 
         return ParallelEvaluator(objective, run.sampler, workers, guard, (setup.seed, run.nfev))
-    if all_jitted(objective, setup.sample):
-        from dfssqp_fast.drivers.compiled import CompiledEvaluator, compiled_loop
+    return _compiled_evaluator(setup, objective) or SerialEvaluator(objective, run.sampler, guard)
 
-        loop = compiled_loop(objective, setup.sample)
-        if loop is not None:
-            return CompiledEvaluator(loop, objective, setup.sample, setup.seed, setup.task.run)
-    return SerialEvaluator(objective, run.sampler, guard)
+
+def _compiled_evaluator(setup: Setup, objective: Objective) -> Evaluator | None:
+    # The paper's batches of four points are cheaper to evaluate from Python.
+    if setup.sequential or not all_jitted(objective, setup.sample):
+        return None
+    from dfssqp_fast.drivers.compiled import CompiledEvaluator, compiled_loop
+
+    loop = compiled_loop(objective, setup.sample)
+    return loop and CompiledEvaluator(loop, objective, setup.sample, setup.seed, setup.task.run)

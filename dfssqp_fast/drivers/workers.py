@@ -44,6 +44,10 @@ def read_workers(workers: Workers) -> Workers:
     )
 
 
+def is_serial(workers: Workers) -> bool:
+    return isinstance(workers, int) and workers == 1
+
+
 class Team(Protocol):
     """Workers that have been told their job."""
 

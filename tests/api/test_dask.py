@@ -1,0 +1,53 @@
+"""A real Dask cluster of two processes, on loopback."""
+
+import os
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from dfssqp_fast import replicate
+from tests.api.cases import START, assert_same, seeded_options, solve_seeded, tilted
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def killing_its_worker_once(marker, at_call):
+    calls = []
+
+    def f(x, xi):
+        calls.append(1)
+        if len(calls) == at_call:
+            try:
+                marker.touch(exist_ok=False)
+            except FileExistsError:
+                pass
+            else:
+                os._exit(1)
+        return tilted(x, xi)
+
+    return f
+
+
+def test_evaluations_survive_a_killed_worker(client, tmp_path):
+    f = killing_its_worker_once(tmp_path / "killed", at_call=300)
+    assert_same(solve_seeded(f, workers=client), solve_seeded())
+    assert (tmp_path / "killed").exists()
+
+
+def test_replicated_runs_survive_a_killed_worker(client, tmp_path):
+    f = killing_its_worker_once(tmp_path / "killed", at_call=2500)
+    runs = replicate(f, START, n_runs=4, workers=client, **seeded_options())
+    assert (tmp_path / "killed").exists()
+    for run in runs:
+        assert_same(run, solve_seeded(rng=run.seed))
+
+
+def test_an_exception_reaches_the_caller(client):
+    with pytest.raises(np.linalg.LinAlgError):
+        solve_seeded(lambda x, xi: np.linalg.inv(np.zeros((2, 2))), workers=client)

@@ -1,0 +1,77 @@
+"""SciPy's contract for a custom method, and its forms of callback."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from dfssqp_fast import Result, Status, scipy_method
+from tests.api.cases import START, assert_same, both_engines, draw, line, solve_seeded, tilted
+
+OPTIONS = {"rng": 7, "sample": draw, "max_evals": 2000}
+
+
+def through_scipy(fun=tilted, x0=START, options=OPTIONS, **keywords):
+    constraints = {"type": "eq", "fun": line}
+    return optimize.minimize(
+        fun, x0, method=scipy_method, constraints=constraints, options=dict(options), **keywords
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_it_gives_what_minimize_gives():
+    x0, bounds = np.float32(START), [(0, None), (0, 9)]
+    result = through_scipy(lambda x, xi, a: a * tilted(x, xi), x0, args=(1,), bounds=bounds)
+    assert isinstance(result, Result) and isinstance(result, optimize.OptimizeResult)
+    assert_same(result, solve_seeded(bounds=bounds))
+    assert x0.tolist() == [2, 3]
+
+
+def test_scipys_names_for_the_limits(capsys):
+    options = {"rng": 7, "sample": draw}
+    assert_same(through_scipy(options=options | {"maxfev": 2000}), solve_seeded())
+    assert through_scipy(options=options | {"maxiter": 3, "disp": True}).nit == 3
+    assert "std err" in capsys.readouterr().out
+    result = through_scipy(options=options, tol=0.01)
+    assert result.nfev < 10_000 and np.ptp(result.conf_int(), axis=1).max() < 0.02
+
+
+def test_unknown_options_and_derivatives_are_tolerated_with_a_warning():
+    with pytest.warns(UserWarning, match="'max_eval' is ignored. Did you mean 'max_evals'"):
+        assert_same(through_scipy(options=OPTIONS | {"max_eval": 5}), solve_seeded())
+    with pytest.warns(UserWarning, match="jac is ignored"):
+        assert_same(through_scipy(lambda x, xi: (tilted(x, xi), 2 * x), jac=True), solve_seeded())
+
+
+@both_engines
+def test_each_form_of_callback_sees_every_iteration(config):
+    points, states, pairs = [], [], []
+    expected = solve_seeded(config=config)
+    for callback in (
+        points.append,
+        lambda intermediate_result: states.append(intermediate_result),
+        lambda x, state: pairs.append((x, state)),
+    ):
+        assert_same(
+            through_scipy(options=OPTIONS | {"config": config}, callback=callback), expected
+        )
+    assert [state.nit for state in states] == list(range(1, expected.nit + 1))
+    assert isinstance(states[0], optimize.OptimizeResult) and isinstance(states[-1].fun, float)
+    np.testing.assert_array_equal(points, [state.x for state in states])
+    np.testing.assert_array_equal(points, [x for x, _ in pairs])
+
+
+def stop_by_raising(intermediate_result):
+    if intermediate_result.nit == 3:
+        raise StopIteration
+
+
+@both_engines
+@pytest.mark.parametrize("callback", [stop_by_raising, lambda x, state: state.nit == 3])
+def test_a_callback_ends_the_run_without_success(config, callback):
+    result = solve_seeded(config=config, callback=callback)
+    assert (result.success, result.status, result.nit) == (False, Status.STOPPED, 3)
+    assert "StopIteration" in result.message
+
+
+def test_a_callback_may_overwrite_its_argument():
+    assert_same(solve_seeded(callback=lambda x: x.fill(np.nan)), solve_seeded())

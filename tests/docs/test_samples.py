@@ -1,0 +1,102 @@
+"""Every code sample in the README and the manual runs.
+
+A page's Python blocks run in order, in one namespace. A block with title="name" is a file for
+later blocks. Of the shell commands, `dfssqp solve` and `dfssqp check` are run; the others install,
+test or measure for minutes, so that only their options and paths are checked.
+"""
+
+import inspect
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import dfssqp_fast
+from dfssqp_fast import cli
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r'^```(\w*)(?: title="(.+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+CHECKOUT_PATH = re.compile(r"(?<![\w/])(?:benchmarks|examples|tests|proofs_checks)/[\w/.]*\w")
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def run_page(page):
+    text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
+    for block in FENCE.finditer(text):
+        language, title, code = block.groups()
+        if title:
+            Path(title).write_text(code, "utf-8")
+        elif language == "python":
+            padding = "\n" * text.count("\n", 0, block.start(3))  # for true line numbers
+            exec(compile(padding + code, page, "exec"), namespace)
+        elif language in ("sh", "bash", "console"):
+            for line in code.replace("\\\n", " ").splitlines():
+                run_command(line.removeprefix("$ "))
+        else:
+            assert language in ("", "text", "toml", "json", "math"), f"cannot run {language}"
+
+
+def run_command(line):
+    expected = re.search(r"# exit status (\d+)", line)
+    for command in re.findall(r"(?:^|[ /])dfssqp ((?:solve|check|reproduce)\b[^&|>;]*)", line):
+        words = shlex.split(command, comments=True)
+        if words[0] == "reproduce":
+            cli._parser(words[0]).parse_args(words)
+        else:
+            assert cli.main(words) == (int(expected[1]) if expected else 0), line
+    for path in CHECKOUT_PATH.findall(line):
+        assert (ROOT / path).exists() or (ROOT / path).parent.is_dir(), line
+        assert not path.endswith(".py") or (ROOT / path).is_file(), line
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    return tmp_path
+
+
+@each_page
+def test_the_samples_run(page, empty_folder):
+    run_page(page)
+
+
+@pytest.mark.parametrize(
+    "sample", ["```python\nassert False\n```", "```sh\ndfssqp solve HS0\n```", "```py\npass\n```"]
+)
+def test_a_broken_sample_is_noticed(sample, empty_folder):
+    page = empty_folder / "page.md"
+    page.write_text(sample)
+    with pytest.raises(AssertionError):
+        run_page(page)
+
+
+@each_page
+def test_the_links_lead_somewhere(page):
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text("utf-8")))
+    for target, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_reference_names_all_that_is_public():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    names = {*dfssqp_fast.__all__, *dfssqp_fast.Result.__annotations__}
+    names |= {*inspect.signature(dfssqp_fast.replicate).parameters}
+    names |= {*vars(dfssqp_fast.Solver), *vars(dfssqp_fast.Result)}
+    missing = {name for name in names if not re.search(rf"`[^`\n]*\b{name}\b", reference)}
+    assert not {name for name in missing if not name.startswith("_")}
+
+
+def test_every_status_has_its_remedy():
+    page = (ROOT / "docs" / "failures.md").read_text("utf-8")
+    assert all(f"| {status.value} | `{status.name}`" in page for status in dfssqp_fast.Status)
