@@ -32,6 +32,9 @@ from dfssqp_ref.sequences import Sequences, sequences_at
 from dfssqp_ref.stepsize import select_stepsize, stepsize_interval, stepsize_ratio
 from dfssqp_ref.validation import require_runnable
 
+# The squares of a larger step would soon overflow.
+_DIVERGED = 1e100
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
@@ -139,6 +142,8 @@ def advance(
     B, G, lam = state.B_tilde, state.G_tilde, state.lam
     g = drift_corrected_gradient(state.g_bar, state.G_bar, state.G_anchor, lam)
     dx, dlam = newton_direction(B, G, lagrangian_gradient(g, G, lam), c)
+    longest = np.abs([*dx, *dlam]).max()
+    require(longest < _DIVERGED, "Assumption 3.1", "a bounded run", f"a step of size {longest:.1e}")
 
     # Line 5: τ, ν and the stepsize.
     denominator = merit.stable_denominator(dx, B, c, lam + dlam)

@@ -4,6 +4,7 @@ import numpy as np
 
 from dfssqp_ref.arrays import Array
 from dfssqp_ref.errors import PreconditionError, require
+from dfssqp_ref.regularization import null_space_basis
 
 
 def lagrangian_gradient(g: Array, G: Array, lam: Array) -> Array:
@@ -31,7 +32,12 @@ def solve_kkt(W: Array, right_side: Array) -> Array:
 def newton_direction(B: Array, G: Array, grad_L: Array, c: Array) -> tuple[Array, Array]:
     """(Δx, Δλ), the solution of W (Δx, Δλ) = −(∇ₓL, c)."""
     dz = solve_kkt(kkt_matrix(B, G), -np.concatenate([grad_L, c]))
-    return dz[: len(B)], dz[len(B) :]
+    dx, dlam = dz[: len(B)], dz[len(B) :]
+    if len(c) and not c.any():
+        # Δx lies in ker G. If it is zero, rounding outside ker G would pass for a step and lower ν.
+        Z = null_space_basis(G)
+        dx = Z @ (Z.T @ dx)
+    return dx, dlam
 
 
 def decompose_step(dx: Array, G: Array) -> tuple[Array, Array]:

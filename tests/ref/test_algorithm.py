@@ -117,6 +117,7 @@ def test_a_function_may_overwrite_its_argument():
         (replace(LINE, constraints=lambda x: [1, 2, 3]), [1, 1], Config(), "m = 3, d = 2"),
         (replace(LINE, objective=lambda x, xi: np.inf), [1, 1], Config(), "objective gave inf at"),
         (replace(LINE, objective=lambda x, xi: x), [1, 1], Config(), "objective must return"),
+        (replace(LINE, objective=lambda x, xi: 1e120 * x[0]), [1, 1], Config(), "a bounded run"),
         (replace(LINE, jacobian=None), [1, 1], Config(derivative_free=False), "Problem.jacobian"),
     ],
 )
