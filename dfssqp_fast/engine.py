@@ -32,6 +32,7 @@ class Constraints(Protocol):
     upper: Floats
     linear_rows: Mask
     exact_rows: Mask
+    ncev: int
 
     def values(self, points: Floats) -> Floats:
         """c at each of n points, (n, d) → (n, m)."""

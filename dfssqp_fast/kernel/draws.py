@@ -1,0 +1,86 @@
+"""The first half of an iteration: the sequences, the random draws, and the points to probe."""
+
+from __future__ import annotations
+
+from dfssqp_fast.kernel.emit import (
+    DOUBLE,
+    INTEGER,
+    Index,
+    Value,
+    copysign,
+    exp,
+    log,
+    minimum,
+    rolled,
+    span,
+    when,
+    where,
+)
+from dfssqp_fast.kernel.memory import Array, Memory
+
+_WORDS_PER_ITERATION = 1 << 26
+
+
+def read_sequences(w: Memory) -> None:
+    """α, β, b, b̃ (Assumption 3.4), the Hessian's weight, and the adaptivity gap ψ αᵖ."""
+    n = (w.k + 1 + w.start_index) * 1.0
+    log_n = log(n)
+
+    def decay(exponent: Value) -> Value:
+        return exp(-exponent.first_lane() * log_n)
+
+    w.alpha = w.iota1 * decay(w.p1)
+    w.gap = w.first_gap * decay(w.p1 * w.p)
+    w.b = w.iota3 * decay(w.p3)
+    w.b_tilde = w.iota4 * decay(w.p4)
+    beta = minimum(w.iota2 * decay(w.p2), 1.0)
+    w.beta = where(w.derivative_free, beta, 1.0)
+    w.hessian_weight = where(w.uniform_hessian, 1.0 / n, beta)
+
+
+def _random_word(w: Memory, number: Index) -> Value:
+    """64 bits that depend only on the run, k and `number`: SplitMix64 (Steele et al., 2014)."""
+    counter = w.k * _WORDS_PER_ITERATION + number
+    z: Value = w.key.reinterpret(INTEGER) + counter * 0x9E3779B97F4A7C15
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
+    return z ^ (z >> 31)
+
+
+def _uniform(word: Value) -> Value:
+    """A number in [0, 1), by way of one in [1, 2) with the word as its mantissa."""
+    return ((word >> 12) | 0x3FF0000000000000).reinterpret(DOUBLE) - 1.0
+
+
+def _draw_direction(w: Memory, direction: Array, first: Index) -> None:
+    """Entries `first`, … of the iteration's 2d: fair signs times magnitudes from the law."""
+    for i in span(0, w.d):
+        word = _random_word(w, 1 + ((first + i) >> 6))
+        direction[i] = copysign(w.pieces[0, 1], (word << ((first + i) & 63)).reinterpret(DOUBLE))
+    with when((w.n_pieces > 1) | (w.pieces[0, 2] > 0.0)):
+        for i in span(0, rolled(w.d)):
+            quantile = _uniform(_random_word(w, _WORDS_PER_ITERATION - 1 - (first + i)))
+            for piece in span(0, w.n_pieces):
+                below, low, slope = (w.pieces[piece, column] for column in range(3))
+                entry = copysign(low + (quantile - below) * slope, direction[i])
+                direction[i] = where(quantile >= below, entry, direction[i])
+
+
+def draw_directions(w: Memory) -> None:
+    """Δ, Δ̃, and the u in [0, 1) that places the stepsize in its interval."""
+    w.u = _uniform(_random_word(w, 0))
+    _draw_direction(w, w.delta, 0)
+    with when(w.hessian):
+        _draw_direction(w, w.delta_tilde, w.d)
+
+
+def place_probes(w: Memory) -> None:
+    """x + bΔ and x − bΔ; in second order also each of them plus b̃Δ̃ (Section 2.1)."""
+    b, b_tilde = w.b, w.b_tilde
+    for i in span(0, w.d):
+        w.points[0, i] = w.x[i] + b * w.delta[i]
+        w.points[1, i] = w.x[i] - b * w.delta[i]
+    with when(w.hessian):
+        for side in range(2):
+            for i in span(0, w.d):
+                w.points[2 + side, i] = w.points[side, i] + b_tilde * w.delta_tilde[i]

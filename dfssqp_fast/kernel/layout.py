@@ -1,0 +1,141 @@
+"""What a run keeps in memory: one block of numbers, laid out alike for Python and for the kernel.
+
+The block starts with the integers that all lanes share. Each real that follows is stored once per
+lane. Of a symmetric matrix, only the lower triangle is kept up.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+LANES = 8
+"""Runs side by side: one AVX-512 register, or several narrower ones."""
+
+LARGEST_UNROLLED = 10
+"""Up to this d, long runs get a kernel compiled for their sizes."""
+
+LARGEST_SMALL = 24
+"""Beyond this d, the vectors go along rows instead of across runs, and LAPACK factorises."""
+
+ABSURD = 1e100
+"""Larger values are set aside, like NaN: their squares would soon overflow."""
+
+SIZES = ("d", "m", "hessian_side", "covariance_side", "oracle_side", "lapack_room", "n_pieces")
+SWITCHES = ("hessian", "covariance", "derivative_free", "uniform_hessian", "ratio_rule")
+ROUTINES = {"dpotrf": "lapack", "dpotri": "lapack", "dsyevd": "lapack", "dsymv": "blas"}
+COUNTS = ("k", "covariance_from", "planned", "start_index", "refactor_every")
+INTEGERS = (*COUNTS, *SIZES, *SWITCHES, *ROUTINES)
+HEADER = -(-len(INTEGERS) // LANES) * LANES
+
+Shapes = dict[str, tuple[str | int, ...]]
+_HESSIAN = ("hessian_side", "hessian_side")
+
+SEQUENCES = ("p1", "p2", "p3", "p4", "iota1", "iota2", "iota3", "iota4")
+CONFIG_REALS = (*SEQUENCES, "p", "psi", "sigma", "epsilon", "kappa_grad_f", "kappa_grad_c")
+BOUNDS = ("jacobian_floor", "jacobian_ceiling", "hessian_floor", "hessian_ceiling")
+
+STATE: Shapes = {
+    "key": (),  # The bits that seed this run's directions.
+    "x": ("d",),
+    "lam": ("m",),
+    "g_bar": ("d",),
+    "G_bar": ("m", "d"),
+    "B_bar": _HESSIAN,
+    "tau": (),
+    "nu": (),
+    "zeta": (),
+    "stepsize": (),
+    "dx": ("d",),
+    "dlam": ("m",),
+    "c": ("m",),
+    "last_move": ("d",),
+}
+
+NEWTON_MATRIX: Shapes = {
+    "renewed_at": (),
+    "G_tilde": ("m", "d"),
+    "G_anchor": ("m", "d"),  # Ḡ when G̃ was made.
+    "reflectors": ("m", "d"),  # G̃ = [T 0] Qᵀ, and Q is the product of the I − scale · v vᵀ.
+    "reflector_scales": ("m",),
+    "triangle": ("m", "m"),  # T, with reciprocals on the diagonal.
+    "rotated": _HESSIAN,  # Qᵀ B̃ Q; from row and column m on, the reduced Hessian.
+    "factor": _HESSIAN,  # The reduced Hessian, ready for solves.
+}
+
+TALLIES: Shapes = {
+    **dict.fromkeys(("G_repaired_at", "B_repaired_at", "G_repairs", "B_repairs"), ()),
+    **dict.fromkeys(("skipped", "skipped_in_a_row", "failed_values"), ()),
+}
+
+WINDOWS: Shapes = {  # Sums over the current window of iterations, and over the one before it.
+    "window_start": (2,),
+    "outer_count": (2,),
+    "shortened_count": (2,),
+    "residual_sum": (2, "d"),
+    "x_sum": (2, "d"),
+    "c_sum": (2, "m"),
+    "level_origin": (2,),
+    "level_sums": (2, 5),
+    "outer_sum": (2, "covariance_side", "covariance_side"),
+}
+
+KEPT = STATE | NEWTON_MATRIX | TALLIES | WINDOWS
+"""All that a run needs in order to go on."""
+
+ITERATION: Shapes = {
+    "live": (),  # Zero in a lane that holds no run.
+    **dict.fromkeys(("alpha", "beta", "b", "b_tilde", "hessian_weight", "gap", "u", "usable"), ()),
+    **dict.fromkeys(("curvature", "denominator", "reduction", "tau_trial", "nu_trial"), ()),
+    **dict.fromkeys(("delta", "delta_tilde", "delta_inverse", "delta_tilde_inverse"), ("d",)),
+    "points": (4, "d"),
+    "F": (4,),
+    "c_probes": (4, "m"),
+    "g_hat": ("d",),
+    "G_hat": ("m", "d"),
+    "H_hat": ("oracle_side", "oracle_side"),
+}
+
+REPORT: Shapes = {
+    "window": (),  # Which of the two windows to report on.
+    "middle": ("covariance_side", "covariance_side"),
+    "response": ("covariance_side", "d_plus_m"),  # The first d rows of −W̃⁻¹.
+}
+
+SCRATCH: Shapes = {
+    "vector": ("d",),
+    "eigenvalues": ("d",),
+    "eigenvectors": _HESSIAN,
+    "singular_values": ("m",),
+    "left_vectors": ("m", "m"),
+    "right_vectors": ("m", "d"),
+    "lapack_work": ("lapack_room",),
+}
+
+FIELDS: Shapes = {
+    **KEPT,
+    **dict.fromkeys((*CONFIG_REALS, *BOUNDS, "max_step", "first_gap"), ()),
+    **ITERATION,
+    **REPORT,
+    **SCRATCH,
+    "pieces": ("n_pieces", 3),  # The law of |Δ|, as rows (cumulative probability, low, slope).
+}
+
+
+def place_fields(sizes: dict[str, Any]) -> tuple[dict[str, tuple[Any, tuple[Any, ...]]], Any]:
+    """Each field's offset and shape, and the total length; for sizes known now or at run time."""
+    places, offset, sizes = {}, 0, sizes | {"d_plus_m": sizes["d"] + sizes["m"]}
+    for name, symbols in FIELDS.items():
+        shape = tuple(sizes[side] if isinstance(side, str) else side for side in symbols)
+        places[name] = offset, shape
+        offset = offset + count_entries(shape)
+    return places, offset
+
+
+def count_entries(shape: tuple[Any, ...]) -> Any:
+    return shape[0] * count_entries(shape[1:]) if shape else 1
+
+
+def small_sizes(d: int, m: int) -> dict[str, int]:
+    """Small problems get room for every matrix, so that d and m alone fix their layout."""
+    sides = dict.fromkeys(("hessian_side", "covariance_side", "oracle_side"), d)
+    return {"d": d, "m": m, "lapack_room": 0, **sides}

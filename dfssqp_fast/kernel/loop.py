@@ -1,0 +1,141 @@
+"""The compiled loop: a small driver, made for the user's jitted functions, around the kernel.
+
+The driver calls the kernel's cached halves by address, so a new objective compiles only this.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numba
+import numpy as np
+
+from dfssqp_fast.kernel import step
+from dfssqp_fast.kernel.transfer import call_stage, load_row, store_row
+
+if TYPE_CHECKING:
+    from dfssqp_fast.kernel.workspace import Workspace
+
+Function = Callable[..., Any]
+Generators = tuple[np.random.Generator, ...]
+
+_driver = numba.njit(nogil=True, no_cfunc_wrapper=True)
+
+
+@dataclass(frozen=True)
+class Jitted:
+    """A problem of jitted functions: `fun(x, [xi,] *args)`, `constraints(x)` and `sample(rng)`."""
+
+    fun: Function
+    constraints: Function | None = None
+    sample: Function | Literal["seed"] | None = None
+    args: tuple[Any, ...] = ()
+
+    def advance(self, work: Workspace, generators: Generators, lanes: int, count: int) -> None:
+        """Run `count` iterations in the first `lanes` lanes, each with its generator."""
+        shape = work.width, work.d, work.m, work.probes
+        drive = _probing_loop(self.fun, self.constraints, sampler(self), shape)
+        places = tuple(work.locate(name) for name in ("x", "points", "F", "c", "c_probes"))
+        drive(_halves(work), places, np.empty(work.d), generators, self.args, lanes, count)
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """A problem for the derivative-based method, as one jitted function.
+
+    `fill(x, lam, xi, c, g, G, H, *args)` writes the constraints, the sampled gradient, the
+    Jacobian, and the sampled Hessian of the Lagrangian, which in first order is 0×0.
+    """
+
+    fill: Function
+    sample: Function | Literal["seed"]
+    args: tuple[Any, ...] = ()
+
+    def advance(self, work: Workspace, generators: Generators, lanes: int, count: int) -> None:
+        """Run `count` iterations in the first `lanes` lanes, each with its generator."""
+        d, m, side = work.d, work.m, work.d * work.config.hessian
+        drive = _derivative_loop(self.fill, sampler(self), (work.width, d, m, side))
+        places = tuple(work.locate(name) for name in ("x", "lam", "c", "g_hat", "G_hat", "H_hat"))
+        buffers = tuple(np.zeros(shape) for shape in (d, m, m, d, (m, d), (side, side)))
+        drive(_halves(work), places, buffers, generators, self.args, lanes, count)
+
+
+Oracle = Jitted | Derivatives
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def _draw_seed(generator: np.random.Generator) -> Any:
+    return generator.integers(0, 2**32)
+
+
+def sampler(oracle: Oracle) -> Function | None:
+    """The oracle's jitted `sample(rng)`, if it has one."""
+    return _draw_seed if isinstance(oracle.sample, str) else oracle.sample
+
+
+@functools.lru_cache(maxsize=64)
+def discarding_loop(sample: Function) -> Any:
+    """A function that moves a generator on by a number of samples."""
+
+    def discard(generator: np.random.Generator, count: int) -> None:
+        for _ in range(count):
+            sample(generator)
+
+    return _driver(discard)
+
+
+def _halves(work: Workspace) -> tuple[int, int, int]:
+    return work.code(step.propose).address, work.code(step.absorb).address, work.address
+
+
+@functools.lru_cache(maxsize=256)
+def _probing_loop(fun: Function, constraints: Any, sample: Any, shape: tuple[int, ...]) -> Any:
+    width, d, m, probes = shape
+
+    def drive(
+        halves: Any, places: Any, point: Any, generators: Any, args: Any, lanes: int, count: int
+    ) -> None:
+        x, points, F, c, c_probes = places
+        for _ in range(count):
+            call_stage(halves[0], halves[2])
+            for lane in range(lanes):
+                xi = () if sample is None else (sample(generators[lane]),)
+                # The point is copied afresh for each call, since a function may overwrite it.
+                for probe in range(probes):
+                    load_row(point, points, probe, d, lane, width)
+                    store_row(fun(point, *xi, *args), F, probe, 1, lane, width)
+                if constraints is not None:
+                    for probe in range(probes):
+                        load_row(point, points, probe, d, lane, width)
+                        store_row(constraints(point), c_probes, probe, m, lane, width)
+                    load_row(point, x, 0, d, lane, width)
+                    store_row(constraints(point), c, 0, m, lane, width)
+            call_stage(halves[1], halves[2])
+
+    return _driver(drive)
+
+
+@functools.lru_cache(maxsize=256)
+def _derivative_loop(fill: Function, sample: Any, shape: tuple[int, ...]) -> Any:
+    width, d, m, side = shape
+
+    def drive(
+        halves: Any, places: Any, buffers: Any, generators: Any, args: Any, lanes: int, count: int
+    ) -> None:
+        x, lam, c, g, G, H = buffers
+        for _ in range(count):
+            call_stage(halves[0], halves[2])
+            for lane in range(lanes):
+                load_row(x, places[0], 0, d, lane, width)
+                load_row(lam, places[1], 0, m, lane, width)
+                fill(x, lam, sample(generators[lane]), c, g, G, H, *args)
+                store_row(c, places[2], 0, m, lane, width)
+                store_row(g, places[3], 0, d, lane, width)
+                store_row(G, places[4], 0, m * d, lane, width)
+                store_row(H, places[5], 0, side * side, lane, width)
+            call_stage(halves[1], halves[2])
+
+    return _driver(drive)

@@ -1,0 +1,97 @@
+"""How the compiled loop reaches the workspace. Intrinsics, since they cost no time to compile."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_NUMBER = types.Float | types.Integer | types.Boolean
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_stage(typing_context: Any, function: Any, workspace: Any) -> Any:
+    """Call the C function at one address on the workspace at another."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [arguments[1].type])
+        builder.call(builder.inttoptr(arguments[0], ir.PointerType(kind)), arguments[1:])
+
+    return types.void(function, workspace), generate
+
+
+def _slot(builder: Any, place: Any, i: Any) -> Any:
+    """Where one lane keeps entry i of a row of the field at an address."""
+    address, row, length, lane, width = place
+    offset = builder.add(builder.mul(builder.add(builder.mul(row, length), i), width), lane)
+    return builder.gep(builder.inttoptr(address, ir.PointerType(ir.DoubleType())), [offset])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load_row(
+    _: Any, vector: Any, address: Any, row: Any, length: Any, lane: Any, width: Any
+) -> Any:
+    """Copy one lane's row of a field into a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data, place = context.make_array(vector)(context, builder, arguments[0]).data, arguments[1:]
+        with cgutils.for_range(builder, place[2]) as loop:
+            entry = builder.load(_slot(builder, place, loop.index))
+            builder.store(entry, builder.gep(data, [loop.index]))
+
+    return types.void(vector, *[types.int64] * 5), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store_row(
+    _: Any, values: Any, address: Any, row: Any, length: Any, lane: Any, width: Any
+) -> Any:
+    """Copy a number, tuple, list or array into one lane's row of a field."""
+    if not isinstance(values, _NUMBER | types.BaseTuple | types.List | types.Array):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        place = arguments[1:]
+        count, entries = _entries(context, builder, values, arguments[0])
+        with builder.if_then(builder.icmp_signed("!=", count, place[2]), likely=False):
+            message = "a jitted objective or constraint function changed its number of values"
+            context.call_conv.return_user_exc(builder, ValueError, (message,))
+        for i, entry, kind in entries:
+            builder.store(
+                context.cast(builder, entry, kind, types.float64), _slot(builder, place, i)
+            )
+
+    return types.void(values, *[types.int64] * 5), generate
+
+
+def _entries(context: Any, builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:
+    """How many numbers a value holds, and an iterator that emits (position, number, its type)."""
+    index = functools.partial(context.get_constant, types.int64)
+    if isinstance(kind, types.BaseTuple):
+        parts = cgutils.unpack_tuple(builder, value)
+        return index(len(kind)), [(index(i), parts[i], kind[i]) for i in range(len(kind))]
+    if isinstance(kind, _NUMBER):
+        return index(1), [(index(0), value, kind)]
+    if isinstance(kind, types.Array) and kind.layout == "C":
+        array = context.make_array(kind)(context, builder, value)
+        count = array.nitems
+
+        def entry(i: Any) -> Any:
+            return context.unpack_value(builder, kind.dtype, builder.gep(array.data, [i]))
+    else:
+        count = context.get_function(len, types.intp(kind))(builder, [value])
+        getitem = context.get_function(operator.getitem, kind.dtype(kind, types.intp))
+
+        def entry(i: Any) -> Any:
+            return getitem(builder, [value, i])
+
+    def each() -> Any:
+        with cgutils.for_range(builder, count) as loop:
+            yield loop.index, entry(loop.index), kind.dtype
+
+    return count, each()

@@ -1,0 +1,109 @@
+"""What a workspace says about its runs' errors: Theorem 4.8 and Proposition 4.10."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.kernel import windows
+from dfssqp_fast.kernel.workspace import Workspace
+from dfssqp_ref import Config
+
+DERIVED = ("B_tilde", "middle", "sigma", "cov")
+"""What `read` offers beyond the fields: B̃, the mean of r rᵀ, Σ_k, and ᾱ ω Σ_k."""
+
+
+def omega(config: Config, zeta: ArrayLike) -> Floats:
+    """Theorem 4.8's factor ω; infinite where the theorem gives no limit."""
+    gain = np.multiply(zeta, config.iota1)
+    if config.p1 != 1:
+        return np.full_like(gain, 0.5 if config.p1 < 1 else math.inf)
+    return np.divide(gain, 2 * gain - 1, out=np.full_like(gain, math.inf), where=gain > 0.5)
+
+
+def plug_in_covariance(work: Workspace) -> Floats:
+    """Σ_k = W̃⁻¹ diag(mean of r rᵀ, 0) W̃⁻¹ in each lane, (lanes, d + m, d + m)."""
+    work.apply(windows.report)
+    response = work.view("response")
+    return response.mT @ work.view("middle") @ response
+
+
+def variance_factor(work: Workspace) -> Floats:
+    """ᾱ ω in each lane, which turns Σ_k into the covariance of the newest (x, λ)."""
+    return work.view("stepsize") * omega(work.config, work.view("zeta"))
+
+
+def read(work: Workspace, name: str) -> Floats:
+    """A field or one of `DERIVED`, with the lanes along the first axis."""
+    if name not in ("middle", "sigma", "cov"):
+        return work.read(name)
+    with np.errstate(all="ignore"):
+        sigma = plug_in_covariance(work)
+        if name == "cov":
+            return variance_factor(work)[:, None, None] * sigma
+    return sigma if name == "sigma" else work.read(name)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Means over one window of iterations, in a workspace with one lane.
+
+    Attributes:
+        length, count: its iterations, and those of them that were not set aside.
+        shortened: how many of its steps `max_step` cut short.
+        level_sums: those of s, y, s², s y and y², for s = b² and y the Lagrangian less `origin`.
+    """
+
+    length: int
+    count: int
+    shortened: int
+    x: Floats
+    c: Floats
+    residual: Floats
+    origin: float
+    level_sums: list[float]
+
+    @classmethod
+    def of(cls, work: Workspace, index: int) -> Window:
+        """The current window (0) or the one before it (1)."""
+
+        def field(name: str) -> Floats:
+            return work.view(name)[0, index]  # type: ignore[no-any-return]
+
+        end = work.view("window_start")[0, 0] if index else work.k
+        count = int(field("outer_count"))
+        return cls(
+            length=int(end - field("window_start")),
+            count=count,
+            shortened=int(field("shortened_count")),
+            x=field("x_sum") / max(count, 1),
+            c=field("c_sum") / max(count, 1),
+            residual=field("residual_sum") / max(count, 1),
+            origin=float(field("level_origin")),
+            level_sums=field("level_sums").tolist(),
+        )
+
+
+def recent_level(work: Workspace) -> float:
+    """The Lagrangian at radius zero, from the fuller window of a workspace with one lane."""
+    counts = work.view("outer_count")[0].tolist()
+    index = counts.index(max(counts))
+    origin, sums = work.view("level_origin")[0, index], work.view("level_sums")[0, index]
+    return lagrangian_level(float(origin), sums.tolist(), counts[index])[0]
+
+
+def lagrangian_level(origin: float, sums: list[float], count: float) -> tuple[float, float]:
+    """The Lagrangian at radius zero, and its standard error: the intercept of y on s = b²."""
+    if count < 3:
+        return math.nan, math.inf
+    s, y, ss, sy, yy = (total / count for total in sums)
+    spread, covariation, variation = ss - s * s, sy - s * y, yy - y * y
+    if not spread > 1e-10 * ss:  # One radius only: its bias cannot be told from the level.
+        return origin + y, math.inf
+    slope = covariation / spread
+    scatter = max(variation - slope * covariation, 0.0) / (count - 2)
+    return origin + y - slope * s, math.sqrt(scatter * ss / spread)

@@ -1,0 +1,176 @@
+"""Whether a run of Algorithm 1 can be believed, and if not, what would help."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+
+from dfssqp_fast.outcome import Status
+from dfssqp_fast.sequential.evidence import Evidence
+from dfssqp_ref import Config, validate_config
+
+Verdict = tuple[Status, str]
+
+FEWEST_ITERATIONS = 100
+COLLAPSE = 1e-2
+"""ζ has collapsed once it is below this share of its start."""
+
+_FAR = 1e8
+_USE_DEFAULT = "or leave out config=, so that the default method calibrates itself."
+
+
+def judge(run: Evidence) -> Verdict:
+    """The first objection to the run, in the order in which they should be mended."""
+    for objection in _OBJECTIONS:
+        if verdict := objection(run):
+            return verdict
+    return Status.SOLVED, "Feasible and stationary within the noise."
+
+
+def has_collapsed(run: Evidence) -> bool:
+    """Whether τ and ν, which only fall, have all but stopped the iterates."""
+    config = run.config
+    if config.stepsize_rule != "ratio":
+        return False
+    start = config.nu0 / (config.tau0 * config.kappa_grad_f + config.kappa_grad_c)
+    return run.number("zeta") < COLLAPSE * min(start, 1 / config.iota1)
+
+
+def collapse_message(run: Evidence) -> str:
+    return (
+        f"The stepsize ratio ζ collapsed to {run.number('zeta'):.1e}, since early estimates drove "
+        'τ and ν down for good, so x hardly moves. Use stepsize_rule="plain", or start nearer to '
+        "the solution."
+    )
+
+
+def _diverged(run: Evidence) -> Verdict | None:
+    if run.work.k and not (abs(run.x).max() < _FAR * (1 + abs(run.start).max())):
+        return Status.UNBOUNDED, (
+            "The iterates diverged: the objective is unbounded below, or the first steps were too "
+            f"long. Set max_step and start_index, as Config.paper() does, {_USE_DEFAULT}"
+        )
+    return None
+
+
+def _too_many_failures(run: Evidence) -> Verdict | None:
+    window = run.window
+    if 2 * window.count < window.length or not math.isfinite(run.maxcv):
+        return Status.FAILED_EVALUATIONS, (
+            f"{window.length - window.count:,} of {window.length:,} late iterations met a NaN, "
+            "infinite or absurdly large value. Narrow the probes with iota3 and iota4, or leave "
+            "out config= and give bounds within which the functions work."
+        )
+    return None
+
+
+def _collapsed(run: Evidence) -> Verdict | None:
+    return (Status.STILL_MOVING, collapse_message(run)) if has_collapsed(run) else None
+
+
+def _too_short(run: Evidence) -> Verdict | None:
+    # Unless the window's mean is about as precise as the last iterate, it cannot check it.
+    if run.work.k < FEWEST_ITERATIONS or run.window.count * run.variance_factor < 0.5:
+        return Status.BUDGET_TOO_SMALL, (
+            f"After {run.work.k:,} iterations the steps add up to too little to forget the start. "
+            "Raise the budget, or iota1."
+        )
+    return None
+
+
+def _singular_jacobian(run: Evidence) -> Verdict | None:
+    if not run.repaired_late("G"):
+        return None
+    if run.violation_persists:
+        return _infeasible(run)
+    return Status.DEGENERATE_CONSTRAINTS, (
+        "The Jacobian's estimate still needed regularising late in the run: the constraints are "
+        "redundant, or scaled outside jacobian_bounds. Remove or rescale them, raise the budget, "
+        + _USE_DEFAULT
+    )
+
+
+def _infeasible(run: Evidence) -> Verdict:
+    return Status.INFEASIBLE, (
+        f"The constraints seem infeasible: their violation stays at {run.maxcv:.3g}. Check them "
+        "for contradictions, or start elsewhere."
+    )
+
+
+def _steps_cut_short(run: Evidence) -> Verdict | None:
+    if 10 * run.window.shortened > run.window.count:
+        return Status.STILL_MOVING, (
+            "max_step still cut the steps short late in the run: the solution is far off, the "
+            "noise is large, or the objective is unbounded below. Raise the budget or max_step, "
+            + _USE_DEFAULT
+        )
+    return None
+
+
+@functools.lru_cache(maxsize=64)
+def _obstacle_to_intervals(config: Config) -> str | None:
+    if not config.hessian:
+        return "A first-order run has no valid intervals, which need the Hessian. Set hessian=True."
+    if not config.covariance:
+        return "Without a covariance there are no intervals and no verdict. Set covariance=True."
+    if not validate_config(config).holds("Theorem 4.8"):
+        return (
+            "The intervals rest on Theorem 4.8, whose conditions this Config breaks; "
+            "print(validate_config(config)) shows how to mend it."
+        )
+    return None
+
+
+def _no_intervals(run: Evidence) -> Verdict | None:
+    obstacle = _obstacle_to_intervals(run.config)
+    if obstacle is None and not math.isfinite(run.variance_factor):
+        obstacle = (
+            f"With p1 = 1 the intervals need ζ ι₁ > 1/2, but ζ ended at {run.number('zeta'):.3g}. "
+            "Raise iota1 to about 1 / ζ."
+        )
+    return (Status.NO_VALID_INTERVALS, obstacle) if obstacle else None
+
+
+def _flat(run: Evidence) -> Verdict | None:
+    if run.repaired_late("B"):
+        return Status.FLAT_CURVATURE, (
+            "The Hessian's estimate still needed regularising late in the run, so the intervals "
+            "cannot be believed: the curvature is outside hessian_bounds, or drowned in noise. "
+            f'Raise the budget, set hessian_averaging="uniform", {_USE_DEFAULT}'
+        )
+    return None
+
+
+def _moving(run: Evidence) -> Verdict | None:
+    if not run.feasible and run.violation_persists:
+        return _infeasible(run)
+    if not (run.feasible and run.error_score <= 1):
+        return Status.STILL_MOVING, (
+            "x is still farther from being feasible and stationary than its noise explains. "
+            f"Raise the budget, {_USE_DEFAULT}"
+        )
+    return None
+
+
+def _biased(run: Evidence) -> Verdict | None:
+    if not run.bias_score <= 1:
+        return Status.BIASED, (
+            "The estimate drifts as the probes narrow, by more than its intervals allow. "
+            f"Lower iota3, raise the budget, {_USE_DEFAULT}"
+        )
+    return None
+
+
+_OBJECTIONS: tuple[Callable[[Evidence], Verdict | None], ...] = (
+    _diverged,
+    _too_many_failures,
+    _collapsed,
+    _too_short,
+    _singular_jacobian,
+    _steps_cut_short,
+    _no_intervals,
+    _flat,
+    _moving,
+    _biased,
+)
