@@ -163,7 +163,7 @@ def make_result(outcome: Outcome, setup: Setup, history: History) -> Result:
         message=outcome.message,
         nit=int(history.nit[-1]),
         nfev=int(history.nfev[-1]),
-        ncev=int(setup.constraints.ncev),
+        ncev=int(setup.constraints.ncev) if setup.constraints.has_functions else 0,
         maxcv=float(outcome.maxcv),
         active=tuple(
             replace(each, index=int(free[each.index])) if each.kind == "bound" else each

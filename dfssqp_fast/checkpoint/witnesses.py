@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+import sysconfig
 from types import CodeType, FunctionType
 
 import numpy as np
@@ -20,6 +21,7 @@ from dfssqp_fast.errors import CheckpointError
 WITNESSES = 6
 TOLERATED_NOISE = 4.0
 ROUNDING = 1e-6
+_LIBRARIES = sysconfig.get_path("stdlib"), sysconfig.get_path("purelib")
 
 
 def fingerprint(fun: object, args: tuple[object, ...], sample: object) -> str:
@@ -28,7 +30,7 @@ def fingerprint(fun: object, args: tuple[object, ...], sample: object) -> str:
     Integers count only in `args` and in the code, since a captured one is usually a call counter.
     """
     digest = hashlib.sha256(repr([each for each in args if isinstance(each, int)]).encode())
-    for item in reachable((fun, args, sample), through_lists=False):
+    for item in reachable((fun, args, sample), is_leaf=_changes_by_itself):
         if isinstance(item, FunctionType):
             digest.update(_code_text(item.__code__).encode())
         elif isinstance(item, float | str):
@@ -36,6 +38,13 @@ def fingerprint(fun: object, args: tuple[object, ...], sample: object) -> str:
         elif isinstance(item, np.ndarray) and item.dtype.kind in "fiub":
             digest.update(item.flat[:: 1 + item.size // 10_000].tobytes())
     return digest.hexdigest()
+
+
+def _changes_by_itself(item: object) -> bool:
+    """A list is usually a log, and an installed library's globals are its caches."""
+    if isinstance(item, FunctionType) and item.__closure__ is None:
+        return item.__code__.co_filename.startswith(_LIBRARIES)
+    return type(item) is list
 
 
 def _code_text(code: CodeType) -> str:

@@ -24,6 +24,8 @@ REPEATED_CALLS = (1, 40, 400)
 """The calls that are made twice. Noise that vanishes at the start shows at the later ones."""
 SMALLEST_COMPILED_BATCH = 16
 """Entering a compiled loop costs as much as this many calls from Python."""
+ORDERED_ENTRIES = 2**13
+"""The largest matrix that the paper's compiled loop multiplies by itself."""
 
 
 class UserConstraints:
@@ -38,7 +40,9 @@ class UserConstraints:
         self._variables = variables
         self.ncev = 0
         self._memory: dict[bytes, Floats] = {}
-        self._arrange(read_blocks(constraints, variables.start))
+        self._joined: list[Function | None] = []  # a list, so that the copies share it
+        self._blocks = read_blocks(constraints, variables.start)
+        self._arrange(self._blocks)
         if self._functions:
             self._finish_start()
         self.exact_rows = self.linear_rows.copy()
@@ -88,14 +92,22 @@ class UserConstraints:
         other._memory = dict(self._memory)
         return other
 
-    @cached_property
-    def sole_jitted(self) -> Function | None:
-        """The function c, if the constraints are just one jitted c(x) = 0 of all the variables."""
-        if len(self._functions) != 1 or self.matrix.size or self._variables.any_fixed:
+    @property
+    def has_functions(self) -> bool:
+        return bool(self._functions)
+
+    def as_one_jitted(self) -> Function | None:
+        """c(x) − lower as one jitted function of all the variables, if every part compiles."""
+        if self.matrix.size > ORDERED_ENTRIES or not self._all_jitted():
             return None
-        block = self._functions[0][1]
-        plain = not (block.args or self.lower.any() or self.upper.any())
-        return block.fun if plain and is_jitted(block.fun) else None
+        from dfssqp_fast.door.loops import join_blocks
+
+        if not self._joined:
+            self._joined.append(join_blocks(self._blocks))
+        return self._joined[0]
+
+    def _all_jitted(self) -> bool:
+        return all(is_jitted(block.fun) for _, block in self._functions)
 
     def values(self, points: Floats) -> Floats:
         """c at each of n points, (n, d) → (n, m)."""
@@ -110,7 +122,7 @@ class UserConstraints:
                 values[i] = self._recall(x)
             self._forget_oldest()
         if self.matrix.size:
-            values[:, self.linear_rows] = full @ self.matrix.T
+            values[:, self.linear_rows] = _product(full, self.matrix)
         return values
 
     def exact_jacobian(self, x: Floats) -> Floats:
@@ -126,7 +138,7 @@ class UserConstraints:
     @cached_property
     def _compiled(self) -> list[tuple[slice, CompiledRows]]:
         """A compiled loop for each function; empty unless all of them can have one."""
-        if not all(is_jitted(block.fun) for _, block in self._functions):
+        if not self._all_jitted():
             return []
         from dfssqp_fast.door.loops import compile_rows
 
@@ -168,3 +180,10 @@ class UserConstraints:
         self.ncev = state["ncev"]
         pairs = zip(state["points"], state["values"], strict=True)
         self._memory = {x.tobytes(): value for x, value in pairs}
+
+
+def _product(points: Floats, matrix: Floats) -> Floats:
+    """Small ones are summed in the compiled loop's order, so that the two agree to the bit."""
+    if len(points) < SMALLEST_COMPILED_BATCH and matrix.size <= ORDERED_ENTRIES:
+        return (points[:, None, :] * matrix).cumsum(axis=2)[:, :, -1]
+    return points @ matrix.T

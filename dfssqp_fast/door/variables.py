@@ -106,7 +106,7 @@ def _read_pairs(bounds: Any, d: int) -> Any:
     pairs = np.array(list(bounds) if isinstance(bounds, zip | map) else bounds, dtype=object)
     if pairs.size == 0:
         return np.array([[None, None]])
-    if pairs.shape not in ((d, 2), (1, 2), (2,)):
+    if pairs.shape not in ((d, 2), (1, 2), (2,)) or any(map(np.ndim, pairs.flat)):
         raise InputError(
             f"bounds must be scipy.optimize.Bounds, or one (lower, upper) pair for each of the "
             f"{d} variables, but is {show(bounds)}."

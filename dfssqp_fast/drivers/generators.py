@@ -10,7 +10,7 @@ import functools
 import random
 import zlib
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
@@ -28,13 +28,13 @@ _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerato
 _PLAIN = (int, float, str, bytes, np.ndarray, np.generic, type(None))
 
 
-def reachable(root: object, through_lists: bool = True) -> Iterator[Any]:
+def reachable(root: object, is_leaf: Callable[[Any], bool] = lambda _: False) -> Iterator[Any]:
     """What `root` can use, nearest first: closures, defaults, named globals, attributes."""
     queue, seen = deque([root]), {id(root): root}
     while queue:
         item = queue.popleft()
         yield item
-        if isinstance(item, _PLAIN + _GENERATORS) or (not through_lists and type(item) is list):
+        if isinstance(item, _PLAIN + _GENERATORS) or is_leaf(item):
             continue
         for child in _children(item):
             if id(child) not in seen and len(seen) < MOST_OBJECTS:
@@ -87,6 +87,8 @@ def _children(item: Any) -> Iterator[Any]:
         yield from _used_by(item)
     elif isinstance(item, MethodType | BuiltinMethodType):
         yield from (item.__self__, getattr(item, "__func__", None))
+    elif isinstance(item, staticmethod | classmethod | property):
+        yield item.fget if isinstance(item, property) else item.__func__
     elif isinstance(item, functools.partial):
         yield from (item.func, item.args, item.keywords)
     elif isinstance(item, dict):
@@ -96,7 +98,8 @@ def _children(item: Any) -> Iterator[Any]:
     elif is_jitted(item):
         yield item.py_func  # not the rest of a numba dispatcher, which is the whole compiler
     elif isinstance(item, type):
-        yield from (*vars(item).values(), *item.__bases__)
+        yield from (each for each in vars(item).values() if not isinstance(each, str))
+        yield from item.__bases__
     elif not isinstance(item, ModuleType):
         yield from (getattr(item, "__dict__", None), type(item))
         for name in getattr(type(item), "__slots__", ()):

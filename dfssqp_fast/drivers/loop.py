@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 from dfssqp_fast.checkpoint.witnesses import fingerprint
 from dfssqp_fast.door import Setup
 from dfssqp_fast.door.functions import Objective, Sample, is_jitted
+from dfssqp_fast.door.values import warn
 from dfssqp_fast.drivers.interrupts import Interrupts
 from dfssqp_fast.drivers.pending import Evaluator
 from dfssqp_fast.drivers.serial import SerialEvaluator
 from dfssqp_fast.drivers.workers import Workers, is_serial
+from dfssqp_fast.errors import CheckpointError
 from dfssqp_fast.run import Run, engine_class
 from dfssqp_fast.watchers import Watchers
 
@@ -44,8 +46,7 @@ def drive(run: Run, objective: Objective, workers: Workers, watchers: Watchers) 
     run.stopped = run.asked = False
     with Interrupts() as guard, closing(_evaluator(run, objective, workers, guard)) as evaluator:
         if watchers.autosave is not None or run.witnesses.on_trial:
-            current = fingerprint(objective.fun, objective.args, run.setup.sample)
-            run.witnesses.confirm(current, evaluator)
+            _confirm_objective(run, objective, evaluator)
         if watchers.autosave is not None and not run.done:
             watchers.autosave.save()  # a path that cannot be written fails before any work
         try:
@@ -56,6 +57,17 @@ def drive(run: Run, objective: Objective, workers: Workers, watchers: Watchers) 
             watchers.close_bar()
             if watchers.autosave is not None:
                 watchers.autosave.try_to_save()
+
+
+def _confirm_objective(run: Run, objective: Objective, evaluator: Evaluator) -> None:
+    current = fingerprint(objective.fun, objective.args, run.setup.sample)
+    try:
+        run.witnesses.confirm(current, evaluator)
+    except Exception as error:
+        if isinstance(error, CheckpointError) or not run.done:
+            raise
+        # A finished run can be read on a machine where its simulator does not work.
+        warn(f"The saved result is returned, but its objective could not be confirmed: {error!r}")
 
 
 def _advance(

@@ -28,9 +28,10 @@ class WholeLoop:
         constraints = setup.constraints
         if setup.variables.any_fixed or call_types(objective, setup.sample) is None:
             return None
-        if constraints.lower.size and constraints.sole_jitted is None:
+        rows = constraints.as_one_jitted() if constraints.lower.size else None
+        if constraints.lower.size and rows is None:
             return None
-        return cls(Jitted(objective.fun, constraints.sole_jitted, setup.sample, objective.args))
+        return cls(Jitted(objective.fun, rows, setup.sample, objective.args))
 
     def finish(self, runs: Sequence[Run], pause: Callable[[], None]) -> None:
         """Advance runs that are in step. In slices, since compiled code ignores Ctrl-C."""

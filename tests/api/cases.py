@@ -73,8 +73,8 @@ class Spy:
 
     def __call__(self, x, *rest):
         if len(self.points) + 1 == self.at:
-            self.at = None
-            raise self.error
+            error, self.at, self.error = self.error, None, None
+            raise error
         self.points.append(x.copy())
         return self.fun(x, *rest)
 

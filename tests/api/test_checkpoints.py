@@ -147,6 +147,12 @@ def test_a_finished_run_is_returned_as_it_is_or_given_more_budget(config, path):
     assert more.seed == first.seed and more.stderr[0] < first.stderr[0]
 
 
+def test_a_finished_run_can_be_read_where_its_objective_does_not_work(path):
+    expected = solve_seeded(checkpoint=path)
+    with pytest.warns(UserWarning, match="could not be confirmed: ZeroDivisionError"):
+        assert_same(solve_seeded(lambda x, xi: 1 / 0, checkpoint=path), expected)
+
+
 def test_load_restores_all_that_is_not_a_function(path):
     def f(x, seed):
         return x @ x + 0.01 * x[0] * (seed % 3 - 1)

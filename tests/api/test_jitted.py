@@ -66,6 +66,18 @@ def test_any_mixture_of_python_and_jitted_functions(config):
     assert_same(watched, expected, COUNTS)
 
 
+def test_the_paper_loop_compiles_any_list_of_jitted_and_linear_equalities(no_python_calls):
+    def options(jit):
+        product = {"type": "eq", "fun": jit(lambda x, a: x[0] * x[2] - a), "args": (0.3,)}
+        square = NonlinearConstraint(jit(lambda x: (x[3] * x[3],)), 2, 2)
+        constraints = [LinearConstraint([0.7, 1.1, 0.3, 0.1], 1, 1), product, square]
+        return {"x0": [1, 1, 1, 1], "constraints": constraints, "config": Config.paper()}
+
+    expected = solve_seeded(**options(lambda function: function))
+    no_python_calls()
+    assert_same(solve_seeded(**JITTED | options(numba.njit)), expected, COUNTS)
+
+
 def test_a_new_objective_compiles_nothing_of_ours():
     solve_seeded(**JITTED)
     before = list(compiled._evaluate_on_draws.signatures)
