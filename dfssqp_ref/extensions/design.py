@@ -17,9 +17,8 @@ class Axis:
         hessian_radius: how far the curvature probes reach.
         one_sided: probe only forwards, because a bound lies behind.
         slope_bias: a bound on what the extrapolation leaves of the slope's bias.
-        watch_bias: `slope_bias` is not known; judge it from the last term that was cancelled.
-        hessian_bias: a bound on the bias of the curvature along the axis.
-        third_derivative: a bound on the objective's third derivative along the axis.
+        hessian_bias: the size of the bias of the curvature along the axis.
+        third_derivative: the size of the objective's third derivative along the axis.
     """
 
     direction: tuple[float, ...] = field(repr=False)
@@ -28,7 +27,6 @@ class Axis:
     hessian_radius: float
     one_sided: bool = False
     slope_bias: float = 0.0
-    watch_bias: bool = False
     hessian_bias: float = 0.0
     third_derivative: float = 0.0
 
@@ -38,12 +36,13 @@ class ProbeDesign:
     """The probes of one iteration. Variables fixed by equal bounds are left out.
 
     Attributes:
-        axes: a basis of the variables' space.
-        scale: each variable's unit, in which steps and `Config.max_step` are measured.
+        axes: a basis of the variables' space, orthonormal in the units of `scale`.
+        scale: each variable's unit, a power of two, in which steps and `Config.max_step` are measured.
         curvature_schedule: pairs of axes (i, j), i ≥ j, whose mixed differences are taken in turn.
         curvature_probes: how many of those are taken per iteration, at four evaluations each.
         centre_probes: evaluations per iteration at the iterate itself.
-        hessian: B̄₋₁, the Lagrangian's Hessian as calibration found it, in the units of `scale`.
+        hessian: the objective's Hessian as calibration found it, in the basis of `axes`.
+        hessian_weight: how many measurements of each entry that counts for, in the steps.
         rounding: the error of one value of the objective that no averaging removes.
     """
 
@@ -53,6 +52,7 @@ class ProbeDesign:
     curvature_probes: int
     centre_probes: int
     hessian: tuple[tuple[float, ...], ...] = field(repr=False)
+    hessian_weight: float = 1.0
     rounding: float = 0.0
 
     @property

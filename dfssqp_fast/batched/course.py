@@ -1,0 +1,96 @@
+"""The order of the phases: units, a feasible point, the way in, the ladder, the iterations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfssqp_fast.batched.iteration import Iteration, Plan, Relapse
+from dfssqp_fast.batched.step import Iterate
+from dfssqp_fast.calibration.allocation import Calibration
+from dfssqp_fast.calibration.approach import Arrival, Survey, Trial, Walk, undifferentiable
+from dfssqp_fast.calibration.ladder import Ladder
+from dfssqp_fast.calibration.phase import Context, Halt
+from dfssqp_fast.calibration.units import Units, UnitSearch, scale_at
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.geometry.projection import restore
+from dfssqp_fast.outcome import Status
+from dfssqp_ref import Config
+
+Phase = UnitSearch | Survey | Trial | Ladder | Iteration | Halt
+Milestone = Units | Arrival | Calibration | Relapse
+
+_FEWEST_EVALUATIONS_PER_VARIABLE = 90
+"""What a ladder and a few iterations take; with less left, the way in has the better use for it."""
+
+
+@dataclass(frozen=True)
+class Whereabouts:
+    """The best point so far, and the objective near it."""
+
+    x: Floats
+    value: float = np.nan
+
+
+def first_phase(context: Context, config: Config | None) -> Phase:
+    if config is None:
+        return next_phase(context, UnitSearch.start(context.task))
+    plan = Plan(config, None, context.total)
+    start = _feasible_start(context, plan.layout.scale)
+    if isinstance(start, Halt):
+        return start
+    region, point = context.region(plan.layout.scale), start / plan.layout.scale
+    at = region.linearise(point, region.at(point))
+    if at is None:
+        return undifferentiable(start)
+    return Iteration.start(plan, Iterate.start(at, np.zeros(at.lower.size), plan.layout.prior))
+
+
+def next_phase(context: Context, reached: Phase | Milestone) -> Phase:
+    match reached:
+        case Units(units):
+            start = _feasible_start(context, scale_at(context.task, context.task.x0, units))
+            if isinstance(start, Halt):
+                return start
+            return Survey.start(context, Walk.start(context, start, units))
+        case Arrival(walk):
+            if context.remaining < _FEWEST_EVALUATIONS_PER_VARIABLE * walk.x.size:
+                return Survey.start(context, walk)
+            return Ladder.start(context, walk)
+        case Calibration():
+            return Iteration.calibrated(reached)
+        case Relapse(walk, lost, at_least):
+            return Survey.start(context, walk) if lost else Ladder.start(context, walk, at_least)
+        case _:
+            return reached
+
+
+def whereabouts(context: Context, phase: Phase | None) -> Whereabouts:
+    match phase:
+        case Survey() | Trial() | Ladder():
+            return Whereabouts(phase.walk.x, phase.walk.value)
+        case Iteration():
+            counts, totals = phase.tally.counts, phase.tally.totals
+            return Whereabouts(phase.x, float(totals[-1] / counts[-1]) if counts[-1] else np.nan)
+        case Halt():
+            return Whereabouts(phase.x)
+        case _:
+            return Whereabouts(context.task.x0)
+
+
+def _feasible_start(context: Context, scale: Floats) -> Floats | Halt:
+    region = context.region(scale)
+    point, feasible = restore(region, context.task.x0 / scale, context.rng())
+    if feasible:
+        return point * scale
+    violation = np.abs(region.violation(region.at(point)))
+    if not np.isfinite(violation).all():
+        return undifferentiable(point * scale)
+    return Halt(
+        point * scale,
+        Status.INFEASIBLE,
+        f"The problem seems infeasible: at the best point found, constraint "
+        f"{int(np.argmax(violation))} is still off by {violation.max():.3g}. Check whether the "
+        "constraints and bounds contradict one another, or start from a feasible point.",
+    )

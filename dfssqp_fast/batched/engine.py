@@ -1,0 +1,226 @@
+"""The engine of the default method: it keeps the accounts, and hands batches to the phases."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfssqp_fast.batched.conclusion import conclude, without_intervals
+from dfssqp_fast.batched.course import Phase, first_phase, next_phase, whereabouts
+from dfssqp_fast.batched.iteration import Iteration
+from dfssqp_fast.batched.preconditions import require_usable
+from dfssqp_fast.batched.verdict import FEWEST_ITERATIONS, MORE_BUDGET
+from dfssqp_fast.calibration.allocation import PRECISION
+from dfssqp_fast.calibration.approach import Trial
+from dfssqp_fast.calibration.noise import set_aside
+from dfssqp_fast.calibration.phase import Context, Halt
+from dfssqp_fast.engine import Batch, Budget, Floats, Snapshot, State, Task
+from dfssqp_fast.geometry.region import Region, is_single_precision
+from dfssqp_fast.outcome import Outcome, Status
+from dfssqp_ref import Config
+
+_EVALUATIONS_PER_ITERATION_AND_VARIABLE = 100
+"""What to plan for when only `max_iter` is given."""
+_FUTILE = 4
+"""Batches without one finite value, after which the objective is given up."""
+_FEWEST_FOR_ATOL = 8
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The whole state of a run. Each batch replaces it at once, so an exception leaves it whole.
+
+    Attributes:
+        phase: None until the first batch is asked for.
+        precise: `atol`, or the precision available, has been reached.
+    """
+
+    coarse: bool = False
+    phase: Phase | None = None
+    batches: int = 0
+    nfev: int = 0
+    nit: int = 0
+    set_aside: int = 0
+    calibration_evaluations: int = 0
+    precise: bool = False
+
+
+class BatchedEngine:
+    """Runs `config`, which has `probes`; with none, calibrates one first."""
+
+    def __init__(self, task: Task, budget: Budget, config: Config | None = None) -> None:
+        if config is not None:
+            require_usable(config, task)
+        self._task, self._budget, self._config = task, budget, config
+        self._progress = Progress()
+        self._batch: Batch | None = None
+
+    @property
+    def nit(self) -> int:
+        return self._progress.nit
+
+    @property
+    def nfev(self) -> int:
+        return self._progress.nfev
+
+    @property
+    def done(self) -> bool:
+        budget = self._budget
+        if isinstance(self._phase, Halt) or self._progress.precise:
+            return True
+        if budget.max_iter is not None and self.nit >= budget.max_iter:
+            return True
+        limit = budget.max_evals
+        return limit is not None and self.nfev + len(self.propose().points) > limit
+
+    @property
+    def _phase(self) -> Phase:
+        if self._progress.phase is None:
+            with np.errstate(all="ignore"):
+                progress = replace(self._progress, coarse=_has_coarse_constraints(self._task))
+                phase = first_phase(self._context(progress), self._config)
+            self._progress = replace(progress, phase=phase)
+        assert self._progress.phase is not None
+        return self._progress.phase
+
+    def _context(self, progress: Progress) -> Context:
+        budget, task = self._budget, self._task
+        iterations = np.inf if budget.max_iter is None else budget.max_iter
+        total = budget.max_evals
+        if total is None:
+            given = self._config and self._config.probes
+            each = _EVALUATIONS_PER_ITERATION_AND_VARIABLE * task.x0.size
+            total = int(iterations) * (given.evaluations if given else each)
+        left = iterations - progress.nit
+        return Context(
+            task, progress.coarse, progress.batches, progress.nfev, total, left, budget.atol
+        )
+
+    def propose(self) -> Batch:
+        if self._batch is None:
+            phase = self._phase
+            assert not isinstance(phase, Halt)
+            with np.errstate(all="ignore"):
+                points, draws, stream = phase.probes(self._context(self._progress))
+            self._batch = Batch(points, self._progress.batches if stream is None else stream, draws)
+        return self._batch
+
+    def absorb(self, values: Floats) -> None:
+        phase, before = self._phase, self._progress
+        assert not isinstance(phase, Halt)
+        screened = set_aside(values, outliers=isinstance(phase, Iteration))
+        progress = replace(
+            before,
+            batches=before.batches + 1,
+            nfev=before.nfev + values.size,
+            nit=before.nit + isinstance(phase, Trial | Iteration),
+            set_aside=before.set_aside + int(np.count_nonzero(np.isnan(screened))),
+        )
+        if progress.set_aside == progress.nfev and progress.batches >= _FUTILE:
+            raise ValueError(
+                f"The objective gave no usable value in {progress.nfev} calls at and around the "
+                f"start. At x = {self.propose().points[0].tolist()} it returned {values[0]}."
+            )
+        context = self._context(progress)
+        with np.errstate(all="ignore"):
+            phase = next_phase(context, phase.advance(context, screened))
+            precise = isinstance(phase, Iteration) and self._is_precise(context, phase)
+        if isinstance(phase, Iteration) and phase.state.k == 0:
+            progress = replace(progress, calibration_evaluations=progress.nfev)
+        self._progress, self._batch = replace(progress, phase=phase, precise=precise), None
+
+    def _is_precise(self, context: Context, phase: Iteration) -> bool:
+        """Whether to stop early. Inference costs more than a step, so it is done only if it may."""
+        count, layout, atol = phase.tally.iterations, phase.plan.layout, context.atol
+        if count < FEWEST_ITERATIONS or count % (1 + count // 32):
+            return False
+        errors = phase.rough_errors()
+        rounded = bool((errors[0] <= np.maximum(errors[1], PRECISION)).all())
+        if not rounded and (atol is None or count < _FEWEST_FOR_ATOL):
+            return False
+        outcome = conclude(context, phase)
+        if outcome is None or outcome.cov is None or outcome.status is not Status.SOLVED:
+            return False
+        stderr = np.sqrt(outcome.cov.diagonal()[: layout.scale.size])
+        if atol is not None and (1.96 * stderr <= atol).all():
+            return True
+        # At a vertex x is exact at once, but more budget still sharpens the multipliers and `fun`.
+        return rounded and (phase.plan.walk is not None and phase.plan.walk.quiet)
+
+    def set_budget(self, budget: Budget) -> None:
+        if budget.atol != self._budget.atol:
+            self._progress = replace(self._progress, precise=False)
+        self._budget = budget
+
+    def snapshot(self) -> Snapshot:
+        phase, context = self._progress.phase, self._context(self._progress)
+        best = whereabouts(context, phase)
+        stderr, maxcv, stationarity = np.full(best.x.size, np.nan), np.nan, np.nan
+        with np.errstate(all="ignore"):
+            if isinstance(phase, Iteration):
+                stderr = np.hypot(*phase.rough_errors()) * phase.plan.layout.scale
+                stationarity = phase.stationarity()
+            values = _constraint_values(phase)
+            if values is not None:
+                maxcv = float(
+                    np.abs(context.region(best.x * 0 + 1).violation(values)).max(initial=0)
+                )
+        return Snapshot(best.x.copy(), stderr, best.value, maxcv, stationarity)
+
+    def conclude(self) -> Outcome:
+        phase, progress = self._phase, self._progress
+        context = self._context(progress)
+        with np.errstate(all="ignore"):
+            outcome = conclude(context, phase) if isinstance(phase, Iteration) else None
+            if outcome is None:
+                best = whereabouts(context, phase)
+                config = phase.plan.config if isinstance(phase, Iteration) else None
+                outcome = without_intervals(context, best.x, self._excuse(), best.value, config)
+        accounts = {
+            "set_aside": progress.set_aside,
+            "calibration_evaluations": progress.calibration_evaluations
+            if isinstance(phase, Iteration)
+            else progress.nfev,
+        }
+        return replace(outcome, diagnostics=outcome.diagnostics | accounts)
+
+    def _excuse(self) -> tuple[Status, str]:
+        """Why there are no intervals."""
+        phase, limit = self._phase, self._budget.max_iter
+        if isinstance(phase, Halt):
+            return phase.status, phase.message
+        if self._progress.set_aside > self.nfev / 4:
+            return Status.FAILED_EVALUATIONS, (
+                f"{self._progress.set_aside} of {self.nfev} values were NaN, infinite or absurd, "
+                "too many to measure the slopes. Describe the objective's domain with bounds."
+            )
+        advice = "Raise max_iter." if limit is not None and self.nit >= limit else MORE_BUDGET
+        return Status.BUDGET_TOO_SMALL, (
+            f"The budget ran out during calibration; x is the best point so far. {advice}"
+        )
+
+    def state(self) -> State:
+        return {"progress": self._progress}
+
+    def restore(self, state: State) -> None:
+        self._progress, self._batch = state["progress"], None
+
+
+def _constraint_values(phase: Phase | None) -> Floats | None:
+    if isinstance(phase, Iteration):
+        return phase.state.at.values
+    if isinstance(phase, Trial):
+        return np.asarray(phase.constraints[0])
+    at = getattr(phase, "at", None)
+    return None if at is None else np.asarray(at.values)
+
+
+def _has_coarse_constraints(task: Task) -> bool:
+    """Whether some constraint is computed in single precision, judged at a few untidy points."""
+    region = Region(task, np.ones(task.x0.size))
+    if task.constraints.linear_rows.all():
+        return False
+    nudges = np.sin(np.outer((1.0, 2.0, 3.0), np.arange(1, task.x0.size + 1)))
+    values = region.values(task.x0 + 1e-3 * nudges * (np.abs(task.x0) + 1e-6))
+    return any(is_single_precision(column) for column in values.T)

@@ -1,0 +1,148 @@
+"""A `ProbeDesign` as arrays: where one iteration's probes go, and what their values say."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfssqp_fast.calibration.extrapolation import rung_weights
+from dfssqp_fast.calibration.noise import jitter
+from dfssqp_fast.engine import Floats, Ints
+from dfssqp_fast.geometry.region import Region
+from dfssqp_ref.extensions.design import ProbeDesign
+
+LEAST_FIT = 0.1
+"""An axis with room for less than this share of its radius is not measured."""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One iteration's data. A group is one rung of one axis; the centre probes are the last.
+
+    Attributes:
+        counts, means, squares: per group; `squares` sums the squared deviations from the mean.
+        entries, curvatures: flat indices into the lower triangle of the Hessian, and their values.
+    """
+
+    counts: Floats
+    means: Floats
+    squares: Floats
+    entries: Ints
+    curvatures: Floats
+
+
+class Layout:
+    """The batch is the slope pairs by axis and rung, the centre probes, then the curvature probes.
+
+    Each pair, centre probe and set of four curvature probes has a sample of its own.
+    """
+
+    def __init__(self, design: ProbeDesign) -> None:
+        axes = design.axes
+        self.design = design
+        self.scale = np.array(design.scale)
+        self.axes = np.array([axis.direction for axis in axes]) / self.scale
+        self.one_sided = np.array([axis.one_sided for axis in axes])
+        self.radii = np.array([axis.radius for axis in axes])
+        self.hessian_radii = np.array([axis.hessian_radius for axis in axes])
+        self.prior = np.array(design.hessian)
+        self.schedule = np.array(design.curvature_schedule, dtype=np.int64).reshape(-1, 2)
+
+        self.group_axis = np.repeat(np.arange(len(axes)), [len(axis.pairs) for axis in axes])
+        self.weights = np.concatenate([rung_weights(len(a.pairs), a.one_sided) for a in axes])
+        rungs = np.concatenate([np.arange(len(axis.pairs)) for axis in axes])
+        self.group_radii = self.radii[self.group_axis] / 2.0**rungs
+        gains = np.bincount(self.group_axis, np.abs(self.weights) / self.group_radii)
+        self.slope_rounding = design.rounding * gains
+        pairs = np.concatenate([axis.pairs for axis in axes])
+        self.sizes = np.append(pairs, design.centre_probes)
+        self._starts = np.cumsum(self.sizes) - self.sizes
+
+        self._pair_axis = np.repeat(self.group_axis, pairs)
+        forward = np.repeat(self.group_radii, pairs) * jitter(self._pair_axis.size)
+        backward = np.where(self.one_sided[self._pair_axis], 0.0, -forward)
+        self._widths = forward - backward
+        ends = np.stack((forward, backward), axis=1)[:, :, None]
+        self._offsets = (ends * (self.axes * self.scale)[self._pair_axis, None]).reshape(
+            -1, len(axes)
+        )
+        counts = (self._widths.size, design.centre_probes, design.curvature_probes)
+        self.draws = np.repeat(np.arange(sum(counts)), np.repeat((2, 1, 4), counts))
+
+    def combine(self, by_group: Floats, power: int = 1) -> Floats:
+        """Each axis's weighted sum over its rungs; with `power` 2, for variances."""
+        return np.bincount(self.group_axis, self.weights**power * by_group[:-1])
+
+    def room(self, region: Region, point: Floats) -> Floats:
+        """How far each axis's probes may go from `point`."""
+        ahead = region.room(point, self.axes)
+        if not region.is_bounded:
+            return ahead
+        return np.where(self.one_sided, ahead, np.minimum(ahead, region.room(point, -self.axes)))
+
+    def _fits(self, region: Region, point: Floats, k: int) -> tuple[Floats, Floats]:
+        """Iteration k's factor on each axis's slope radii, and its curvature radii."""
+        room, factor = self.room(region, point), jitter(1, k)[0]
+        return factor * np.minimum(room / self.radii, 1), factor * np.minimum(
+            room, self.hessian_radii
+        )
+
+    def _entries(self, k: int) -> tuple[Ints, Ints]:
+        count = self.design.curvature_probes
+        taken = self.schedule[np.arange(k * count, (k + 1) * count) % max(len(self.schedule), 1)]
+        return taken[:, 0], taken[:, 1]
+
+    def points(self, region: Region, point: Floats, k: int) -> Floats:
+        """Iteration k's probes, in the user's units."""
+        fit, reach = self._fits(region, point, k)
+        x, d = point * self.scale, point.size
+        points = np.empty((self.draws.size, d))
+        slopes = len(self._offsets)
+        corners = slopes + self.design.centre_probes
+        factors = fit[0] if (fit == fit[0]).all() else np.repeat(fit[self._pair_axis], 2)[:, None]
+        np.multiply(self._offsets, factors, out=points[:slopes])
+        points[slopes:corners] = 0.0
+        # Two half-reaches add up to a point between two axes' ends, and so within the bounds.
+        high = (reach / 2)[:, None] * self.axes * self.scale
+        ends = np.stack((high, np.where(self.one_sided[:, None], 0.0, -high)), axis=1)
+        first, second = self._entries(k)
+        np.add(
+            ends[first, :, None], ends[second, None, :], out=points[corners:].reshape(-1, 2, 2, d)
+        )
+        points += x
+        if region.is_bounded:
+            np.clip(points, region.lower * self.scale, region.upper * self.scale, out=points)
+        return points
+
+    def measure(self, region: Region, point: Floats, k: int, values: Floats) -> Measurement:
+        """From the values at `points`, NaN where they failed."""
+        fit, reach = self._fits(region, point, k)
+        slopes = len(self._offsets)
+        corners = slopes + self.design.centre_probes
+        fit = np.where(fit >= LEAST_FIT, fit, np.nan)
+        rises = values[0:slopes:2] - values[1:slopes:2]
+        samples = np.concatenate(
+            (rises / (self._widths * fit[self._pair_axis]), values[slopes:corners])
+        )
+        present = ~np.isnan(samples)
+        counts = np.add.reduceat(present, self._starts, dtype=float)
+        means = np.add.reduceat(np.where(present, samples, 0.0), self._starts) / np.maximum(
+            counts, 1
+        )
+        deviations = np.where(present, samples - np.repeat(means, self.sizes), 0.0)
+
+        reach = np.where(reach >= LEAST_FIT * self.hessian_radii, reach, np.nan)
+        widths = np.where(self.one_sided, reach / 2, reach)
+        first, second = self._entries(k)
+        quads = values[corners:].reshape(-1, 4)
+        mixed = (quads[:, 0] - quads[:, 1]) - (quads[:, 2] - quads[:, 3])
+        curvatures = mixed / (widths[first] * widths[second])
+        taken = ~np.isnan(curvatures)
+        return Measurement(
+            counts,
+            means,
+            np.add.reduceat(deviations**2, self._starts),
+            (first * point.size + second)[taken],
+            curvatures[taken],
+        )

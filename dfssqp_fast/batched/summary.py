@@ -1,0 +1,97 @@
+"""The objective's quadratic model about the averaged iterate, and how far each part may be off."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfssqp_fast.batched.layout import Layout
+from dfssqp_fast.batched.tally import CurvatureTally, SlopeTally
+from dfssqp_fast.engine import Floats
+
+_MANY_CROSS_TERMS = 20
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Vectors and matrices other than `centre` are in the basis of the axes.
+
+    Attributes:
+        slope_variance: from sampling.
+        slope_bias: the allowance for what extrapolation leaves.
+        slope_rounding: the allowance for floating point.
+        degrees: the degrees of freedom of each `slope_variance`.
+        scatter: the variance of the iterates that were averaged.
+    """
+
+    centre: Floats
+    value: float
+    value_variance: float
+    slopes: Floats
+    slope_variance: Floats
+    slope_bias: Floats
+    slope_rounding: Floats
+    degrees: Floats
+    hessian: Floats
+    hessian_variance: Floats
+    hessian_bias: Floats
+    third: Floats
+    fourth: Floats
+    scatter: Floats
+
+    @classmethod
+    def of(cls, layout: Layout, tally: SlopeTally, curvatures: CurvatureTally) -> Summary:
+        axes, rounding = layout.design.axes, layout.design.rounding
+        hessian, hessian_variance = _hessian(curvatures)
+        hessian_bias = np.array([axis.hessian_bias for axis in axes])
+        # Failed probes leave a group's values centred elsewhere than on the averaged iterate.
+        shifts = tally.mean_position - tally.positions / tally.counts[:, None]
+        means = tally.totals / tally.counts
+        means[:-1] += np.einsum("gi,gi->g", hessian[layout.group_axis], shifts[:-1])
+        slopes = layout.combine(means)
+        variances = tally.mean_variances
+        variance = layout.combine(variances, 2)
+        spread = layout.combine(variances**2 / tally.degrees, 4)
+        least = np.minimum.reduceat(
+            tally.degrees[:-1], np.searchsorted(layout.group_axis, range(len(axes)))
+        )
+        degrees = np.where(spread > 0, variance**2 / spread, least)
+        return cls(
+            centre=tally.origin + tally.mean_position @ layout.axes,
+            value=float(means[-1] + slopes @ shifts[-1] - hessian.diagonal() @ tally.scatter / 2),
+            value_variance=float(variances[-1]) + rounding**2,
+            slopes=slopes,
+            # As Student's quantile exceeds the normal's.
+            slope_variance=variance * (1 + 2.5 / degrees),
+            slope_bias=np.array([axis.slope_bias for axis in axes]),
+            slope_rounding=layout.slope_rounding,
+            degrees=degrees,
+            hessian=hessian,
+            hessian_variance=hessian_variance,
+            hessian_bias=hessian_bias + 4 * rounding / layout.hessian_radii**2,
+            third=np.array([axis.third_derivative for axis in axes]),
+            fourth=np.where(layout.one_sided, 0.0, 12 * hessian_bias / layout.hessian_radii**2),
+            scatter=tally.scatter,
+        )
+
+
+def _hessian(tally: CurvatureTally) -> tuple[Floats, Floats]:
+    """The Hessian from the measurements alone, and the variance of each entry."""
+    counts = tally.counts
+    shift = tally.totals / np.maximum(counts, 1)
+    noise = np.maximum(tally.squares - counts * shift**2, 0.0) / (counts - 1)
+    sizes = np.abs((tally.prior + shift).diagonal())
+    own = np.where(counts.diagonal() >= 2, noise.diagonal(), sizes**2)
+    # A mixed difference is as noisy as the geometric mean of its axes' second differences.
+    noise = np.where(counts >= 6, noise, np.sqrt(np.outer(own, own)))
+    variance = np.where(counts > 0, noise / np.maximum(counts, 1), np.outer(sizes, sizes))
+
+    # Among many cross terms, noise adds up to false curvature: shrink as James and Stein do.
+    scores = shift**2 / variance
+    modest = (counts > 0) & (scores < 16) & ~np.eye(len(counts), dtype=bool)
+    if (terms := int(modest.sum()) // 2) >= _MANY_CROSS_TERMS:
+        kept = max(1 - 1 / max(float(scores[modest].mean()), 1e-300), 0.0)
+        shift = np.where(modest, kept * shift, shift)
+        variance = np.where(modest, min(kept + 2 / terms**0.5, 1.0) * variance, variance)
+    return tally.prior + shift, variance

@@ -1,0 +1,163 @@
+"""Whether an estimate and its intervals can be believed, and what to do if not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfssqp_fast.batched.estimate import Estimate
+from dfssqp_fast.batched.summary import Summary
+from dfssqp_fast.batched.uncertainty import Uncertainty
+from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.geometry.linearisation import RANK_TOLERANCE, Face, Linearisation
+from dfssqp_fast.geometry.projection import project
+from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.outcome import Status
+
+FEWEST_ITERATIONS = 3
+_FEWEST_DEGREES = 10.0
+_MOST_DOUBT = 0.3
+_MOST_CHANGE = 0.5
+_MOST_DRIFT = 6.0
+_MOST_FAILURES = 0.5
+
+MORE_BUDGET = "Raise max_evals, or, if the objective can take a seed or a sample, pass sample=."
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The figures that decide `success`; `Result.diagnostics` shows them.
+
+    Attributes:
+        least_curvature: of the Lagrangian along the active face, in scaled variables.
+        curvature_error: the largest relative error of such a curvature.
+        curvature_change: its largest relative change between the iterates and the intervals' ends.
+        stationarity: the averaged iterate's distance from the estimate, in standard errors.
+        bias_ratio, travel_ratio: the largest ratio of those allowances to the other errors.
+        degrees_of_freedom: the least behind the variance of a slope that matters.
+    """
+
+    least_curvature: float
+    curvature_error: float
+    curvature_change: float
+    stationarity: float
+    bias_ratio: float
+    travel_ratio: float
+    degrees_of_freedom: float
+
+    @classmethod
+    def of(
+        cls, region: Region, axes: Floats, summary: Summary, found: Estimate, known: Uncertainty
+    ) -> Checks:
+        widest, errors, d = known.widest, known.errors, len(axes)
+        coordinates = axes @ widest.directions
+        gains = (widest.directions.T @ widest.response[:d]) ** 2
+        noise = gains @ (errors.sampling + errors.rounding) + 1e-14
+        stderr = np.sqrt(gains @ errors.total)
+        offset = np.abs(found.offset @ coordinates) + np.abs(
+            found.solution.move @ widest.directions
+        )
+        span = 2 * stderr + offset
+        change = (
+            summary.third @ coordinates**2 + summary.fourth @ coordinates**2 * span / 2
+        ) * span
+        change /= np.abs(widest.curvatures)
+        if span.size:
+            change[np.argmax(span)] += _geometric_change(region, found, known, span)
+        matters = (coordinates**2).sum(axis=1) > 0.01 if span.size else np.ones(d, dtype=bool)
+        noisy = matters & (gains.sum(axis=0) * errors.sampling > 1e-14 if span.size else True)
+        return cls(
+            least_curvature=float(widest.curvatures.min(initial=np.inf)),
+            curvature_error=float(widest.doubts.max(initial=0.0)),
+            curvature_change=float(change.max(initial=0.0)),
+            stationarity=float((offset / np.sqrt(noise)).max(initial=0.0)),
+            bias_ratio=float(np.sqrt(gains @ errors.bias / noise).max(initial=0.0)),
+            travel_ratio=float(np.sqrt(gains @ errors.travel / noise).max(initial=0.0)),
+            degrees_of_freedom=float(summary.degrees[noisy].min(initial=np.inf)),
+        )
+
+
+def _geometric_change(region: Region, found: Estimate, known: Uncertainty, span: Floats) -> float:
+    """How much the constraints alone change the curvature, over the longest interval."""
+    at, m = found.at, region.count
+    held = at.equalities | (found.solution.active & ~known.doubtful)
+    if region.constraints.linear_rows[held[:m]].all() or span.max() < 1e-5:
+        return 0.0
+    index = int(np.argmax(span))
+    direction, here = known.widest.directions[:, index], known.widest.curvatures[index]
+    change = 0.0
+    for sign in (1.0, -1.0):
+        moved = project(region, at, at.point + sign * min(span[index], 1.0) * direction, steps=20)
+        there = moved and region.linearise(*moved)
+        if not there:
+            return np.inf
+        face, objective = there.face(held), found.objective
+        along = face.tangent @ (direction @ face.tangent)
+        along /= np.linalg.norm(along)
+        multipliers = np.zeros(held.size)
+        gradient = objective.gradient + objective.hessian @ (there.point - at.point)
+        multipliers[held] = -gradient @ face.inverse / there.norms[held]
+        bend = region.bends(there.point, there.values, along[None])[0] @ multipliers[:m]
+        change = max(change, abs((along @ objective.hessian @ along + bend) / here - 1))
+    return change
+
+
+def dependent_rows(at: Linearisation, held: Mask) -> tuple[int, ...]:
+    """The held constraints whose gradients are combinations of earlier ones'."""
+    m = at.values.size
+    indices = np.flatnonzero(held[:m])
+    if Face.of(at.rows[indices]).normal.shape[1] == indices.size:
+        return ()
+    basis, dependent = np.zeros((0, at.point.size)), []
+    for index in indices.tolist():
+        rest = at.rows[index] - at.rows[index] @ basis.T @ basis
+        if (length := np.linalg.norm(rest)) > RANK_TOLERANCE:
+            basis = np.vstack((basis, rest / length))
+        else:
+            dependent.append(index)
+    return tuple(dependent)
+
+
+def loses_rank(region: Region, at: Linearisation, held: Mask, rng: np.random.Generator) -> bool:
+    """Whether the held constraints' gradients are dependent here but not close by."""
+    nearby = region.clip(at.point + 0.01 * rng.standard_normal(at.point.size))
+    there = region.linearise(nearby, region.at(nearby))
+    return there is not None and len(dependent_rows(there, held)) < len(dependent_rows(at, held))
+
+
+def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status, str]:
+    """The first check that fails decides. A NaN fails."""
+    if failed_share > _MOST_FAILURES:
+        return Status.FAILED_EVALUATIONS, (
+            f"{failed_share:.0%} of the probes around x failed, so the rest may not be typical. "
+            "Describe the objective's domain with bounds."
+        )
+    if iterations < FEWEST_ITERATIONS or not checks.degrees_of_freedom >= _FEWEST_DEGREES:
+        return Status.BUDGET_TOO_SMALL, (
+            f"The budget is too small to measure the noise well enough for intervals. {MORE_BUDGET}"
+        )
+    if not (checks.least_curvature > 0 and checks.curvature_error <= _MOST_DOUBT):
+        return Status.FLAT_CURVATURE, (
+            "The curvature along the constraints is flat, indefinite or lost in the noise, so x "
+            "may be no isolated minimiser, and its intervals mean little. Fix or constrain what "
+            "the objective does not determine, and give x_scale if a variable is far from size "
+            f"one. If it is the noise: {MORE_BUDGET}"
+        )
+    curved = not checks.curvature_change <= _MOST_CHANGE
+    if not checks.travel_ratio <= 1.5 or (curved and checks.stationarity > _MOST_DRIFT):
+        return Status.STILL_MOVING, (
+            "The iterates were still moving by more than their noise. Raise max_evals, or start "
+            "again from x. If that does not help, the minimum is flat, or there is none."
+        )
+    if curved:
+        return Status.FLAT_CURVATURE, (
+            "The curvature changes too much across the intervals for them to hold: the minimum is "
+            f"flat or not smooth, or the intervals are too wide. {MORE_BUDGET}"
+        )
+    if not checks.bias_ratio <= 1.5:
+        return Status.BIASED, (
+            "The finite differences' bias may be as large as the intervals: the objective is not "
+            f"smooth at the radii that its noise demands. {MORE_BUDGET}"
+        )
+    return Status.SOLVED, "Solved: x is feasible and stationary within its noise."

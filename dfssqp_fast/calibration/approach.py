@@ -1,0 +1,306 @@
+"""The way in: trust-region SQP steps along the feasible set, each accepted on a paired comparison."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfssqp_fast.calibration.noise import chance_limit, moments
+from dfssqp_fast.calibration.phase import Context, Halt, Probes
+from dfssqp_fast.calibration.stencil import Reading, Stencil
+from dfssqp_fast.calibration.units import scale_at
+from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.geometry.linearisation import Linearisation
+from dfssqp_fast.geometry.projection import project
+from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.geometry.subproblem import Quadratic, Solution, convexify, solve_subproblem
+from dfssqp_fast.outcome import Status
+
+_FRACTIONS = (2.0, 1.0, 0.5, 0.2, 0.05)
+_LONGEST_REACH = 2.0
+_CLOSE = 0.03
+"""Within this scaled distance of the minimiser, the way in hands over."""
+_RUNAWAY = 1e12
+_PATIENCE = 12
+"""Stencils in a row that may fail."""
+
+# Shares of the budget: for one stencil, for its cross terms, and for the whole way in, which may
+# take longer while it still lowers the objective.
+_STENCIL_SHARE = 0.02
+_CROSS_TERM_SHARE = 0.01
+_USUAL_SHARE = 0.2
+_UTMOST_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Where the way in stands. `x`, `radii` and `hessian` are in the user's units.
+
+    Attributes:
+        hessian: the objective's, from the last stencil.
+        lagrangian: the same with the constraints' curvature.
+        reach: the trust radius, in scaled variables.
+        stalls: steps in a row that brought no clear gain.
+        uncertainty: the scaled distance within which the minimiser seems to lie.
+    """
+
+    x: Floats
+    units: Floats
+    radii: Floats
+    multipliers: Floats
+    hessian: Floats
+    lagrangian: Floats
+    value: float = np.nan
+    quiet: bool = False
+    reach: float = 0.5
+    replicates: int = 2
+    last_move: float = np.inf
+    uncertainty: float = np.inf
+    stalls: int = 0
+    failures: int = 0
+
+    @classmethod
+    def start(cls, context: Context, x: Floats, units: Floats) -> Walk:
+        scale = scale_at(context.task, x, units)
+        # A variable that starts away from zero may need to keep its sign.
+        radii = 0.1 * np.where(np.abs(x) >= 0.01 * scale, np.minimum(np.abs(x), scale), scale)
+        rows = context.task.constraints.lower.size + x.size
+        return cls(x, units, radii, np.zeros(rows), *np.zeros((2, x.size, x.size)))
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The way in can do no better."""
+
+    walk: Walk
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The stencil that gives the next step."""
+
+    walk: Walk
+    scale: Floats
+    at: Linearisation
+    stencil: Stencil
+
+    @classmethod
+    def start(cls, context: Context, walk: Walk, values: Floats | None = None) -> Survey | Halt:
+        scale = scale_at(context.task, walk.x, walk.units)
+        region, point = context.region(scale), walk.x / scale
+        at = region.linearise(point, region.at(point) if values is None else values)
+        if at is None:
+            return undifferentiable(walk.x)
+        # Probing along the last principal axes keeps a steep direction's error out of a flat one.
+        free = at.equality_face.tangent
+        count = free.shape[1]
+        if count * (count + 1) > max(_CROSS_TERM_SHARE * context.total, 4 * point.size):
+            free = free[:, :0]
+        previous = Quadratic(point, walk.lagrangian * np.outer(scale, scale))
+        directions = previous.principal_axes(free)[1].T
+        radii = np.clip(walk.radii / scale, 1e-6, 0.5)
+        return cls(walk, scale, at, Stencil.around(region, point, radii, directions))
+
+    def probes(self, context: Context) -> Probes:
+        points = context.region(self.scale).clip(self.stencil.points(self.walk.replicates))
+        return Probes.replicated(points * self.scale)
+
+    def advance(self, context: Context, values: Floats) -> Survey | Trial | Arrival | Halt:
+        walk, region = self.walk, context.region(self.scale)
+        reading = self.stencil.read(values.reshape(walk.replicates, -1))
+        walk = replace(walk, radii=reading.radii * self.scale, quiet=reading.quiet)
+        if reading.failed.any():
+            return self._retry(context, walk, np.isnan(reading.value))
+        model, solution = _plan_step(region, self.at, reading, walk)
+        outlook = _Outlook.of(self.at, model, solution, reading)
+        square = np.outer(self.scale, self.scale)
+        walk = replace(
+            walk,
+            multipliers=solution.multipliers,
+            hessian=reading.hessian / square,
+            lagrangian=model.hessian / square,
+            value=reading.value,
+            uncertainty=outlook.uncertainty,
+            failures=0,
+        )
+        length = float(np.abs(solution.move).max())
+        if outlook.uncertainty <= _CLOSE and length <= 1e-4:
+            return Arrival(walk)
+        move = solution.move * min(1.0, walk.reach / max(length, 1e-300))
+        fractions, points, constraints = [0.0], [self.at.point], [self.at.values]
+        for fraction in _FRACTIONS:
+            found = project(region, self.at, self.at.point + fraction * move, steps=20)
+            if found is not None:
+                fractions.append(fraction)
+                points.append(found[0])
+                constraints.append(found[1])
+        return Trial(
+            walk,
+            self.scale,
+            np.array(fractions),
+            np.array(points),
+            np.array(constraints),
+            min(length, walk.reach),
+            outlook.significant,
+            reading.rounding,
+        )
+
+    def _retry(self, context: Context, walk: Walk, centre_failed: bool) -> Survey | Halt:
+        """Probe closer in, or, if the start itself has no value, look for a point that has."""
+        if walk.failures >= _PATIENCE:
+            return Halt(
+                walk.x,
+                Status.FAILED_EVALUATIONS,
+                "The objective gives NaN or infinity right beside x, so its slope cannot be "
+                "measured. Describe its domain with bounds, or start elsewhere.",
+            )
+        walk = replace(walk, failures=walk.failures + 1, replicates=min(walk.replicates + 1, 8))
+        if not (centre_failed and np.isnan(walk.value)):
+            return Survey.start(context, walk, self.at.values)
+        spread = 0.05 * 1.5**walk.failures * context.rng().standard_normal(walk.x.size)
+        found = project(context.region(self.scale), self.at, self.at.point + spread)
+        x = walk.x if found is None else found[0] * self.scale
+        return Survey.start(
+            context, replace(Walk.start(context, x, walk.units), failures=walk.failures)
+        )
+
+
+def undifferentiable(x: Floats) -> Halt:
+    return Halt(
+        x,
+        Status.FAILED_EVALUATIONS,
+        "The constraints give NaN or infinity at or right beside x. Describe their domain with "
+        "bounds, or start elsewhere.",
+    )
+
+
+def _plan_step(
+    region: Region, at: Linearisation, reading: Reading, walk: Walk
+) -> tuple[Quadratic, Solution]:
+    """The Lagrangian's model, and its minimiser within about `walk.reach`."""
+    gradient = reading.gradient
+    size = float(np.abs(gradient).max() + np.abs(reading.hessian).max()) or 1.0
+    # A short steepest-descent step tells which rows hold x back, and how hard.
+    descent = solve_subproblem(at, Quadratic(gradient, np.eye(gradient.size) * 30 * size))
+    working: Mask = descent.active | (walk.multipliers != 0)
+    model = Quadratic(gradient, reading.hessian + region.curvature(at, descent.multipliers))
+    curvatures, axes = model.principal_axes(at.face(descent.active).tangent)
+    if curvatures.size and curvatures[0] < 0:
+        # At an exact saddle there is no slope to follow, so lend it one.
+        ways = np.array([axes[:, 0], -axes[:, 0]])
+        way = ways[np.argmax(np.minimum(region.room(at.point, ways), 1.0))]
+        if abs(gradient @ way) < -1e-6 * curvatures[0]:
+            gradient = gradient + 2e-6 * curvatures[0] * way
+    convex = convexify(at, Quadratic(gradient, model.hessian), working, 1e-9 * size, walk.reach)
+    return model, solve_subproblem(at, convex)
+
+
+@dataclass(frozen=True)
+class _Outlook:
+    """Whether the step stands out from the noise, and how far off the minimiser may still be."""
+
+    significant: bool
+    uncertainty: float
+
+    @classmethod
+    def of(cls, at: Linearisation, model: Quadratic, step: Solution, reading: Reading) -> _Outlook:
+        curvatures, axes = model.principal_axes(at.face(step.active).tangent)
+        variance = reading.gradient_variance
+        score = (reading.gradient @ step.move) ** 2 / (variance @ step.move**2 + 1e-300)
+        significant = bool(score > chance_limit(max(curvatures.size, 1)))
+        if (curvatures <= 2 * reading.curvature_noise).any():
+            return cls(significant, np.inf)
+        scatter = np.sqrt(axes**2 @ (variance @ axes**2 / curvatures**2))
+        return cls(significant, float((np.abs(step.move) + scatter).max()))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Feasible points at several fractions of the step, compared on shared samples.
+
+    The first is the current point. `significant` says that the slopes alone vouch for the step,
+    which under independent noise they can long after differences of values have stopped to.
+    """
+
+    walk: Walk
+    scale: Floats
+    fractions: Floats
+    points: Floats
+    constraints: Floats
+    length: float
+    significant: bool
+    rounding: float
+
+    @property
+    def _replicates(self) -> int:
+        return 2 if self.walk.quiet else self.walk.replicates + 2
+
+    def probes(self, context: Context) -> Probes:
+        return Probes.replicated(np.tile(self.points * self.scale, (self._replicates, 1, 1)))
+
+    def advance(self, context: Context, values: Floats) -> Survey | Arrival | Halt:
+        chosen, gained, refuted = self._choose(values.reshape(self._replicates, -1))
+        walk = self._walk_after(chosen, gained, refuted)
+        if np.abs(walk.x / np.maximum(np.abs(context.task.x0), walk.units)).max() > _RUNAWAY:
+            return Halt(
+                walk.x,
+                Status.UNBOUNDED,
+                "The objective seems unbounded below: it kept falling as x ran off. Check its "
+                "sign, or add the bound or constraint that is missing.",
+            )
+        size = Stencil.size(walk.x.size, 0) * walk.replicates
+        may_grow = not walk.quiet and 2 * size <= _STENCIL_SHARE * min(
+            context.total, 5000 * walk.x.size
+        )
+        converging = walk.stalls > 0 or walk.last_move < 0.3 * self.walk.last_move < np.inf
+        if (
+            (walk.uncertainty <= _CLOSE and converging)
+            or walk.stalls >= (8 if may_grow or walk.quiet or refuted else 2)
+            or context.spent >= (_UTMOST_SHARE if gained else _USUAL_SHARE) * context.total
+        ):
+            return Arrival(walk)
+        if walk.stalls and may_grow:
+            walk = replace(walk, replicates=2 * walk.replicates)
+        return Survey.start(context, walk, self.constraints[chosen])
+
+    def _choose(self, values: Floats) -> tuple[int, bool, bool]:
+        """The point to move to; whether it is clearly better; whether every move is clearly worse."""
+        gains = moments(values[:, :1] - values)
+        best = int(np.argmax(np.nan_to_num(gains.mean, nan=-np.inf)))
+        # Pooled over the nearer points: a wild one's noise says nothing of the others'.
+        pooled = np.nan_to_num(moments(gains.stderr[1:][self.fractions[1:] <= 1]).mean)
+        errors = np.fmax(
+            gains.stderr, np.minimum(pooled, 3 * np.nan_to_num(gains.stderr, nan=np.inf))
+        )
+        errors += 4 * self.rounding
+        gained = bool(gains.mean[best] > 3 * errors[best])
+        refuted = not (gains.mean[1:] >= -2 * errors[1:]).any()
+        longest = 1.0 if gained or self.significant else 0.5 * np.isfinite(self.walk.uncertainty)
+        losses = moments(values - values[:, best : best + 1])
+        tolerance = 2 * np.fmax(losses.stderr, np.minimum(errors, errors[best] or np.inf))
+        as_good = (losses.mean <= tolerance) & (self.fractions > 0) & (self.fractions <= longest)
+        if as_good.any():
+            return int(np.argmax(as_good)), gained, refuted
+        return (best if gained else 0), gained, refuted
+
+    def _walk_after(self, chosen: int, gained: bool, refuted: bool) -> Walk:
+        walk, fraction = self.walk, float(self.fractions[chosen])
+        moved = fraction * self.length
+        progress = gained or (self.significant and fraction >= 0.5)
+        if refuted:
+            reach = self.length / 30
+        elif not progress:
+            reach = max(walk.reach / 2, min(walk.reach, 0.1))
+        elif fraction >= 1:
+            reach = min(max(walk.reach, 2 * moved), _LONGEST_REACH)
+        else:
+            reach = max(2 * moved, walk.reach / 8)
+        return replace(
+            walk,
+            x=self.points[chosen] * self.scale,
+            radii=walk.radii / 2 if refuted else walk.radii,
+            reach=max(reach, 1e-9),
+            last_move=moved if fraction >= 1 else np.inf,
+            stalls=0 if progress else walk.stalls + 1,
+        )

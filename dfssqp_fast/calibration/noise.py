@@ -1,0 +1,73 @@
+"""Statistics of replicated values, some of which may be missing."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.geometry.region import is_single_precision
+
+JITTER = 0.02
+"""Replicates differ in radius by up to this share, so that rounding, and roughness that a fixed
+seed repeats, show up as noise instead of passing for signal."""
+
+_GOLDEN = 0.6180339887498949
+_ABSURD = 1e100
+_OUTLIER_SPREADS = 1e6
+
+
+class Moments(NamedTuple):
+    """NaN where there are too few values."""
+
+    mean: Floats
+    variance: Floats
+    samples: Floats
+
+    @property
+    def stderr(self) -> Floats:
+        return np.sqrt(self.variance / self.samples)
+
+
+def moments(values: Floats) -> Moments:
+    """Over the first axis, leaving NaN out."""
+    present = ~np.isnan(values)
+    samples = present.sum(axis=0).astype(float)
+    mean = np.where(present, values, 0.0).sum(axis=0) / samples
+    deviations = np.where(present, values - mean, 0.0)
+    variance = (deviations**2).sum(axis=0) / np.maximum(samples - 1, 0.0)
+    return Moments(mean, variance, samples)
+
+
+def jitter(count: int, start: int = 0) -> Floats:
+    """Evenly scattered factors just below one."""
+    return np.asarray(1 - JITTER * (np.arange(start, start + count) * _GOLDEN % 1))
+
+
+def set_aside(values: Floats, outliers: bool) -> Floats:
+    """NaN in place of failures: infinite or absurd values and, if asked, ones far from the rest."""
+    usable = np.abs(values) < _ABSURD
+    if outliers:
+        some = np.sort(values[:: values.size // 200 | 1])
+        some = some[np.abs(some) < _ABSURD]
+        if some.size >= 20 and (spread := some[-2] - some[1]) > 0:
+            usable &= np.abs(values - some[some.size // 2]) <= _OUTLIER_SPREADS * spread
+    return values if usable.all() else np.where(usable, values, np.nan)
+
+
+def rounding_error(values: Floats) -> float:
+    """The error that floating point leaves in a typical one of these values."""
+    sizes = np.sort(np.abs(values[~np.isnan(values)][:500]))
+    if sizes.size == 0:
+        return 1e-150
+    unit = 2.0**-24 if is_single_precision(sizes) else 2.0**-51
+    return max(unit * float(sizes[sizes.size // 2]), 1e-150)
+
+
+def chance_limit(dimensions: int) -> float:
+    """A squared standardised step that noise alone seldom exceeds.
+
+    Twice a χ² bound, because the point stepped from carries as much noise as the step.
+    """
+    return float(2 * (dimensions + 3 * np.sqrt(2 * dimensions)))

@@ -1,0 +1,66 @@
+"""What the phases of a run share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dfssqp_fast.engine import Floats, Ints, Task
+from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.outcome import Status
+
+
+@dataclass(frozen=True)
+class Context:
+    """A phase's view of the run.
+
+    Attributes:
+        coarse: the constraints carry only single precision.
+        batch: how many batches have been evaluated.
+        spent, total: the evaluations so far, and those to plan for.
+        iterations_left: what remains of `max_iter`.
+    """
+
+    task: Task
+    coarse: bool
+    batch: int
+    spent: int
+    total: int
+    iterations_left: float
+    atol: float | None
+
+    @property
+    def remaining(self) -> int:
+        return self.total - self.spent
+
+    def region(self, scale: Floats) -> Region:
+        return Region(self.task, scale, self.coarse)
+
+    def rng(self) -> np.random.Generator:
+        key = (1, self.task.run, self.batch)
+        return np.random.default_rng(np.random.SeedSequence(self.task.seed, spawn_key=key))
+
+
+class Probes(NamedTuple):
+    """Points in the user's units. Equal `draws` share a sample; `stream` re-uses a batch's."""
+
+    points: Floats
+    draws: Ints
+    stream: int | None = None
+
+    @classmethod
+    def replicated(cls, points: Floats) -> Probes:
+        """From (replicates, n, d) points: each replicate has a sample of its own."""
+        replicates, count, d = points.shape
+        return cls(points.reshape(-1, d), np.repeat(np.arange(replicates), count))
+
+
+@dataclass(frozen=True)
+class Halt:
+    """The end of a run that more budget would not help."""
+
+    x: Floats
+    status: Status
+    message: str

@@ -1,0 +1,176 @@
+"""A quick local model of the objective, from one replicated stencil."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfssqp_fast.calibration.noise import Moments, jitter, moments, rounding_error
+from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.geometry.region import Region
+
+# Five points on each coordinate, the iterate first. Rows of the weights: the slope and the
+# curvature at unit radius, then the third and fourth differences, scaled to unit noise.
+_OFFSETS = np.array([[-1.0, -0.5, 0.5, 1.0], [0.25, 0.5, 0.75, 1.0]])
+_WEIGHTS = (
+    np.array(
+        [
+            [[0, 1, -8, 8, -1], [-2, 1, 0, 0, 1], [0, -1, 2, -2, 1], [6, 1, -4, -4, 1]],
+            [[-54, 13, 40, 27, -26], [2, -1, -2, -1, 2], [-1, 2, 0, -2, 1], [1, -4, 6, -4, 1]],
+        ]
+    )
+    / np.array([[6, 1, 10**0.5, 70**0.5], [17.5, 7 / 16, 10**0.5, 70**0.5]])[:, :, None]
+)
+_NOISE_GAINS = np.linalg.norm(_WEIGHTS, axis=2)
+
+WIDEST = 0.5
+_AMPLE_SIGNAL = 1000.0
+"""A radius grows no further once the objective bends by this many times its roughness."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a stencil shows, in scaled variables.
+
+    Attributes:
+        hessian: the objective's; diagonal apart from the span of the stencil's directions.
+        curvature_noise: the standard error of the curvature along each of those.
+        radii: the radii for the next stencil.
+        quiet: repeated evaluations agree to rounding.
+        failed: coordinates whose slope could not be had.
+    """
+
+    value: float
+    gradient: Floats
+    gradient_variance: Floats
+    hessian: Floats
+    curvature_noise: float
+    rounding: float
+    radii: Floats
+    quiet: bool
+    failed: Mask
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Four probes on each coordinate, and second differences along `directions` and their sums.
+
+    Attributes:
+        radii: signed where `one_sided`.
+        centre: of the second differences; moved off the bounds as far as they need.
+        directions, lengths: orthonormal rows, and how far each is probed.
+    """
+
+    point: Floats
+    radii: Floats
+    one_sided: Mask
+    centre: Floats
+    directions: Floats
+    lengths: Floats
+
+    @classmethod
+    def around(cls, region: Region, point: Floats, radii: Floats, directions: Floats) -> Stencil:
+        above, below = region.upper - point, point - region.lower
+        radii = np.minimum(radii, (region.upper - region.lower) / 3)
+        room = 0.9 * np.minimum(above, below)
+        one_sided = room < radii / 4
+        signed = np.where(
+            one_sided, np.where(above >= below, radii, -radii), np.minimum(radii, room)
+        )
+        modest = np.minimum(radii, np.maximum(room, radii / 4))
+        lengths = 1 / np.linalg.norm(directions / modest, axis=1)
+        extent = np.abs(directions * lengths[:, None]).max(axis=0, initial=0.0)
+        centre = region.clip(point, 1.45 * extent)
+        return cls(point, signed, one_sided, centre, directions, lengths)
+
+    @staticmethod
+    def size(d: int, directions: int) -> int:
+        """Evaluations per replicate."""
+        return 2 + 4 * d + directions * (directions + 1)
+
+    def points(self, replicates: int) -> Floats:
+        """(replicates, size, d)."""
+        d = self.point.size
+        offsets = _OFFSETS[self.one_sided.astype(int)]
+        along = (offsets[:, :, None] * np.diag(self.radii)[:, None, :]).reshape(-1, d)
+        arms = self.directions * self.lengths[:, None]
+        first, second = np.tril_indices(len(arms), -1)
+        arms = np.concatenate((arms, (arms[first] + arms[second]) / 2**0.5))
+        zero = np.zeros((1, d))
+        moves = np.concatenate((zero, along, zero, arms, -arms))
+        bases = np.where(np.arange(len(moves))[:, None] <= 4 * d, self.point, self.centre)
+        return np.asarray(bases + jitter(replicates)[:, None, None] * moves)
+
+    def read(self, values: Floats) -> Reading:
+        """From the values at `points`, (replicates, size)."""
+        d, pattern = self.point.size, self.one_sided.astype(int)
+        rounding = rounding_error(values)
+        factors = jitter(len(values))[:, None]
+        changes = (values[:, 1 : 4 * d + 1] - values[:, :1]).reshape(-1, d, 4)
+        terms = np.einsum("rip,itp->tri", changes, _WEIGHTS[pattern][:, :, 1:])
+        slope, bend, third, fourth = (
+            moments(term / factors**order) for order, term in enumerate(terms, start=1)
+        )
+        roughness = max(float(np.sqrt(np.nan_to_num(moments(fourth.variance).mean))), rounding)
+        # Few replicates give poor variances, so each coordinate borrows from the others.
+        own = slope.variance / self.radii**2
+        shared = np.nan_to_num(moments(own).mean)
+        rough = (roughness * _NOISE_GAINS[pattern, 0] / self.radii) ** 2
+        variance = np.fmax((own + shared) / 2, rough) / np.maximum(slope.samples, 1)
+
+        centres = moments(values[:, 0])
+        repeats = bool(np.sqrt(centres.variance) <= 4 * rounding)
+        quiet = repeats and bool((changes != 0).mean() > 0.5 or np.unique(values).size > 8)
+        quiet = quiet and roughness <= 1e3 * rounding + 1e-2 * np.abs(fourth.mean).max()
+        hessian, curvature_noise = self._hessian(values[:, 4 * d + 1 :], bend.mean / self.radii**2)
+        failed = slope.samples == 0
+        growth = _growth((slope, bend, third, fourth), roughness, rounding)
+        radii = np.abs(self.radii) * np.where(failed, 0.25, growth)
+        if not quiet and not (changes != 0).any():
+            radii = 4 * np.abs(self.radii)
+        return Reading(
+            float(centres.mean),
+            np.nan_to_num(slope.mean / self.radii),
+            variance,
+            hessian,
+            curvature_noise,
+            rounding,
+            np.minimum(radii, WIDEST),
+            quiet,
+            failed,
+        )
+
+    def _hessian(self, values: Floats, diagonal: Floats) -> tuple[Floats, float]:
+        hessian = np.diag(np.nan_to_num(diagonal))
+        count = len(self.directions)
+        if count == 0:
+            return hessian, 0.0
+        forward, backward = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
+        bends = moments((forward + backward) / jitter(len(values))[:, None] ** 2)
+        along = bends.mean[:count]
+        first, second = np.tril_indices(count, -1)
+        block = np.diag(along)
+        mixed = bends.mean[count:] - (along[first] + along[second]) / 2
+        block[first, second] = block[second, first] = mixed
+        block /= np.outer(self.lengths, self.lengths)
+        correction = np.nan_to_num(block - self.directions @ hessian @ self.directions.T)
+        noise = np.nan_to_num(bends.stderr[:count] / self.lengths**2)
+        return hessian + self.directions.T @ correction @ self.directions, float(noise.max())
+
+
+def _growth(terms: tuple[Moments, ...], roughness: float, rounding: float) -> Floats:
+    """By what factor to change each radius: up while noise hides the shape, down once it bends
+    in ways that a parabola cannot follow."""
+    slope, bend, third, fourth = (np.abs(np.nan_to_num(term.mean)) for term in terms)
+    noise = roughness / np.sqrt(np.maximum(terms[0].samples, 1))
+    misfit = np.maximum(
+        third / (6 * noise + 0.03 * np.maximum(bend, 0.1 * slope)),
+        fourth / (2 * noise + 0.01 * np.maximum(bend, 0.1 * slope)),
+    )
+    wanted = np.sqrt(_AMPLE_SIGNAL * roughness / np.maximum(np.maximum(bend, 0.01 * slope), 1e-300))
+    if roughness <= 100 * rounding:
+        wanted = np.minimum(wanted, 1.0)
+    allowed = np.maximum(misfit, 1e-6) ** -0.5
+    growth = np.minimum(np.maximum(wanted, 1.0), allowed)
+    return np.asarray(np.clip(growth, 0.25, np.where(bend < 10 * noise, 3.0, 2.0)))
