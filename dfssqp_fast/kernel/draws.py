@@ -8,34 +8,51 @@ from dfssqp_fast.kernel.emit import (
     Index,
     Value,
     copysign,
-    exp,
-    log,
+    leading_zeros,
+    maximum,
+    power,
     minimum,
     rolled,
     span,
     when,
     where,
 )
+from dfssqp_fast.kernel.layout import DECAYS, SERIES_TERMS
 from dfssqp_fast.kernel.memory import Array, Memory
 
 _WORDS_PER_ITERATION = 1 << 26
+_ANCHOR_BITS = 11  # h < 2⁻¹⁰, so the first term left out of the series is about 2⁻⁶⁰.
+
+
+def _decays(w: Memory, n: Value) -> list[Value]:
+    """n⁻ᵖ for each of `exponents`, to rounding, at a tenth of the cost of calling `pow`.
+
+    n = n₀ (1 + h), where the anchor n₀ keeps n's leading bits. The binomial series of
+    n₀⁻ᵖ (1 + h)⁻ᵖ changes only with the anchor, and depends on nothing else.
+    """
+    dropped = maximum(64 - _ANCHOR_BITS - leading_zeros(n), 0)
+    anchor = ((n >> dropped) << dropped) * 1.0
+    with when(~w.anchor.equals(anchor), likely=False):
+        w.anchor = anchor
+        for i in span(0, rolled(DECAYS)):
+            exponent, series = w.exponents[i], w.series[i]
+            series[0] = power(anchor, -exponent.first_lane())
+            for j in span(1, rolled(SERIES_TERMS)):
+                series[j] = -series[j - 1] * (exponent + (j - 1)) / j
+    h = (n - anchor) / anchor
+    decays = [w.series[i, SERIES_TERMS - 1] for i in range(DECAYS)]
+    for j in reversed(range(SERIES_TERMS - 1)):
+        decays = [w.series[i, j] + h * decay for i, decay in enumerate(decays)]
+    return decays
 
 
 def read_sequences(w: Memory) -> None:
     """α, β, b, b̃ (Assumption 3.4), the Hessian's weight, and the adaptivity gap ψ αᵖ."""
-    n = (w.k + 1 + w.start_index) * 1.0
-    log_n = log(n)
-
-    def decay(exponent: Value) -> Value:
-        return exp(-exponent.first_lane() * log_n)
-
-    w.alpha = w.iota1 * decay(w.p1)
-    w.gap = w.first_gap * decay(w.p1 * w.p)
-    w.b = w.iota3 * decay(w.p3)
-    w.b_tilde = w.iota4 * decay(w.p4)
-    beta = minimum(w.iota2 * decay(w.p2), 1.0)
-    w.beta = where(w.derivative_free, beta, 1.0)
-    w.hessian_weight = where(w.uniform_hessian, 1.0 / n, beta)
+    n = w.k + 1 + w.start_index
+    alpha, beta, b, b_tilde, gap = (w.gains[i] * decay for i, decay in enumerate(_decays(w, n)))
+    w.alpha, w.b, w.b_tilde, w.gap = alpha, b, b_tilde, gap
+    w.beta = where(w.derivative_free, minimum(beta, 1.0), 1.0)
+    w.hessian_weight = where(w.uniform_hessian, 1.0 / n, minimum(beta, 1.0))
 
 
 def _random_word(w: Memory, number: Index) -> Value:

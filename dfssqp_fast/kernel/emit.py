@@ -165,12 +165,8 @@ def sqrt(value: Value) -> Value:
     return _intrinsic("sqrt", value)
 
 
-def exp(value: Value) -> Value:
-    return _intrinsic("exp", value)
-
-
-def log(value: Value) -> Value:
-    return _intrinsic("log", value)
+def power(base: Value, exponent: Value) -> Value:
+    return _intrinsic("pow", base, exponent)
 
 
 def copysign(size: Operand, sign: Value) -> Value:

@@ -30,8 +30,8 @@ HEADER = -(-len(INTEGERS) // LANES) * LANES
 Shapes = dict[str, tuple[str | int, ...]]
 _HESSIAN = ("hessian_side", "hessian_side")
 
-SEQUENCES = ("p1", "p2", "p3", "p4", "iota1", "iota2", "iota3", "iota4")
-CONFIG_REALS = (*SEQUENCES, "p", "psi", "sigma", "epsilon", "kappa_grad_f", "kappa_grad_c")
+DECAYS, SERIES_TERMS = 5, 6  # α, β, b, b̃ and ψ αᵖ are each a gain times a power of k.
+CONFIG_REALS = ("sigma", "epsilon", "kappa_grad_f", "kappa_grad_c")
 BOUNDS = ("jacobian_floor", "jacobian_ceiling", "hessian_floor", "hessian_ceiling")
 
 STATE: Shapes = {
@@ -102,6 +102,8 @@ REPORT: Shapes = {
 }
 
 SCRATCH: Shapes = {
+    "anchor": (),
+    "series": (DECAYS, SERIES_TERMS),
     "vector": ("d",),
     "eigenvalues": ("d",),
     "eigenvectors": _HESSIAN,
@@ -113,7 +115,8 @@ SCRATCH: Shapes = {
 
 FIELDS: Shapes = {
     **KEPT,
-    **dict.fromkeys((*CONFIG_REALS, *BOUNDS, "max_step", "first_gap"), ()),
+    **dict.fromkeys((*CONFIG_REALS, *BOUNDS, "max_step"), ()),
+    **dict.fromkeys(("gains", "exponents"), (DECAYS,)),
     **ITERATION,
     **REPORT,
     **SCRATCH,

@@ -6,7 +6,7 @@ The driver calls the kernel's cached halves by address, so a new objective compi
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -14,13 +14,13 @@ import numba
 import numpy as np
 
 from dfssqp_fast.kernel import step
-from dfssqp_fast.kernel.transfer import call_stage, load_row, store_row
+from dfssqp_fast.kernel.transfer import borrow, call_stage, describe, load_row, local_vector, store_row
 
 if TYPE_CHECKING:
     from dfssqp_fast.kernel.workspace import Workspace
 
 Function = Callable[..., Any]
-Generators = tuple[np.random.Generator, ...]
+Generators = Sequence[np.random.Generator]
 
 _driver = numba.njit(nogil=True, no_cfunc_wrapper=True)
 
@@ -39,7 +39,7 @@ class Jitted:
         shape = work.width, work.d, work.m, work.probes
         drive = _probing_loop(self.fun, self.constraints, sampler(self), shape)
         places = tuple(work.locate(name) for name in ("x", "points", "F", "c", "c_probes"))
-        drive(_halves(work), places, np.empty(work.d), generators, self.args, lanes, count)
+        drive(_halves(work), places, np.empty(work.d), describe(generators), self.args, lanes, count)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Derivatives:
         drive = _derivative_loop(self.fill, sampler(self), (work.width, d, m, side))
         places = tuple(work.locate(name) for name in ("x", "lam", "c", "g_hat", "G_hat", "H_hat"))
         buffers = tuple(np.zeros(shape) for shape in (d, m, m, d, (m, d), (side, side)))
-        drive(_halves(work), places, buffers, generators, self.args, lanes, count)
+        drive(_halves(work), places, buffers, describe(generators), self.args, lanes, count)
 
 
 Oracle = Jitted | Derivatives
@@ -96,18 +96,19 @@ def _probing_loop(fun: Function, constraints: Any, sample: Any, shape: tuple[int
     width, d, m, probes = shape
 
     def drive(
-        halves: Any, places: Any, point: Any, generators: Any, args: Any, lanes: int, count: int
+        halves: Any, places: Any, room: Any, generators: Any, args: Any, lanes: int, count: int
     ) -> None:
         x, points, F, c, c_probes = places
+        point = local_vector(room, d)  # Filled afresh for each call, which may overwrite it.
         for _ in range(count):
             call_stage(halves[0], halves[2])
-            for lane in range(lanes):
-                xi = () if sample is None else (sample(generators[lane]),)
-                # The point is copied afresh for each call, since a function may overwrite it.
+            for lane in range(min(lanes, width)):
+                xi = () if sample is None else (sample(borrow(generators, lane)),)
                 for probe in range(probes):
                     load_row(point, points, probe, d, lane, width)
                     store_row(fun(point, *xi, *args), F, probe, 1, lane, width)
-                if constraints is not None:
+            if constraints is not None:
+                for lane in range(min(lanes, width)):
                     for probe in range(probes):
                         load_row(point, points, probe, d, lane, width)
                         store_row(constraints(point), c_probes, probe, m, lane, width)
@@ -131,7 +132,7 @@ def _derivative_loop(fill: Function, sample: Any, shape: tuple[int, ...]) -> Any
             for lane in range(lanes):
                 load_row(x, places[0], 0, d, lane, width)
                 load_row(lam, places[1], 0, m, lane, width)
-                fill(x, lam, sample(generators[lane]), c, g, G, H, *args)
+                fill(x, lam, sample(borrow(generators, lane)), c, g, G, H, *args)
                 store_row(c, places[2], 0, m, lane, width)
                 store_row(g, places[3], 0, d, lane, width)
                 store_row(G, places[4], 0, m * d, lane, width)

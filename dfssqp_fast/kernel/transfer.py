@@ -2,16 +2,75 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import operator
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 _NUMBER = types.Float | types.Integer | types.Boolean
+_GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
+_BIT_GENERATOR = types.NumPyRandomBitGeneratorType("NumPyRandomBitGeneratorType")
+_BITGEN_T = ("state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double")
+_LONGEST_ON_STACK = 64
+
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def describe(generators: Sequence[np.random.Generator]) -> Any:
+    """The table that `borrow` reads: each generator's address, and that of NumPy's `bitgen_t`."""
+    rows = [(id(g), _capsule_pointer(g.bit_generator.capsule, b"BitGenerator")) for g in generators]
+    return np.array(rows, dtype=np.int64).ravel()
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def borrow(typing_context: Any, table: Any, lane: Any) -> Any:
+    """A lane's generator, which the caller keeps alive.
+
+    Passing generators as arguments costs 50 µs each, and a reference count at every use.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        row = builder.gep(data, [builder.add(arguments[1], arguments[1])])
+        owner, bitgen = (builder.load(cgutils.gep(builder, row, i)) for i in range(2))
+        bitgen = builder.inttoptr(bitgen, ir.PointerType(bitgen.type))
+        bits = cgutils.create_struct_proxy(_BIT_GENERATOR)(context, builder)
+        for i, name in enumerate(_BITGEN_T):
+            setattr(bits, name, builder.load(cgutils.gep(builder, bitgen, i)))
+        bits.state_address = bits.state
+        generator = cgutils.create_struct_proxy(_GENERATOR)(context, builder)
+        generator.bit_generator = bits._getvalue()
+        generator.parent = builder.inttoptr(owner, generator.parent.type)
+        return generator._getvalue()
+
+    return _GENERATOR(table, types.int64), generate
+
+
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def local_vector(typing_context: Any, room: Any, length: Any) -> Any:
+    """A vector without a reference count: on the stack, where it can vanish, or else in `room`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        n, vector = length.literal_value, context.make_array(room)(context, builder)
+        data = context.make_array(room)(context, builder, arguments[0]).data
+        if n <= _LONGEST_ON_STACK:
+            data = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), n))
+            data = builder.bitcast(data, vector.data.type)
+        size, step = (context.get_constant(types.intp, number) for number in (n, 8))
+        populate_array(vector, data, [size], [step], step, meminfo=None)
+        return vector._getvalue()
+
+    return room(room, length), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -171,13 +171,15 @@ def _blank(config: Config, d: int, m: int) -> tuple[list[int], dict[str, Any], i
 
 def _initial_values(config: Config) -> dict[str, ArrayLike]:
     probability, low, high = np.array(config.law.pieces).T
+    gap = config.psi * config.iota1**config.p
     below = np.cumsum(probability) - probability
     return {
         **{name: getattr(config, name) for name in layout.CONFIG_REALS},
         **dict(zip(layout.BOUNDS, (*config.jacobian_bounds, *config.hessian_bounds), strict=True)),
         **dict.fromkeys(_NEVER, -1.0),
         "max_step": math.inf if config.max_step is None else config.max_step,
-        "first_gap": config.psi * config.iota1**config.p,
+        "gains": (config.iota1, config.iota2, config.iota3, config.iota4, gap),
+        "exponents": (config.p1, config.p2, config.p3, config.p4, config.p1 * config.p),
         "pieces": np.column_stack([below, low, (high - low) / probability]),
         "tau": config.tau0,
         "nu": config.nu0,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 from typing import Any
@@ -24,6 +25,8 @@ PATIENCE = 16
 FIRST_PRECISION_CHECK = 256
 _LONGEST = 2**62
 
+_require_runnable = functools.lru_cache(maxsize=64)(require_runnable)  # It takes a millisecond.
+
 
 class SequentialEngine:
     """One run of Algorithm 1, exactly as `config` has it.
@@ -34,7 +37,7 @@ class SequentialEngine:
     """
 
     def __init__(self, task: Task, budget: Budget, config: Config) -> None:
-        require_runnable(config)
+        _require_runnable(config)
         _require_plain_problem(task, config)
         self.task, self.config = task, config
         self.work = Workspace(config, task.x0.size, task.constraints.lower.size)

@@ -46,7 +46,6 @@ def advance_to(stop: int, work: Workspace, oracle: Oracle, cursors: Sequence[Cur
         oracle.advance(work, (), lanes, stop - work.k)
     while (k := work.k) < stop:
         generators = [cursor.take(k, oracle) for cursor in cursors]
-        spare = generators[:1] * (work.width - lanes)  # A tuple of another length would recompile.
-        oracle.advance(work, (*generators, *spare), lanes, min(stop - k, BLOCK - k % BLOCK))
+        oracle.advance(work, generators, lanes, min(stop - k, BLOCK - k % BLOCK))
         for cursor, generator in zip(cursors, generators, strict=True):
             cursor.put_back(work.k, generator)
