@@ -1,7 +1,7 @@
 """The three kinds of noise, as compiled pairs of F(x; ξ) and a sampler of ξ.
 
 numba cannot cache a closure over a compiled function, so each function here is a template whose
-upper-case globals `_compile` replaces. The noise's size travels in ξ, so one F serves every σ.
+upper-case globals `specialise` replaces. The noise's size travels in ξ, so one F serves every σ.
 """
 
 from __future__ import annotations
@@ -95,20 +95,20 @@ KINDS = tuple(_TEMPLATES)
 def noisy_objective(name: str, f: Objective, noise: Noise) -> Compiled:
     """F(x; ξ) for the problem called `name`."""
     label = f"{name}_{_source_digest(f)}"
-    return _compile(_TEMPLATES[noise][0], f"{noise}_{label}", OBJECTIVE=compiled(f"f_{name}", f))
+    return specialise(_TEMPLATES[noise][0], f"{noise}_{label}", OBJECTIVE=compiled(f"f_{name}", f))
 
 
 @functools.cache
 def sampler(d: int, sigma2: float, noise: Noise) -> Compiled:
     """`sample(rng)` for d variables."""
     label = f"{noise}_sample_{d}_{np.float64(sigma2).tobytes().hex()}"
-    return _compile(_TEMPLATES[noise][1], label, SIGMA=math.sqrt(sigma2), ZEROS=(0.0,) * d)
+    return specialise(_TEMPLATES[noise][1], label, SIGMA=math.sqrt(sigma2), ZEROS=(0.0,) * d)
 
 
 @functools.cache
 def compiled(label: str, function: Objective | Rows) -> Compiled:
     """A statement's function, compiled at its first call."""
-    return _compile(function, label)
+    return specialise(function, label)
 
 
 def _source_digest(function: Objective) -> str:
@@ -116,7 +116,7 @@ def _source_digest(function: Objective) -> str:
     return f"{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):08x}"
 
 
-def _compile(template: Compiled, label: str, **constants: Any) -> Compiled:
+def specialise(template: Compiled, label: str, **constants: Any) -> Compiled:
     """A lazily compiled copy of `template`. Its cache file and its symbols are named `label`."""
     function = types.FunctionType(template.__code__, template.__globals__ | constants, label)
     function.__qualname__, function.__doc__ = label, template.__doc__

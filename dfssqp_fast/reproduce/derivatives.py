@@ -1,0 +1,115 @@
+"""Exact derivatives of the paper's eight problems, and the noise that its baselines add to them.
+
+Each objective and constraint there is a quadratic plus cubes of single variables. Reading the
+coefficients off the functions lets one compiled routine serve all eight.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
+
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.kernel.jit import compiled
+from dfssqp_fast.problems import Problem
+from dfssqp_fast.problems.noise import Compiled, specialise
+from dfssqp_fast.sequential.simulation import Derivatives
+
+ZEROS: tuple[float, ...] = ()
+
+
+class Cubics(NamedTuple):
+    """Row r is constant + linearᵀx + xᵀ quadratic x / 2 + cubesᵀx³: the objective, then c."""
+
+    constant: Floats
+    linear: Floats
+    quadratic: Floats
+    cubes: Floats
+
+    def jacobian(self, x: Floats) -> Floats:
+        """The objective's gradient above the constraints' Jacobian."""
+        rows: Floats = self.linear + self.quadratic @ x + 3 * self.cubes * x**2
+        return rows
+
+
+def read_cubics(problem: Problem) -> Cubics:
+    """The coefficients, by differences at whole numbers, which are exact for such functions."""
+
+    def rows(x: Floats) -> Floats:
+        return np.array([problem.f(x), *problem.c(x)])
+
+    axes = np.eye(problem.x0.size)
+    constant = rows(0 * axes[0])
+    near, far = (np.array([rows(t * e) - rows(-t * e) for e in axes]).T / 2 for t in (1, 2))
+    cubes = (far - 2 * near) / 6
+    quadratic = (
+        np.array(
+            [[rows(u + v) - rows(u - v) - rows(v - u) + rows(-u - v) for u in axes] for v in axes]
+        ).T
+        / 4
+    )
+    return Cubics(*map(np.ascontiguousarray, (constant, near - cubes, quadratic, cubes)))
+
+
+def sampled_derivatives(problem: Problem, hessian: bool) -> Derivatives:
+    """∇F ~ N(∇f, σ²(I + 11ᵀ)) and [∇²F]ᵢⱼ ~ N([∇²f]ᵢⱼ, σ²), with exact constraint derivatives."""
+    d = problem.x0.size
+    count = d + 1 + (d * (d + 1) // 2 if hessian else 0)
+    return Derivatives(_fill, _normals(count), (math.sqrt(problem.sigma2), *read_cubics(problem)))
+
+
+def _draw_normals(rng: np.random.Generator) -> tuple[float, ...]:
+    xi = ZEROS
+    for i in range(len(ZEROS)):
+        xi = tuple_setitem(xi, i, rng.standard_normal())
+    return xi
+
+
+@functools.cache
+def _normals(count: int) -> Compiled:
+    return specialise(_draw_normals, f"normals_{count}", ZEROS=(0.0,) * count)
+
+
+@compiled
+def _fill(
+    x: Floats,
+    lam: Floats,
+    xi: tuple[float, ...],
+    c: Floats,
+    g: Floats,
+    G: Floats,
+    H: Floats,
+    sigma: float,
+    constant: Floats,
+    linear: Floats,
+    quadratic: Floats,
+    cubes: Floats,
+) -> None:
+    d = len(x)
+    for r in range(len(constant)):
+        value = constant[r]
+        for i in range(d):
+            bend, cube = 0.0, cubes[r, i] * x[i] * x[i]
+            for j in range(d):
+                bend += quadratic[r, i, j] * x[j]
+            value += (linear[r, i] + bend / 2 + cube) * x[i]
+            slope = linear[r, i] + bend + 3 * cube
+            if r == 0:
+                g[i] = slope + sigma * (xi[i] + xi[d])
+            else:
+                G[r - 1, i] = slope
+        if r > 0:
+            c[r - 1] = value
+    draw = d + 1
+    for i in range(len(H)):
+        for j in range(i + 1):
+            entry = sigma * xi[draw]
+            draw += 1
+            for r in range(len(constant)):
+                curvature = quadratic[r, i, j] + (6 * cubes[r, i] * x[i] if i == j else 0.0)
+                entry += curvature * (lam[r - 1] if r > 0 else 1.0)
+            H[i, j] = H[j, i] = entry
