@@ -132,15 +132,16 @@ def situations(draw, **fixed):
     """(problem, config, a state in the middle of a run, a generator for the draws)."""
     (d, m), config, rng = draw(sizes()), draw(configs(**fixed)), draw(generators)
     k = draw(st.sampled_from([0, 1, 5, 6, 1000]))
-    root = rng.normal(size=(d, 2))
+    covariance_from = draw(st.sampled_from([0, k, k + 1]))
+    residuals = rng.normal(size=(max(k - covariance_from, 0), d))
     state = replace(
-        initial_state(rng.normal(size=d), m, config, draw(st.sampled_from([0, k, k + 1]))),
+        initial_state(rng.normal(size=d), m, config, covariance_from),
         k=k,
         lam=rng.normal(size=m),
         g_bar=rng.normal(size=d),
         G_bar=jacobian(rng, d, m, draw(st.sampled_from(JACOBIAN_KINDS))),
-        outer_sum=root @ root.T,
-        outer_count=2,
+        outer_sum=residuals.T @ residuals,
+        outer_count=len(residuals),
     )
     if config.hessian:
         state = replace(state, B_bar=hessian(rng, d, draw(st.sampled_from(HESSIAN_KINDS))))
