@@ -15,7 +15,7 @@ MOST_NUMBERS = 1_000_000
 BATCHED_SPACING = 1.02
 SEQUENTIAL_SPACING = 2.0
 """Wider, since a row costs the compiled loop as much as hundreds of its iterations."""
-FIRST_SEQUENTIAL_ROW = 8
+FIRST_SEQUENTIAL_ROW = 32
 _SCALARS = 5
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -118,6 +119,9 @@ def scipy_method(
     for name, derivative in {"jac": jac, "hess": hess, "hessp": hessp}.items():
         if callable(derivative):
             warn(f"dfssqp does not use the objective's derivatives; {name} is ignored.")
+    if type(fun).__name__ == "MemoizeJac":
+        # SciPy's wrapper for jac=True repeats its last value at the same x, noise and all.
+        fun = partial(_value_only, vars(fun)["fun"])
     chosen = {name: value for name, value in options.items() if name in _OPTIONS}
     for name, value in options.items():
         if name in _SCIPY_NAMES:
@@ -131,3 +135,7 @@ def scipy_method(
     if disp:
         print(result.summary())
     return result
+
+
+def _value_only(fun_and_gradient: Callable[..., Any], *arguments: Any) -> Any:
+    return fun_and_gradient(*arguments)[0]

@@ -15,6 +15,7 @@ try:
     from matplotlib.axes import Axes
     from matplotlib.backend_bases import FigureCanvasBase
     from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
 except ImportError as error:
     raise ImportError("plot() needs matplotlib: pip install 'dfssqp[plot]'") from error
 
@@ -50,6 +51,7 @@ def plot_result(result: Result, alpha: float, variables: Any) -> Figure:
     overview[2].set(xscale="log", xlabel="objective evaluations")
     details[0].set_title(f"Near the answer, with {100 * (1 - alpha):g}% intervals")
     details[-1].set(xlabel="objective evaluations", xlim=(0, 1.02 * max(result.nfev, 1)))
+    details[-1].xaxis.set(major_locator=MaxNLocator(4), major_formatter="{x:,.0f}")
     figure.suptitle(f"{result.status.name} after {result.nfev:,} evaluations")
     return figure
 

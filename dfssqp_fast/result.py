@@ -75,6 +75,8 @@ class Result(OptimizeResult):
     diagnostics: dict[str, Any]
     history: History
 
+    _order_keys = _SHOWN  # which SciPy's repr reads
+
     if TYPE_CHECKING:  # SciPy's stubs hide that this is a dict
 
         def __init__(self, **fields: Any) -> None: ...

@@ -127,7 +127,7 @@ class Run:
             "budget": self.budget,
             "engine_budget": self._engine_budget,
             "engine": self.engine.state(),
-            "pending": pending and {"values": pending.values, "known": pending.known},
+            "pending": pending and pending.state(),
             "asked": self.asked,
             "constraints": self.setup.constraints.state(),
             "history": self.recorder.state(),
@@ -142,7 +142,6 @@ class Run:
         run.recorder.restore(state["history"])
         run.witnesses.restore(state["witnesses"])
         if state["pending"] is not None:
-            pending = run.next_batch()
-            pending.values[:], pending.known[:] = (state["pending"][k] for k in ("values", "known"))
+            run.next_batch().restore(state["pending"])
         setup.constraints.restore(state["constraints"])
         return run

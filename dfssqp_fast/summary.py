@@ -21,6 +21,8 @@ WIDTH = 78
 MOST_ROWS = 200
 
 Row = list[str]
+Entry = tuple[str, float, float, Floats, str]
+"""A name, an estimate, its standard error, its interval, and a note."""
 
 
 class Summary(str):
@@ -55,7 +57,7 @@ def _facts(result: Result, width: int) -> list[str]:
         "Success": result.success,
         "Status": result.status.name,
         "Objective": _number(result.fun, result.fun_stderr),
-        "Objective std err": _error(result.fun_stderr),
+        "Objective std err": _number(result.fun_stderr, result.fun_stderr),
     }
     right = {
         "Iterations": f"{result.nit:,}",
@@ -75,10 +77,10 @@ def _variable_rows(result: Result, alpha: float) -> list[Row]:
     notes = {int(i): "fixed" for i in np.flatnonzero(lower == upper)}
     notes |= {each.index: _activity(each) for each in result.active if each.kind == "bound"}
     ends = np.clip(intervals(result.x, result.stderr, alpha), lower[:, None], upper[:, None])
-    return [
-        _row(result.label(i), result.x[i], result.stderr[i], ends[i], notes.get(i, ""))
-        for i in range(min(result.x.size, MOST_ROWS + 1))
-    ]
+    shown = range(min(result.x.size, MOST_ROWS + 1))
+    return _rows(
+        [(result.label(i), result.x[i], result.stderr[i], ends[i], notes.get(i, "")) for i in shown]
+    )
 
 
 def _multiplier_rows(result: Result, alpha: float) -> list[Row]:
@@ -93,37 +95,44 @@ def _multiplier_rows(result: Result, alpha: float) -> list[Row]:
         for each in result.active
         if each.kind == "bound"
     ]
-    return [
-        _row(name, value, stderr, intervals(np.array(value), np.array(stderr), alpha), note)
-        for name, value, stderr, note in entries
-    ]
+    return _rows(
+        [
+            (name, value, stderr, intervals(np.array(value), np.array(stderr), alpha), note)
+            for name, value, stderr, note in entries
+        ]
+    )
 
 
 def _activity(active: ActiveConstraint) -> str:
     return f"{'at' if active.certain else 'may be at'} {active.side}"
 
 
-def _row(name: str, estimate: float, stderr: float, ends: Floats, note: str) -> Row:
-    value, low, high = (_number(each, stderr) for each in (estimate, *ends))
-    return [name, value, _error(stderr), low, high, note]
+def _rows(entries: list[Entry]) -> list[Row]:
+    """Estimates of about the same precision get the same number of decimals."""
+    needed = [-_last_digit(stderr) for _, _, stderr, _, _ in entries if 1e-5 <= stderr < math.inf]
+    decimals = max([4, *needed])
+    return [
+        [name, *(_number(each, stderr, decimals) for each in (estimate, stderr, *ends)), note]
+        for name, estimate, stderr, ends, note in entries
+    ]
 
 
-def _number(value: float, stderr: float) -> str:
-    """`value` to the second digit of its standard error, and to four decimals at least."""
+def _last_digit(stderr: float) -> int:
+    """The power of ten of a standard error's second digit."""
+    return math.floor(math.log10(stderr)) - 1
+
+
+def _number(value: float, stderr: float, decimals: int = 4) -> str:
+    """`value` to the second digit of its standard error at least, and to ten digits at most."""
     if math.isnan(value):
         return "-"
     if not (math.isfinite(value) and 0 < stderr < math.inf):
         return f"{value:.6g}"
-    last = math.floor(math.log10(stderr)) - 1
     first = math.floor(math.log10(max(abs(value), stderr)))
-    last = max(last, first - 9)
-    if last < -10 or first > 8:
+    last = max(_last_digit(stderr), first - 9)
+    if first < -6 or first > 8:
         return f"{value:.{first - last}e}"
-    return f"{value:.{max(-last, min(4, 5 - first), 0)}f}"
-
-
-def _error(stderr: float) -> str:
-    return "-" if math.isnan(stderr) else f"{stderr:.2g}"
+    return f"{value:.{max(-last, decimals if first < 3 else 0)}f}"
 
 
 def _shortened(rows: list[Row]) -> list[Row]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dfssqp_ref.laws import DirectionLaw
+from dfssqp_ref.laws import DirectionLaw, Rademacher
 
 _OUR_CLASS = re.compile(r"(dfssqp_(?:fast|ref)(?:\.[a-z]\w*)*):(\w+)")
 _DTYPE = re.compile(r"[<|][biuf][1248]")
@@ -96,7 +96,8 @@ def decode(node: Any, block: bytes) -> Any:
         case {"dict": entries}:
             return {key: decode(entry, block) for key, entry in entries.items()}
         case {"law": pieces}:
-            return DirectionLaw(tuple(map(tuple, pieces)))
+            law = DirectionLaw(tuple(map(tuple, pieces)))
+            return Rademacher() if law == Rademacher() else law
         case {"enum": name, "name": member}:
             return _our_class(name)[member]
         case {"record": name, "fields": fields}:

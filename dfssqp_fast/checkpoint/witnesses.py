@@ -54,7 +54,7 @@ def _code_text(code: CodeType) -> str:
 
 
 class Witnesses:
-    """The run's first finite values, and the fingerprint of the objective that gave them.
+    """A few of the run's early values, and the fingerprint of the objective that gave them.
 
     Attributes:
         on_trial: the run comes from a file, and has not met its objective since.
@@ -72,7 +72,9 @@ class Witnesses:
     def observe(self, batch: Pending) -> None:
         if self.complete:
             return
-        for i in np.flatnonzero(np.isfinite(batch.values))[: WITNESSES - len(self._records)]:
+        # A batch tends to begin at the start, where different objectives often agree.
+        wanted = min(WITNESSES // 3, WITNESSES - len(self._records))
+        for i in np.flatnonzero(np.isfinite(batch.values))[-wanted:]:
             place = {"x": batch.points[i].copy(), "stream": batch.stream, "draw": batch.draws[i]}
             self._records.append({**place, "value": float(batch.values[i])})
 
@@ -83,7 +85,7 @@ class Witnesses:
         """
         if self.on_trial and current != self.fingerprint and self.complete:
             gap, noise = math.inf, 0.0
-            for record in self._records:
+            for record in reversed(self._records):
                 then, now = record["value"], _evaluate(record, evaluator)
                 gap = min(gap, abs(now - then) - ROUNDING * abs(then))
                 if gap > TOLERATED_NOISE * noise:

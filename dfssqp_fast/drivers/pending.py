@@ -9,7 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from dfssqp_fast.drivers.streams import KEPT_BYTES, Sampler
-from dfssqp_fast.engine import Floats, Ints, Mask
+from dfssqp_fast.engine import Floats, Ints, Mask, State
+from dfssqp_fast.errors import CheckpointError
 
 SLICE_SECONDS = 0.1
 """Evaluators come up for air this often: for Ctrl-C, checkpoints and the progress bar."""
@@ -47,6 +48,24 @@ class Pending:
 
     def samples(self, sampler: Sampler | None, indices: Ints) -> list[Any] | None:
         return None if sampler is None else sampler.samples(self.stream, self.draws[indices])
+
+    def state(self) -> State:
+        """Without the points, which are large, and which the engine proposes again."""
+        return {"values": self.values, "known": self.known, "spread": self._spread()}
+
+    def restore(self, state: State) -> None:
+        same_size = len(state["values"]) == len(self.values)
+        if not (same_size and np.allclose(self._spread(), state["spread"], rtol=1e-6, atol=0)):
+            raise CheckpointError(
+                "The checkpoint has values for a batch that this version of dfssqp does not "
+                "propose. Resume it with the version that wrote it."
+            )
+        self.values[:], self.known[:] = state["values"], state["known"]
+
+    def _spread(self) -> Floats:
+        """A checksum of the points that rounding does not change."""
+        weights = np.arange(1, len(self.points) + 1)
+        return np.asarray(weights @ np.abs(self.points - self.points[0]).sum(axis=1))
 
 
 class Evaluator(Protocol):

@@ -61,11 +61,11 @@ def test_a_run_reloaded_at_every_step_is_the_same_run(config, path):
 
 
 @both_engines
-@pytest.mark.parametrize("error", [ZeroDivisionError(), KeyboardInterrupt()])
-def test_after_an_exception_no_value_is_paid_for_twice(config, error, path):
-    options = {"config": config, "max_evals": 6000}
+@pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt])
+def test_after_an_exception_no_value_is_paid_for_twice(config, kind, path):
+    options, error = {"config": config, "max_evals": 6000}, kind()
     expected, f = solve_seeded(**options), Spy(tilted, 5000, error)
-    with pytest.raises(type(error)) as caught:
+    with pytest.raises(kind) as caught:
         solve_seeded(f, checkpoint=path, **options)
     assert caught.value is error
     in_memory = error.dfssqp_solver
@@ -179,7 +179,7 @@ def test_load_restores_all_that_is_not_a_function(path):
         ({"sample": lambda rng: 2 * draw(rng)}, "its objective gave"),
         ({"config": Config()}, "config"),
         ({"rng": 8}, "seed"),
-        ({"fun": lambda x, xi: tilted(x - 1, xi)}, "its objective gave"),
+        ({"fun": lambda x, xi: tilted(x - 2, xi)}, "its objective gave"),
     ],
 )
 def test_a_checkpoint_of_another_problem_is_refused_and_left_alone(changes, named, path):
@@ -193,7 +193,7 @@ def test_a_checkpoint_of_another_problem_is_refused_and_left_alone(changes, name
 def test_noise_does_not_hide_another_objective_nor_condemn_a_rewritten_one(path):
     solve_base(checkpoint=path)
     with pytest.raises(CheckpointError, match="another problem"):
-        solve_base(noisy(lambda x: bowl(x - 1)), checkpoint=path)
+        solve_base(noisy(lambda x: bowl(x - 2)), checkpoint=path)
     assert_solved(solve_base(noisy(lambda x: x @ x, seed=1), checkpoint=path, max_evals=4000))
 
 

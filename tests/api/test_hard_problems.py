@@ -75,7 +75,7 @@ def test_an_unbounded_objective_is_called_so(solve, f):
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_an_objective_that_always_fails_is_a_prompt_error(config, value):
     f = Spy(lambda x: value)
-    with pytest.raises(ValueError, match=r"(?i)(nan|inf|finite).*\d"):
+    with pytest.raises(ValueError, match=r"x = \[-?\d"):
         minimize(f, START, constraints=line, config=config)
     assert f.calls <= 200
 

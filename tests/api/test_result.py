@@ -119,14 +119,14 @@ def test_the_summary():
     doubtful = ActiveConstraint("bound", 0, "lower", -0.25, 0.5, certain=False)
     result = result_with(x0=pd.Series({"a": 2, "b": 3}), bounds=(0.9, 9), active=(doubtful,))
     assert result.summary().splitlines()[7:13] == [
-        "                estimate     std err      [0.025      0.975]",
+        "              estimate     std err      [0.025      0.975]",
         "-" * 78,
-        "a                 1.0000         0.2      0.9000      1.3920  may be at lower",
-        "b                 2.0000         0.3      1.4120      2.5880",
+        "a               1.0000      0.2000      0.9000      1.3920  may be at lower",
+        "b               2.0000      0.3000      1.4120      2.5880",
         "-" * 78,
-        "lambda[0]         3.0000         0.5      2.0200      3.9800",
+        "lambda[0]       3.0000      0.5000      2.0200      3.9800",
     ]
-    assert "bound of a       -0.2500" in result.summary()
+    assert "bound of a     -0.2500" in result.summary()
     assert repr(result.summary()) == str(result.summary())
 
 
