@@ -43,9 +43,7 @@ def _run_stage(typing_context: Any, address: Any, name: Any) -> Any:
     return types.void(address, name), generate
 
 
-@functools.cache
-def build(stage: Stage, variant: Variant) -> Any:
-    """The stage as a C function of the workspace's address, with `.address` and `.ctypes`."""
+def _uncompiled(stage: Stage, variant: Variant) -> Any:
     sizes = "d{}_m{}".format(*variant.unrolled) if variant.unrolled else "any"
     name = f"{stage.__name__}_{'large' if variant.large else sizes}_x{variant.width}"
     _requests[name] = stage, variant
@@ -55,7 +53,20 @@ def build(stage: Stage, variant: Variant) -> Any:
 
     # numba names cache files after the function; apart, concurrent processes cannot mix them up.
     entry.__qualname__ = name
-    function = CFunc(entry, ((types.int64,), types.void), locals={}, options={})
-    function._cache = jit.disk_cache(entry)
+    return CFunc(entry, ((types.int64,), types.void), locals={}, options={})
+
+
+@functools.cache
+def build(stage: Stage, variant: Variant) -> Any:
+    """The stage as a C function of the workspace's address, with `.address` and `.ctypes`."""
+    function = _uncompiled(stage, variant)
+    function._cache = jit.disk_cache(function._pyfunc)
     function.compile()
     return function
+
+
+def assembly(stage: Stage, variant: Variant) -> str:
+    """The stage's machine code, as text. Compiled afresh, since cached code keeps none."""
+    function = _uncompiled(stage, variant)
+    function.compile()
+    return str(function._library.get_asm_str())

@@ -14,7 +14,15 @@ import numba
 import numpy as np
 
 from dfssqp_fast.kernel import step
-from dfssqp_fast.kernel.transfer import borrow, call_stage, describe, load_row, local_vector, store_row
+from dfssqp_fast.kernel.literals import returning_tuples
+from dfssqp_fast.kernel.transfer import (
+    borrow,
+    call_stage,
+    describe,
+    load_row,
+    local_vector,
+    store_row,
+)
 
 if TYPE_CHECKING:
     from dfssqp_fast.kernel.workspace import Workspace
@@ -37,9 +45,14 @@ class Jitted:
     def advance(self, work: Workspace, generators: Generators, lanes: int, count: int) -> None:
         """Run `count` iterations in the first `lanes` lanes, each with its generator."""
         shape = work.width, work.d, work.m, work.probes
-        drive = _probing_loop(self.fun, self.constraints, sampler(self), shape)
+        constraints = self.constraints
+        if work.unrolled and constraints is not None:
+            constraints = returning_tuples(constraints)
+        drive = _probing_loop(self.fun, constraints, sampler(self), shape)
         places = tuple(work.locate(name) for name in ("x", "points", "F", "c", "c_probes"))
-        drive(_halves(work), places, np.empty(work.d), describe(generators), self.args, lanes, count)
+        drive(
+            _halves(work), places, np.empty(work.d), describe(generators), self.args, lanes, count
+        )
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ def absorb(w: Memory) -> None:
     with when(w.hessian):
         estimates.average_hessian(w)
     windows.record_residual(w)
-    with when((w.k % w.refactor_every).equals(0) | (w.renewed_at < 0.0)):
+    never_renewed = estimates.is_live(w) & (w.renewed_at < 0.0)
+    with when((w.k % w.refactor_every).equals(0) | never_renewed):
         renew_newton_matrix(w)
     newton.solve_newton_system(w)
     stepsize.update_tau(w)

@@ -110,10 +110,15 @@ class Workspace:
         # With the exponent's top bit clear the key is a finite float, which any file can hold.
         self.view("key").view(np.uint64)[lane] = bits[0] & ~np.uint64(1 << 62)
 
+    @property
+    def variant(self) -> Variant:
+        """Which code runs on this workspace."""
+        unrolled = self.unrolled and self.d <= layout.LARGEST_UNROLLED
+        return Variant(self.width, self.large, (self.d, self.m) if unrolled else None)
+
     def code(self, stage: Stage) -> Any:
         """A stage, compiled for this workspace."""
-        unrolled = self.unrolled and self.d <= layout.LARGEST_UNROLLED
-        return build(stage, Variant(self.width, self.large, (self.d, self.m) if unrolled else None))
+        return build(stage, self.variant)
 
     def apply(self, stage: Stage) -> None:
         """Run a stage on this workspace."""

@@ -196,7 +196,7 @@ def _next_precision_check(k: int) -> int:
 
 def _diagnostics(run: Evidence) -> dict[str, Any]:
     counts = {
-        "failed_evaluations": "failed_values",
+        "set_aside": "failed_values",
         "skipped_iterations": "skipped",
         "jacobian_regularizations": "G_repairs",
         "last_jacobian_regularization": "G_repaired_at",
@@ -228,7 +228,4 @@ def _require_plain_problem(task: Task, config: Config) -> None:
                 "Leave out config= to use the default method, which can."
             )
     if not config.derivative_free:
-        raise InputError(
-            "derivative_free=False is the paper's baseline, which needs sampled gradients; "
-            "only `dfssqp reproduce` runs it. Set derivative_free=True."
-        )
+        raise InputError("An engine proposes points, so it needs derivative_free=True.")

@@ -1,0 +1,73 @@
+"""Whole calls of `minimize` and `replicate` on jitted HS48, beside the floor and the reference."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dfssqp_ref
+from benchmarks.speed import workloads
+from dfssqp_fast import minimize, problems, replicate
+from dfssqp_ref import Config
+
+ITERATIONS = 100_000
+RUNS = 64
+NOISES = {"": workloads.JITTED_HS48, ", six normal draws": problems.get("HS48").arguments}
+each_noise = pytest.mark.parametrize("noise", NOISES)
+
+
+@pytest.mark.skipif(shutil.which("gcc") is None, reason="the floor is written for gcc")
+@pytest.mark.parametrize(("name", "width"), [("floor, one run", 1), ("floor, eight lanes", 8)])
+def test_floor(figures, tmp_path, name, width):
+    source, program = Path(__file__).with_name("floor.c"), tmp_path / "floor"
+    flags = ["-O3", "-march=native", f"-DW={width}"]
+    subprocess.run(["gcc", *flags, source, "-lm", "-o", program], check=True)
+    reports = [subprocess.check_output(program, text=True) for _ in range(5)]
+    figures[name] = 1e-9 * min(float(report.split()[0]) for report in reports)
+
+
+@each_noise
+def test_one_run(measure, noise):
+    def work():
+        return minimize(**NOISES[noise], config=Config.paper(), max_iter=ITERATIONS, rng=0)
+
+    assert np.abs(measure(f"one run{noise}", work, ITERATIONS, rounds=25).x - 1).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("cores", "workers", "noise"),
+    [("one core", 1, noise) for noise in NOISES] + [("two cores", 2, "")],
+)
+def test_replicate(measure, cores, workers, noise):
+    def work():
+        options = {"config": Config.paper(), "max_iter": ITERATIONS, "workers": workers}
+        return replicate(**NOISES[noise], n_runs=RUNS, rng=0, **options)
+
+    results = measure(f"replicate, {cores}{noise}", work, RUNS * ITERATIONS)
+    assert max(np.abs(result.x - 1).max() for result in results) < 0.03
+
+
+def test_reference(measure):
+    problem = dfssqp_ref.Problem(
+        lambda x, xi: workloads.hs48(x) + xi * x[0],
+        workloads.hs48_constraints,
+        lambda rng: 0.3 * (rng.random() - 0.5),
+    )
+
+    def work():
+        rng = np.random.default_rng(0)
+        return dfssqp_ref.run(problem, workloads.HS48_START, Config.paper(), 1000, rng)
+
+    measure("reference", work, 1000, rounds=3)
+
+
+@pytest.mark.parametrize("evaluations", [20_000, 400_000])
+@pytest.mark.parametrize(("method", "config"), [("paper", Config.paper()), ("default", None)])
+def test_time_per_evaluation(measure, method, config, evaluations):
+    def work():
+        arguments = NOISES[", six normal draws"]
+        return minimize(**arguments, config=config, max_evals=evaluations, rng=0)
+
+    measure(f"{method}, {evaluations} evaluations", work, work().nfev)

@@ -1,0 +1,57 @@
+"""The time from a new process to its first result, with the cache cold and warm."""
+
+import os
+import subprocess
+import sys
+import time
+
+import pytest
+
+IMPORTS = "import numba, scipy.optimize"
+
+FIRST_RESULT = """
+import time
+import numba, numpy as np
+import dfssqp_fast, dfssqp_ref
+
+@numba.njit
+def fun(x, xi):
+    return (x[0] - 1) ** 2 + (x[1] - x[2]) ** 2 + (x[3] - x[4]) ** 2 + xi * x[0]
+
+@numba.njit
+def constraints(x):
+    return x[0] + x[1] + x[2] + x[3] + x[4] - 5, x[2] - 2 * (x[3] + x[4]) + 3
+
+@numba.njit
+def sample(rng):
+    return 0.3 * (rng.random() - 0.5)
+
+x0, started = np.array([3.0, 5.0, -3.0, 2.0, -2.0]), time.perf_counter()
+fun(x0, sample(np.random.default_rng(0))), constraints(x0)
+print(time.perf_counter() - started)
+dfssqp_fast.minimize(
+    fun, x0, constraints=constraints, sample=sample, config={config}, max_evals=100_000, rng=0
+)
+"""
+
+
+def seconds(script, cache):
+    """The process's time, less what it reports for compiling the user's own functions."""
+    started = time.perf_counter()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    users_share = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    return time.perf_counter() - started - float(users_share or 0)
+
+
+def test_imports(figures, tmp_path):
+    times = [seconds(IMPORTS, tmp_path) for _ in range(5)]
+    figures["importing numba and scipy.optimize"] = min(times)
+
+
+@pytest.mark.parametrize(
+    ("method", "config"), [("paper", "dfssqp_ref.Config.paper()"), ("default", "None")]
+)
+def test_first_result(figures, tmp_path, method, config):
+    script = FIRST_RESULT.format(config=config)
+    figures[f"cold start, {method}"] = seconds(script, tmp_path)
+    figures[f"warm start, {method}"] = min(seconds(script, tmp_path) for _ in range(3))
