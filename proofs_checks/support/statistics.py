@@ -70,10 +70,12 @@ def mean_exceeds(larger: Array, smaller: Array) -> Comparison:
     return Comparison("ratio > 1", measured, p_value < LEVEL, statistical=True)
 
 
-def on_every_path(happened: NDArray[np.bool_], note: str = "") -> Comparison:
+def on_every_path(
+    happened: NDArray[np.bool_], note: str = "", late: float = LATE_PATH_PROBABILITY
+) -> Comparison:
     """An almost-sure event, with as many late paths allowed as chance would give."""
     paths = len(happened)
-    needed = paths - int(stats.binom.isf(LEVEL, paths, LATE_PATH_PROBABILITY))
+    needed = paths - int(stats.binom.isf(LEVEL, paths, late))
     count = int(happened.sum())
     return Comparison(
         f"≥ {needed} of {paths} paths", f"{count}{note}", count >= needed, statistical=True
@@ -91,17 +93,27 @@ def tail_shrinks(errors: Array, factor: float = 0.5) -> Comparison:
     return on_every_path(shrinkage < factor, f" (worst × {shrinkage.max():.2g})")
 
 
-def covers(covered: NDArray[np.bool_], nominal: float) -> Comparison:
-    """The exact binomial test for each column of intervals, at a share of the level."""
+def covers(covered: NDArray[np.bool_], nominal: float, variance_ratios: Array) -> Comparison:
+    """The exact binomial test for each column of intervals, at a share of the level.
+
+    `variance_ratios` are each column's variance at the run's finite length over its limit. The
+    null hypothesis is that the coverage lies between what they imply and the nominal one.
+    """
     runs, columns = covered.shape
-    low, high = stats.binom.interval(1 - LEVEL / columns, runs, nominal)
-    counts = covered.sum(axis=0)
+    finite = 2 * stats.norm.cdf(stats.norm.isf((1 - nominal) / 2) / np.sqrt(variance_ratios)) - 1
+    low = stats.binom.ppf(LEVEL / (2 * columns), runs, np.minimum(finite, nominal)) / runs
+    high = stats.binom.isf(LEVEL / (2 * columns), runs, np.maximum(finite, nominal)) / runs
+    shares = covered.mean(axis=0)
     return Comparison(
-        f"{nominal:.0%} ({low / runs:.1%} to {high / runs:.1%})",
-        f"{counts.min() / runs:.1%} to {counts.max() / runs:.1%}",
-        low <= counts.min() and counts.max() <= high,
+        f"{nominal:.0%} ({low.min():.1%} to {high.max():.1%})",
+        span(shares, ".1%"),
+        bool(np.all((low <= shares) & (shares <= high))),
         statistical=True,
     )
+
+
+def span(values: Array, spec: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, spec) for end in (values.min(), values.max())))
 
 
 def is_normal(samples: Array) -> Comparison:
@@ -112,3 +124,32 @@ def is_normal(samples: Array) -> Comparison:
     p_values = stats.shapiro(projections[:5000], axis=0).pvalue
     p_value = min(p_values.min() * len(p_values), 1.0)
     return Comparison(f"p ≥ {LEVEL:g}", f"p = {p_value:.2g}", p_value >= LEVEL, statistical=True)
+
+
+def whitening(covariance: Array) -> Array:
+    """T with TᵀΣT = I, for the directions in which Σ is not zero."""
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    kept = eigenvalues > 1e-9 * eigenvalues[-1]
+    return vectors[:, kept] / np.sqrt(eigenvalues[kept])
+
+
+def covariance_is(samples: Array, limit: Array, at_this_n: Array | None = None) -> Comparison:
+    """The χ² test of the mean square along enough directions to fix the whole matrix.
+
+    The squares are not centred, so a bias counts against the claim. `at_this_n` is as in
+    `mean_is`; the table shows how far it is from the limit.
+    """
+    axes = whitening(limit)
+    i, j = np.triu_indices(axes.shape[1], 1)
+    directions = np.hstack([axes, (axes[:, i] + axes[:, j]) / np.sqrt(2)])
+    measured = np.mean((samples @ directions) ** 2, axis=0)
+    finite = np.diag(directions.T @ (limit if at_this_n is None else at_this_n) @ directions)
+    runs = len(samples)
+    low, high = np.divide(stats.chi2.interval(1 - LEVEL / len(measured), runs), runs)
+    within = (low * np.minimum(finite, 1) <= measured) & (measured <= high * np.maximum(finite, 1))
+    return Comparison(
+        f"ratio 1 ± {(high - low) / 2:.2f} ± {abs(finite - 1).max():.2f}",
+        span(measured, ".2f"),
+        bool(within.all()),
+        statistical=True,
+    )

@@ -1,0 +1,22 @@
+"""The runs that Lemmas 4.6 and 4.7 share: they start at the solution, and stay near it."""
+
+from functools import cache
+
+from dfssqp_ref import Config
+from proofs_checks.support.problems import bowl
+from proofs_checks.support.runs import BOUNDS, Runs, Trace, log_spaced, start_at_solution
+from proofs_checks.support.trial import Trial
+
+AT = log_spaced(1_000, 20_000, 12)
+
+# In both, α²/β² decays more slowly than the term named: Lemma 3.7 alone would not give the rate.
+REGIMES = {
+    "β": Config(p1=0.7, p2=0.6, p3=0.4, p4=0.4, iota1=0.3, iota2=0.5, **BOUNDS),
+    "b⁴": Config(p1=0.8, p2=0.75, p3=0.08, p4=0.08, iota1=0.8, iota3=0.6, iota4=0.3, **BOUNDS),
+}
+
+
+@cache
+def local_runs(trial: Trial, term: str) -> Trace:
+    runs = Runs(bowl(), REGIMES[term], start_at_solution(bowl()), trial.size(320))
+    return runs.trace(trial.rng(term), AT, "g_bar", "G_tilde", "B_tilde")

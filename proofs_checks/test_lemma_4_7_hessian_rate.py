@@ -1,0 +1,36 @@
+"""Lemma 4.7: the local rate of the Newton matrix.
+
+Claim. ‖W̃_k − W*‖² = O_p(β_k + b_k² + b̃_k⁴/b_k²) near the solution.
+
+Hypotheses. Those of Lemma 4.6; Assumptions 4.1 and 4.2; p₄ > p₃/2.
+
+Check. The slope of the mean square, which bounds the order in probability, must be at most the
+slowest term's. The control drops what leads. Where the radii lead, the bowl does better than the
+bound, since its Hessian estimates have bias O(b² + b̃²): see Lemma 3.5.
+"""
+
+import pytest
+
+from proofs_checks.support.configs import confirmed
+from proofs_checks.support.local_runs import AT, REGIMES, local_runs
+from proofs_checks.support.problems import bowl
+from proofs_checks.support.runs import norms
+from proofs_checks.support.statistics import Decay, decays_at_least
+
+RESULT = "Lemma 4.7"
+
+
+def decay(trial, term):
+    """Of the Frobenius norm, in which G̃ − G* stands twice."""
+    solution, trace = bowl().solution, local_runs(trial, term)
+    B_error, G_error = norms(trace["B_tilde"] - solution.B), norms(trace["G_tilde"] - solution.G)
+    return Decay(AT, B_error**2 + 2 * G_error**2)
+
+
+@pytest.mark.parametrize(("term", "leader"), [("β", "β"), ("b⁴", "b² + b̃⁴/b²")])
+def test_the_slowest_term_sets_the_rate(term, leader, trial, verdicts):
+    config = confirmed(REGIMES[term], RESULT)
+    exponents = -config.p2, max(-2 * config.p3, 2 * config.p3 - 4 * config.p4)
+    measured = decay(trial, term)
+    verdicts.claim(f"W̃ where {leader} leads", decays_at_least(measured, max(exponents)))
+    verdicts.control("bound without it", decays_at_least(measured, min(exponents)))

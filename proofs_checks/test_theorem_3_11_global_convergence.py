@@ -1,0 +1,64 @@
+"""Theorem 3.11: global convergence.
+
+Claim. From any start, ‖∇f_k + G_kᵀ λ*_k‖ + ‖c_k‖ → 0 almost surely, where λ*_k is the
+least-squares multiplier of ḡ_k and G̃_k.
+
+Hypotheses. Those of Lemma 3.10.
+
+Check. Random far starts, under both stepsize rules. On each path the supremum of the residual
+over the tail must fall fiftyfold. It is evidence of a limit, not proof. The literal rule needs a
+warm start and ι₁ near 1/ζ; without them it stalls, and no finite run can tell that from failure.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dfssqp_ref import Config
+from dfssqp_ref.newton import kkt_residual, least_squares_multiplier
+from proofs_checks.support.configs import confirmed, violating
+from proofs_checks.support.far_starts import (
+    CONVERGING,
+    SHRINKAGE,
+    SUMMABLE_STEPS,
+    Setting,
+    at_each_snapshot,
+    far_runs,
+)
+from proofs_checks.support.problems import bowl
+from proofs_checks.support.runs import BOUNDS
+from proofs_checks.support.statistics import tail_shrinks
+
+RESULT = "Theorem 3.11"
+
+
+def residual(grad_f, G, c, g_bar, G_tilde):
+    return kkt_residual(grad_f, G, least_squares_multiplier(g_bar, G_tilde), c)
+
+
+def residuals(trial, setting):
+    trace = far_runs(trial, setting)
+    return at_each_snapshot(residual, trace, "grad_f", "G", "c", "g_bar", "G_tilde")
+
+
+def vanishes(trial, setting):
+    return tail_shrinks(residuals(trial, setting), SHRINKAGE)
+
+
+def test_the_residual_vanishes_under_the_plain_rule(trial, verdicts):
+    setting = CONVERGING["plain rule"]
+    confirmed(setting.config, RESULT)
+    verdicts.claim("KKT residual: plain rule", vanishes(trial, setting))
+    no_averaging = violating(replace(setting.config, p2=0.0), RESULT)
+    verdicts.control("β = 1", vanishes(trial, replace(setting, config=no_averaging, count=32)))
+
+
+def test_the_residual_vanishes_under_the_literal_rule(trial, verdicts):
+    setting, broken = CONVERGING["literal rule"], SUMMABLE_STEPS["literal rule"]
+    config, trace = confirmed(setting.config, RESULT), far_runs(trial, setting)
+    assert np.mean(trace["nu"][:, -1] < config.nu0) > 0.5, "the rule should have had work to do"
+    verdicts.claim("KKT residual: literal rule", vanishes(trial, setting))
+    violating(broken.config, RESULT)
+    verdicts.control("Σα < ∞", vanishes(trial, broken))
+    as_printed = confirmed(Config(stepsize_rule="ratio", kappa_grad_f=5.0, **BOUNDS), RESULT)
+    verdicts.control("cold, ι₁ = 1: stalls", vanishes(trial, Setting(bowl(), as_printed, count=48)))
