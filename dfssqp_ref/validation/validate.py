@@ -8,6 +8,8 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from dfssqp_ref.config import Config
 from dfssqp_ref.errors import InadmissibleLawError, PreconditionError, require
 from dfssqp_ref.laws import DirectionLaw, Rademacher, as_law
@@ -20,7 +22,7 @@ from dfssqp_ref.validation.conditions import (
     show,
 )
 from dfssqp_ref.validation.report import Report, Violation
-from dfssqp_ref.validation.results import RESULTS, RUNNABLE
+from dfssqp_ref.validation.results import RESULTS, RUNNABLE, SETTING
 
 _ALL_CONDITIONS = tuple(dict.fromkeys(c for claim in RESULTS.values() for c in claim.conditions))
 
@@ -59,6 +61,8 @@ def validate_config(
     assumed = [_assumed_r(values)] if r is None else []
     if zeta is None:
         assumed.append(_assumed_zeta(values))
+    elif values.stepsize_rule == "plain" and values.zeta != 1:
+        assumed.append(f"zeta = {show(values.zeta)} as given, though the plain rule has zeta = 1.")
     violations = tuple(_violation(c, values) for c in _ALL_CONDITIONS if not c.holds(values))
     return Report(Config(**fields.rounded_fields(checked)), violations, tuple(assumed))
 
@@ -70,6 +74,12 @@ def require_runnable(config: Config) -> None:
     if not isinstance(config.law, DirectionLaw):
         law = as_law(config.law)
         raise PreconditionError(f"law must be a DirectionLaw, such as {law}; got {config.law!r}")
+    for name, value in _as_mapping(config).items():
+        # `validate_config` reads these too, but a run needs a hashable Config and float arithmetic.
+        entries = value if isinstance(value, tuple) else (value,)
+        if any(isinstance(entry, list | np.ndarray | Decimal) for entry in entries):
+            plain = fields.rounded_fields(vars(values))[name]
+            raise PreconditionError(f"write {name}={plain!r} in a Config; got {value!r}")
     for condition in RUNNABLE:
         if not condition.holds(values):
             found = condition.found(values)
@@ -136,11 +146,13 @@ def _remedy(condition: Condition, values: Values) -> str:
     """Ranges that break no other condition if there are any, else ranges for this one alone."""
     if isinstance(condition, Requirement):
         return condition.remedy
-    if ranges := _ranges(condition.variables, _ALL_CONDITIONS, values):
+    # ζ is an outcome of the run, not something to set.
+    variables = [name for name in condition.variables if name != "zeta"]
+    if ranges := _ranges(variables, _ALL_CONDITIONS, values):
         return ranges
-    if ranges := _ranges(condition.variables, [condition], values):
+    if ranges := _ranges(variables, [condition, *SETTING], values):
         return f"{ranges} (other conditions then call for further changes)"
-    return f"change {' and '.join(condition.variables)} together"
+    return f"change {' and '.join(variables)} together"
 
 
 def _ranges(variables: Iterable[str], conditions: Iterable[Condition], values: Values) -> str:

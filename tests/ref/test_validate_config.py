@@ -64,6 +64,7 @@ BASES = [
     "1 0.55 0.3 0.3 1.5 10 2.5 1 1",
     "1 0.6 0.3 0.3 1.5 4 1 1 1",
     "1.5 1 0.1 0.3 1.5 10 1 0.6 1",
+    "1.2 1 0.1 0.3 1.5 10 1 0.6 1",
 ]
 
 
@@ -104,9 +105,10 @@ def test_each_remedy_mends_its_condition(typed):
     violations = validate_config(values).violations
     for violation in violations:
         ranges, _, caveat = violation.remedy.partition(" (")
+        if ranges.endswith("together"):
+            continue
         for name, value in map(inside, ranges.split(", or ")):
-            if value <= 0:
-                continue
+            assert value > 0
             left = {each.condition for each in validate_config(values | {name: value}).violations}
             assert violation.condition not in left
             assert caveat or left < {each.condition for each in violations}
@@ -135,6 +137,10 @@ def test_the_papers_exponents_need_more_than_four_moments():
     assert verdicts == [False, True, True, True, True]
 
 
+def test_the_bias_needs_only_one_moment():
+    assert [validate_config(r=r).holds("Lemma 3.5") for r in (0.99, 1)] == [False, True]
+
+
 def test_zeta_is_assumed_from_the_stepsize_rule():
     harmonic = {"p1": 1, "p2": 0.6, "p3": 0.3, "p4": 0.3}
     assert validate_config(harmonic).ok
@@ -142,6 +148,7 @@ def test_zeta_is_assumed_from_the_stepsize_rule():
     assert "zeta = 0.5" in ratio.assumed[1]
     assert ratio.holds("Theorem 3.11") and not ratio.holds("Theorem 4.8")
     assert validate_config(ratio.config, zeta=0.6, r=9).assumed == ()
+    assert "the plain rule has zeta = 1" in validate_config(harmonic, zeta=2).assumed[1]
 
 
 @pytest.mark.parametrize(
@@ -170,6 +177,13 @@ def test_ranges_without_which_nothing_runs(name, allowed, refused):
 def test_bad_exponents_are_reported_but_can_run(change):
     assert not validate_config(change).holds("Lemma 3.7")
     require_runnable(Config(**change))
+
+
+def test_a_config_that_runs_holds_tuples_and_floats():
+    with pytest.raises(PreconditionError, match=r"write hessian_bounds=\(1\.0, 2\.0\)"):
+        require_runnable(Config(hessian_bounds=[1, 2]))
+    with pytest.raises(PreconditionError, match=r"write p1=0\.8"):
+        require_runnable(Config(p1=Decimal("0.8")))
 
 
 def test_first_order_keeps_only_the_results_without_a_hessian():
