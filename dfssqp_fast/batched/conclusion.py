@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from dfssqp_fast.batched.estimate import Estimate, estimate
+from dfssqp_fast.batched.estimate import Estimate, Fit
 from dfssqp_fast.batched.iteration import Iteration
 from dfssqp_fast.batched.summary import Summary
 from dfssqp_fast.batched.uncertainty import Uncertainty, uncertainty
@@ -41,17 +41,42 @@ def without_intervals(
     )
 
 
+@dataclass(frozen=True)
+class Inference:
+    """All that the sums say, in scaled variables."""
+
+    summary: Summary
+    found: Estimate
+    known: Uncertainty
+    checks: Checks
+
+    @classmethod
+    def of(cls, context: Context, phase: Iteration) -> Inference | None:
+        """None while some slope has no variance yet."""
+        config, layout, tally = phase.plan.config, phase.plan.layout, phase.tally
+        if not (tally.degrees > 0).all():
+            return None
+        summary = Summary.of(layout, tally, phase.state.curvatures)
+        fit = Fit(context.region(layout.scale), layout.axes, summary, config.hessian_bounds[0])
+        found = fit.corrected(phase.state) if config.average else fit.uncorrected(phase.state)
+        noise_factor = 1.0 if config.average else phase.last_variance * tally.iterations
+        known = uncertainty(fit, found, noise_factor)
+        return cls(summary, found, known, Checks.of(fit, found, known))
+
+
 def conclude(context: Context, phase: Iteration) -> Outcome | None:
     """None while some slope has no variance yet."""
-    config, layout, tally = phase.plan.config, phase.plan.layout, phase.tally
-    if not (tally.degrees > 0).all():
+    inference = Inference.of(context, phase)
+    if inference is None:
         return None
-    region, axes = context.region(layout.scale), layout.axes
-    summary = Summary.of(layout, tally, phase.state.curvatures)
-    found = estimate(region, axes, summary, phase.state, config.hessian_bounds[0], config.average)
-    noise_factor = 1.0 if config.average else phase.last_variance * tally.iterations
-    known = uncertainty(region, axes, summary, found, noise_factor)
-    checks = Checks.of(region, axes, summary, found, known)
+    config, layout, tally = phase.plan.config, phase.plan.layout, phase.tally
+    summary, found, known, checks = (
+        inference.summary,
+        inference.found,
+        inference.known,
+        inference.checks,
+    )
+    region = context.region(layout.scale)
     status, message = judge(
         checks, tally.iterations, phase.failed / (phase.state.k * layout.draws.size)
     )

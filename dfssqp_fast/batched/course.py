@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.batched.iteration import Iteration, Plan, Relapse
+from dfssqp_fast.batched.iteration import Iteration, Plan
 from dfssqp_fast.batched.step import Iterate
+from dfssqp_fast.batched.supervision import Relapse, supervise
 from dfssqp_fast.calibration.allocation import Calibration
 from dfssqp_fast.calibration.approach import Arrival, Survey, Trial, Walk, undifferentiable
 from dfssqp_fast.calibration.ladder import Ladder
@@ -60,6 +61,9 @@ def next_phase(context: Context, reached: Phase | Milestone) -> Phase:
             return Ladder.start(context, walk)
         case Calibration():
             return Iteration.calibrated(reached)
+        case Iteration():
+            verdict = supervise(context, reached)
+            return verdict if isinstance(verdict, Iteration) else next_phase(context, verdict)
         case Relapse(walk, lost, at_least):
             return Survey.start(context, walk) if lost else Ladder.start(context, walk, at_least)
         case _:

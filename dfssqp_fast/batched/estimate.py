@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from dfssqp_fast.batched.step import Iterate
 from dfssqp_fast.batched.summary import Summary
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
 from dfssqp_fast.geometry.projection import project
 from dfssqp_fast.geometry.region import Region
@@ -16,6 +17,8 @@ from dfssqp_fast.geometry.subproblem import Quadratic, Solution, convexify, solv
 
 _CORRECTIONS = 8
 _REACH = 0.25
+_CHEAP_CURVATURE = 20
+"""Up to this many variables, the constraints' curvature is renewed at every correction."""
 
 
 @dataclass(frozen=True)
@@ -23,47 +26,81 @@ class Estimate:
     """A feasible point with the model there.
 
     Attributes:
-        objective, lagrangian: the models about `at.point`.
+        lagrangian, bending: its model about `at.point`, and the constraints' part of the Hessian.
         solution: of the subproblem there; its move is what the corrections left undone.
         offset: from the averaged iterate, along the axes.
     """
 
     at: Linearisation
-    objective: Quadratic
     lagrangian: Quadratic
+    bending: Floats
     solution: Solution
     offset: Floats
     value: float
 
 
-def estimate(
-    region: Region, axes: Floats, summary: Summary, last: Iterate, floor: float, corrected: bool
-) -> Estimate:
-    """From the averaged iterate, with Newton corrections; or, uncorrected, at the last iterate."""
-    hessian = axes.T @ summary.hessian @ axes
-    at, active, bending = last.at, last.active, last.bending
-    target = summary.centre if corrected else last.at.point
-    previous = np.inf
-    for count in range(_CORRECTIONS):
-        found = project(region, at, target)
-        at = (found and region.linearise(*found)) or at
-        offset = axes @ (at.point - summary.centre)
-        gradient = (summary.slopes + summary.hessian @ offset) @ axes
-        model = Quadratic(gradient, hessian + bending)
-        solution = solve_subproblem(at, convexify(at, model, active, 1e-3 * floor, _REACH))
-        if count == 0 or (at.point.size <= 20 and count == 1):
-            bending = region.curvature(at, solution.multipliers)
-        size, active = float(np.abs(solution.move).max()), solution.active
-        wandered = np.abs(at.point + solution.move - summary.centre).max() > 2 * _REACH
-        if not corrected or wandered or size <= 1e-11 or size <= 1e-4 * previous < np.inf:
-            break
-        previous = size if count == 0 else previous
-        target = _snap(region, at.point + solution.move, solution.sides[region.count :])
-    value = summary.value + (summary.slopes + summary.hessian @ offset / 2) @ offset
-    lagrangian = Quadratic(gradient, hessian + bending)
-    return Estimate(at, Quadratic(gradient, hessian), lagrangian, solution, offset, float(value))
+@dataclass(frozen=True)
+class Fit:
+    """The objective's model with the constraints. `floor` is the least curvature of a step."""
+
+    region: Region
+    axes: Floats
+    summary: Summary
+    floor: float
+
+    @cached_property
+    def _hessian(self) -> Floats:
+        return self.axes.T @ self.summary.hessian @ self.axes
+
+    def corrected(self, last: Iterate) -> Estimate:
+        """From the averaged iterate, by Newton's method on the model."""
+        start = self._at(self._feasible(last.at, self.summary.centre), last.bending, last.active)
+        return self._converge(start, 1e-4)
+
+    def uncorrected(self, last: Iterate) -> Estimate:
+        """The last iterate as it is."""
+        found = self._at(last.at, last.bending, last.active)
+        return replace(found, solution=replace(found.solution, move=np.zeros(last.at.point.size)))
+
+    def tilted(self, found: Estimate, tilt: Floats) -> Estimate:
+        """What the estimate would be, were the gradient greater by `tilt`."""
+        summary = replace(self.summary, slopes=self.summary.slopes + self.axes @ tilt)
+        fit = replace(self, summary=summary)
+        return fit._converge(fit._at(found.at, found.bending, found.solution.active), 1e-2)
+
+    def _converge(self, found: Estimate, reduction: float) -> Estimate:
+        """Newton steps, until they have shrunk by `reduction` or leave the model's range."""
+        small = max(reduction * float(np.abs(found.solution.move).max()), 1e-11)
+        for count in range(_CORRECTIONS):
+            solution = found.solution
+            target = _snap(self.region, found.at.point + solution.move, solution.sides)
+            if np.abs(target - self.summary.centre).max() > 2 * _REACH:
+                break
+            at, bending = self._feasible(found.at, target), found.bending
+            if count == 0 or at.point.size <= _CHEAP_CURVATURE:
+                bending = self.region.curvature(at, solution.multipliers)
+            found = self._at(at, bending, solution.active)
+            if np.abs(found.solution.move).max() <= small:
+                break
+        return found
+
+    def _feasible(self, near: Linearisation, target: Floats) -> Linearisation:
+        found = project(self.region, near, target)
+        return (found and self.region.linearise(*found)) or near
+
+    def _at(self, at: Linearisation, bending: Floats, working: Mask) -> Estimate:
+        summary = self.summary
+        offset = self.axes @ (at.point - summary.centre)
+        rise = summary.hessian @ offset
+        lagrangian = Quadratic((summary.slopes + rise) @ self.axes, self._hessian + bending)
+        solution = solve_subproblem(
+            at, convexify(at, lagrangian, working, 1e-3 * self.floor, _REACH)
+        )
+        value = float(summary.value + (summary.slopes + rise / 2) @ offset)
+        return Estimate(at, lagrangian, bending, solution, offset, value)
 
 
 def _snap(region: Region, point: Floats, sides: Floats) -> Floats:
     """Put the variables that a bound holds exactly on it."""
+    sides = sides[region.count :]
     return np.where(sides > 0, region.upper, np.where(sides < 0, region.lower, point))

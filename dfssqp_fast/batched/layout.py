@@ -59,6 +59,10 @@ class Layout:
         self.sizes = np.append(pairs, design.centre_probes)
         self._starts = np.cumsum(self.sizes) - self.sizes
 
+        count = design.curvature_rungs
+        by_kind = np.array([rung_weights(count, one_sided) for one_sided in (False, True)])
+        self._quad_weights = by_kind * 4.0 ** np.arange(count)
+
         self._pair_axis = np.repeat(self.group_axis, pairs)
         forward = np.repeat(self.group_radii, pairs) * jitter(self._pair_axis.size)
         backward = np.where(self.one_sided[self._pair_axis], 0.0, -forward)
@@ -67,7 +71,8 @@ class Layout:
         self._offsets = (ends * (self.axes * self.scale)[self._pair_axis, None]).reshape(
             -1, len(axes)
         )
-        counts = (self._widths.size, design.centre_probes, design.curvature_probes)
+        quads = design.curvature_rungs * design.curvature_probes
+        counts = (self._widths.size, design.centre_probes, quads)
         self.draws = np.repeat(np.arange(sum(counts)), np.repeat((2, 1, 4), counts))
 
     def combine(self, by_group: Floats, power: int = 1) -> Floats:
@@ -107,9 +112,9 @@ class Layout:
         high = (reach / 2)[:, None] * self.axes * self.scale
         ends = np.stack((high, np.where(self.one_sided[:, None], 0.0, -high)), axis=1)
         first, second = self._entries(k)
-        np.add(
-            ends[first, :, None], ends[second, None, :], out=points[corners:].reshape(-1, 2, 2, d)
-        )
+        outer = (ends[first, :, None] + ends[second, None, :]).reshape(-1, d)
+        for rung, quads in enumerate(np.split(points[corners:], self.design.curvature_rungs)):
+            np.multiply(outer, 0.5**rung, out=quads)
         points += x
         if region.is_bounded:
             np.clip(points, region.lower * self.scale, region.upper * self.scale, out=points)
@@ -135,9 +140,11 @@ class Layout:
         reach = np.where(reach >= LEAST_FIT * self.hessian_radii, reach, np.nan)
         widths = np.where(self.one_sided, reach / 2, reach)
         first, second = self._entries(k)
-        quads = values[corners:].reshape(-1, 4)
-        mixed = (quads[:, 0] - quads[:, 1]) - (quads[:, 2] - quads[:, 3])
-        curvatures = mixed / (widths[first] * widths[second])
+        quads = values[corners:].reshape(self.design.curvature_rungs, -1, 4)
+        mixed = (quads[..., 0] - quads[..., 1]) - (quads[..., 2] - quads[..., 3])
+        central, sided = self._quad_weights @ mixed
+        lopsided = self.one_sided[first] | self.one_sided[second]
+        curvatures = np.where(lopsided, sided, central) / (widths[first] * widths[second])
         taken = ~np.isnan(curvatures)
         return Measurement(
             counts,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfssqp_fast.calibration.extrapolation import MOST_RUNGS
+from dfssqp_fast.calibration.extrapolation import MOST_CURVATURE_RUNGS, MOST_RUNGS
 from dfssqp_fast.engine import Task
 from dfssqp_ref import Config, PreconditionError, require_runnable
 from dfssqp_ref.extensions.design import ProbeDesign
@@ -51,6 +51,8 @@ def _design_fault(design: ProbeDesign, task: Task) -> str | None:
             return f"one to {MOST_RUNGS} rungs of at least two pairs each, not {axis.pairs}"
     if design.centre_probes < 2 or design.curvature_probes < 1:
         return "at least two `centre_probes` and one of `curvature_probes`"
+    if not 1 <= design.curvature_rungs <= MOST_CURVATURE_RUNGS:
+        return f"one to {MOST_CURVATURE_RUNGS} `curvature_rungs`"
     schedule = design.curvature_schedule
     if not schedule or not all(0 <= j <= i < d for i, j in schedule):
         return f"a `curvature_schedule` of pairs (i, j) with 0 ≤ j ≤ i < {d}"

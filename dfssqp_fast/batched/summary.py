@@ -69,9 +69,10 @@ class Summary:
             degrees=degrees,
             hessian=hessian,
             hessian_variance=hessian_variance,
-            hessian_bias=hessian_bias + 4 * rounding / layout.hessian_radii**2,
+            hessian_bias=hessian_bias
+            + 4 * layout.design.curvature_rungs**2 * rounding / layout.hessian_radii**2,
             third=np.array([axis.third_derivative for axis in axes]),
-            fourth=np.where(layout.one_sided, 0.0, 12 * hessian_bias / layout.hessian_radii**2),
+            fourth=np.array([axis.fourth_derivative for axis in axes]),
             scatter=tally.scatter,
         )
 

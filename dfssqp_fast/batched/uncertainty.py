@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.batched.estimate import Estimate
-from dfssqp_fast.batched.summary import Summary
+from dfssqp_fast.batched.estimate import Estimate, Fit
 from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.geometry.linearisation import Face
 from dfssqp_fast.geometry.region import Region
@@ -32,9 +31,8 @@ class SlopeErrors:
     rounding: Floats
 
     @classmethod
-    def of(
-        cls, region: Region, axes: Floats, summary: Summary, found: Estimate, noise_factor: float
-    ) -> SlopeErrors:
+    def of(cls, fit: Fit, found: Estimate, noise_factor: float) -> SlopeErrors:
+        region, axes, summary = fit.region, fit.axes, fit.summary
         at, offset = found.at, found.offset
         travel = summary.hessian_variance @ offset**2 + (summary.hessian_bias * offset) ** 2
         travel += (summary.third * (summary.scatter + offset**2) / 2) ** 2
@@ -73,11 +71,13 @@ class Sandwich:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Attributes:
-    cov: of (x, all m + d multipliers), in scaled variables.
-    widest: the sandwich with the doubtful rows let go.
-    sides: +1 or −1 on each row that is active or may be, at its upper or its lower limit.
-    doubtful: the inequalities and bounds that the noise leaves open.
+    """How far the estimate may be off.
+
+    Attributes:
+        cov: of (x, all m + d multipliers), in scaled variables.
+        widest: the sandwich with the doubtful rows let go.
+        sides: +1 or −1 on each row that is active or may be, at its upper or its lower limit.
+        doubtful: the inequalities and bounds that the noise leaves open.
     """
 
     errors: SlopeErrors
@@ -87,14 +87,13 @@ class Uncertainty:
     doubtful: Mask
 
 
-def uncertainty(
-    region: Region, axes: Floats, summary: Summary, found: Estimate, noise_factor: float
-) -> Uncertainty:
+def uncertainty(fit: Fit, found: Estimate, noise_factor: float) -> Uncertainty:
+    region = fit.region
     at, d, solution = found.at, found.at.point.size, found.solution
-    errors = SlopeErrors.of(region, axes, summary, found, noise_factor)
+    errors = SlopeErrors.of(fit, found, noise_factor)
 
     def sandwich(held: Mask) -> Sandwich:
-        return _sandwich(region, axes, summary, found, held, errors.total)
+        return _sandwich(fit, found, held, errors.total)
 
     widest = restricted = sandwich(solution.active)
     variances, sides = restricted.cov.diagonal(), solution.sides
@@ -120,9 +119,8 @@ def uncertainty(
     return Uncertainty(errors, widest, cov, sides, doubtful)
 
 
-def _sandwich(
-    region: Region, axes: Floats, summary: Summary, found: Estimate, held: Mask, variances: Floats
-) -> Sandwich:
+def _sandwich(fit: Fit, found: Estimate, held: Mask, variances: Floats) -> Sandwich:
+    region, axes, summary = fit.region, fit.axes, fit.summary
     at, lagrangian = found.at, found.lagrangian
     held = held | at.equalities
     face, d = at.face(held), at.point.size
@@ -148,8 +146,13 @@ def _sandwich(
         + (summary.hessian_bias @ whitened) ** 2
         + (by_multipliers + (region.precision**0.5 / 10 * size) ** 2) / positive**2
     )
-    full = response(np.sqrt(1 + np.minimum(doubts, 1e3) ** 2) / positive)
+    full = response(_widening(doubts) / positive)
     return Sandwich(face, curvatures, directions, doubts, full, (full * variances) @ full.T)
+
+
+def _widening(doubts: Floats) -> Floats:
+    """An error is a slope over a curvature, so an overestimated curvature does the more harm."""
+    return 1 / (1 - 2 * np.minimum(doubts, 0.5) ** 2) + 4 * np.clip(doubts - 0.5, 0.0, 1e3)
 
 
 def _sag(region: Region, found: Estimate, widest: Sandwich, held: Mask) -> Floats:

@@ -6,18 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.batched.estimate import Estimate
-from dfssqp_fast.batched.summary import Summary
+from dfssqp_fast.batched.estimate import Estimate, Fit
 from dfssqp_fast.batched.uncertainty import Uncertainty
 from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.geometry.linearisation import RANK_TOLERANCE, Face, Linearisation
-from dfssqp_fast.geometry.projection import project
 from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.outcome import Status
 
 FEWEST_ITERATIONS = 3
 _FEWEST_DEGREES = 10.0
-_MOST_DOUBT = 0.3
+_MOST_DOUBT = 0.4
 _MOST_CHANGE = 0.5
 _MOST_DRIFT = 6.0
 _MOST_FAILURES = 0.5
@@ -47,9 +45,8 @@ class Checks:
     degrees_of_freedom: float
 
     @classmethod
-    def of(
-        cls, region: Region, axes: Floats, summary: Summary, found: Estimate, known: Uncertainty
-    ) -> Checks:
+    def of(cls, fit: Fit, found: Estimate, known: Uncertainty) -> Checks:
+        axes, summary = fit.axes, fit.summary
         widest, errors, d = known.widest, known.errors, len(axes)
         coordinates = axes @ widest.directions
         gains = (widest.directions.T @ widest.response[:d]) ** 2
@@ -64,7 +61,7 @@ class Checks:
         ) * span
         change /= np.abs(widest.curvatures)
         if span.size:
-            change[np.argmax(span)] += _geometric_change(region, found, known, span)
+            change[np.argmax(span)] += _geometric_change(fit, found, known, 2 * stderr)
         matters = (coordinates**2).sum(axis=1) > 0.01 if span.size else np.ones(d, dtype=bool)
         noisy = matters & (gains.sum(axis=0) * errors.sampling > 1e-14 if span.size else True)
         return cls(
@@ -77,29 +74,31 @@ class Checks:
             degrees_of_freedom=float(summary.degrees[noisy].min(initial=np.inf)),
         )
 
+    def will_fail(self, progress: float) -> bool:
+        """Whether the curvature is bound to fail its checks, seen with this share of the data."""
+        shrink = progress**0.5
+        doubt, change = shrink * self.curvature_error, shrink * self.curvature_change
+        return not (self.least_curvature > 0 and doubt <= _MOST_DOUBT and change <= _MOST_CHANGE)
 
-def _geometric_change(region: Region, found: Estimate, known: Uncertainty, span: Floats) -> float:
-    """How much the constraints alone change the curvature, over the longest interval."""
-    at, m = found.at, region.count
-    held = at.equalities | (found.solution.active & ~known.doubtful)
-    if region.constraints.linear_rows[held[:m]].all() or span.max() < 1e-5:
+
+def _geometric_change(fit: Fit, found: Estimate, known: Uncertainty, widths: Floats) -> float:
+    """How much the constraints alone change the curvature, over the widest interval.
+
+    The gradient is tilted so as to move the estimate to either end, and what is left of the
+    curvature there is compared with what it is here.
+    """
+    widest, index = known.widest, int(np.argmax(widths))
+    held = found.at.equalities | (found.solution.active & ~known.doubtful)
+    if fit.region.constraints.linear_rows[held[: fit.region.count]].all() or widths[index] < 1e-3:
         return 0.0
-    index = int(np.argmax(span))
-    direction, here = known.widest.directions[:, index], known.widest.curvatures[index]
+    here, direction = widest.curvatures[index], widest.directions[:, index]
     change = 0.0
     for sign in (1.0, -1.0):
-        moved = project(region, at, at.point + sign * min(span[index], 1.0) * direction, steps=20)
-        there = moved and region.linearise(*moved)
-        if not there:
-            return np.inf
-        face, objective = there.face(held), found.objective
-        along = face.tangent @ (direction @ face.tangent)
-        along /= np.linalg.norm(along)
-        multipliers = np.zeros(held.size)
-        gradient = objective.gradient + objective.hessian @ (there.point - at.point)
-        multipliers[held] = -gradient @ face.inverse / there.norms[held]
-        bend = region.bends(there.point, there.values, along[None])[0] @ multipliers[:m]
-        change = max(change, abs((along @ objective.hessian @ along + bend) / here - 1))
+        there = fit.tilted(found, sign * here * widths[index] * direction)
+        curvatures, directions = there.lagrangian.principal_axes(there.at.face(held).tangent)
+        shares = (direction @ directions) ** 2
+        left = np.abs(there.solution.move).max() / widths[index]
+        change = max(change, abs(shares.sum() / (shares @ (1 / curvatures)) / here - 1), left)
     return change
 
 

@@ -7,19 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfssqp_fast.calibration.approach import Walk
-from dfssqp_fast.calibration.axes import Frame
+from dfssqp_fast.calibration.outlook import Evidence, Outlook
 from dfssqp_fast.calibration.phase import Context
-from dfssqp_fast.calibration.radii import CurvatureChoice, Rungs, SlopeChoice
+from dfssqp_fast.calibration.radii import CurvatureChoice, SlopeChoice
 from dfssqp_fast.engine import Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
-from dfssqp_fast.geometry.subproblem import Quadratic, solve_subproblem
 from dfssqp_ref import Config
 from dfssqp_ref.extensions.design import Axis, ProbeDesign
 
 PRECISION = 1e-8
-"""A run stops once its standard errors are this small, in scaled variables."""
+"""A run without noise stops once its standard errors are this small, in scaled variables."""
 
-MAX_STEP = 0.25
+_MAX_STEP = 0.25
 _ITERATIONS = 28
 _FEWEST_PAIRS = 2
 _LARGEST_BATCH = 1 << 16
@@ -28,18 +27,6 @@ _CENTRE_SHARE = 0.025
 _MULTIPLIER_SHARE = 0.14
 _CURVATURE_SHARES = 0.04, 0.3
 _CURVATURE_ACCURACY = 0.04
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What calibration has found out."""
-
-    walk: Walk
-    scale: Floats
-    at: Linearisation
-    frame: Frame
-    rungs: Rungs
-    rounding: float
 
 
 @dataclass(frozen=True)
@@ -53,119 +40,58 @@ class Calibration:
     evaluations: int
 
 
-def provisional_pairs(context: Context, frame: Frame) -> Floats:
+def provisional_pairs(context: Context, free: Mask) -> Floats:
     """About how many pairs each axis will get in all."""
-    return 0.4 * max(context.remaining, 100) * _shares(np.ones(frame.free.size), frame.free)
+    return 0.4 * max(context.remaining, 100) * _shares(np.ones(free.size), free)
 
 
 def allocate(context: Context, evidence: Evidence, at_least: int) -> Calibration:
-    frame, rungs = evidence.frame, evidence.rungs
-    pairs = provisional_pairs(context, frame)
-    slopes = rungs.choose_slopes(pairs)
-    curvatures = rungs.choose_curvatures(float(pairs.max()) / 10)
-    outlook = _Outlook.of(context, evidence, curvatures)
-    free = frame.free | outlook.free
-    schedule = _curvature_schedule(free)
-
-    shares = _shares(np.linalg.norm(outlook.response, axis=0) * slopes.efforts.sum(axis=1), free)
-    total = min(
-        context.remaining, max(_needed(context, evidence, outlook, slopes, shares), at_least)
+    outlook = Outlook.of(evidence)
+    efforts = evidence.rungs.choose_slopes(provisional_pairs(context, outlook.free)).efforts.sum(
+        axis=1
     )
-    blur = _blur(outlook, curvatures)
-    # Each turn of the schedule measures a free axis's curvature several times.
-    turns = max(blur / _CURVATURE_ACCURACY**2 / _repeats(free), 1.0)
-    curvature_share = float(np.clip(4 * turns * len(schedule) / max(total, 1), *_CURVATURE_SHARES))
+    shares = _shares(np.linalg.norm(outlook.response, axis=0) * efforts, outlook.free)
+    shares = _with_multipliers(shares, outlook.leverage * efforts, context.remaining)
+    needed = _needed(context, evidence, outlook.response**2 @ (efforts**2 / shares))
+    total = max(min(context.remaining, max(needed, at_least)), 1)
 
-    d = free.size
-    iterations = min(_ITERATIONS, context.iterations_left)
+    d = shares.size
     largest = max(min(_LARGEST_BATCH, _LARGEST_ARRAY // d), 16 * d)
-    iterations = max(iterations, np.ceil(total / largest), 1)
-    batch = total / iterations
-    quads = max(round(curvature_share * batch / 4), min(len(schedule), 2 * d) // 4, 1)
-    if evidence.walk.quiet:
-        quads = max(quads, min(len(schedule) // 3, context.remaining // 100))
-    centres = max(round(_CENTRE_SHARE * batch), 2)
-    pairs = shares * max(batch - 4 * quads - centres, 2 * d * _FEWEST_PAIRS) / 2
-    fewest = 0.0 if total < context.remaining else _FEWEST_PAIRS * iterations
-    slopes = rungs.choose_slopes(pairs * iterations, fewest)
-    curvatures = rungs.choose_curvatures(
-        max(quads * iterations * _repeats(free) / len(schedule), 1)
-    )
+    iterations = max(min(_ITERATIONS, context.iterations_left), np.ceil(total / largest), 1)
+    curvature = _CurvaturePlan.of(context, evidence, outlook, total, iterations)
+    centres = max(round(_CENTRE_SHARE * total / iterations), 2)
+    left = total / iterations - 4 * curvature.choice.rungs * curvature.probes - centres
+    pairs = shares * max(left / 2, d * _FEWEST_PAIRS)
+    fewest = _FEWEST_PAIRS * iterations if total == context.remaining else 0.0
+    slopes = evidence.rungs.choose_slopes(pairs * iterations, fewest)
 
     design = ProbeDesign(
-        axes=_axes(evidence, slopes, curvatures, _whole_pairs(pairs, slopes)),
-        scale=tuple(evidence.scale.tolist()),
-        curvature_schedule=schedule,
-        curvature_probes=int(quads),
+        axes=_axes(evidence, slopes, curvature.choice, _whole_pairs(pairs, slopes)),
+        scale=tuple(evidence.region.scale.tolist()),
+        curvature_schedule=curvature.schedule,
+        curvature_probes=curvature.probes,
+        curvature_rungs=curvature.choice.rungs,
         centre_probes=centres,
         hessian=tuple(map(tuple, outlook.hessian.tolist())),
-        hessian_weight=float(np.clip(blur / 0.3**2, 1e-3, 30.0)),
+        # As if calibration's Hessian were good to 30%.
+        hessian_weight=float(np.clip(curvature.blur / 0.3**2, 1e-3, 30.0)),
         rounding=evidence.rounding,
     )
+    # Where a single iteration's step is mostly noise, a curvature that seems weaker is no guide.
+    scatter = np.sqrt(outlook.response**2 @ (np.nan_to_num(efforts) ** 2 / pairs)).max()
+    floor = outlook.least_curvature * float(np.clip(scatter / (_MAX_STEP / 3), 0.25, 1.5))
     config = Config(
         psi=0.0,
         hessian_averaging="uniform",
-        hessian_bounds=(outlook.floor, outlook.floor * 1e100),
+        hessian_bounds=(floor, floor * 1e100),
         burn_in=0.0,
-        max_step=MAX_STEP,
+        max_step=_MAX_STEP,
         refactor_every=max(2, d // 4),
         probes=design,
         project=True,
         average=True,
     )
-    return Calibration(config, evidence.walk, evidence.at, outlook.multipliers, int(total))
-
-
-@dataclass(frozen=True)
-class _Outlook:
-    """How errors in the slopes will move the estimate.
-
-    Attributes:
-        hessian: the objective's, in the basis of the axes.
-        response: the move of x per unit error in each axis's slope.
-        whitening: the face's principal axes in that basis, scaled to unit curvature.
-        floor: the least curvature that a step may assume.
-    """
-
-    hessian: Floats
-    multipliers: Floats
-    response: Floats
-    whitening: Floats
-    free: Mask
-    floor: float
-
-    @classmethod
-    def of(cls, context: Context, evidence: Evidence, curvatures: CurvatureChoice) -> _Outlook:
-        at, axes, scale = evidence.at, evidence.frame.axes, evidence.scale
-        hessian = axes @ (evidence.walk.hessian * np.outer(scale, scale)) @ axes.T
-        errors = np.nan_to_num(curvatures.noise) / evidence.rungs.replicates**0.5
-        measured = np.where(np.isnan(curvatures.value), hessian.diagonal(), curvatures.value)
-        # The way in's cross terms are no better than its diagonal proves to be.
-        misses = np.abs(measured - hessian.diagonal())
-        hessian = np.where(hessian**2 > 4 * np.outer(misses, misses), hessian, 0.0)
-        np.fill_diagonal(hessian, measured)
-
-        slopes, slope_errors = evidence.rungs.slopes()
-        gradient = slopes @ axes
-        size = float(np.abs(gradient).max() + np.abs(hessian).max()) or 1.0
-        multipliers = solve_subproblem(
-            at, Quadratic(gradient, 30 * size * np.eye(len(axes)))
-        ).multipliers
-        lagrangian = axes.T @ hessian @ axes + context.region(scale).curvature(at, multipliers)
-        pull = np.abs(multipliers * at.norms)
-        firm = pull > 6 * np.sqrt((at.rows @ axes.T) ** 2 @ slope_errors**2)
-        values, directions = Quadratic(gradient, lagrangian).principal_axes(at.face(firm).tangent)
-        coordinates = axes @ directions
-        doubt = np.maximum(errors @ coordinates**2, slope_errors @ coordinates**2 / (4 * MAX_STEP))
-        values = np.maximum(np.maximum(np.abs(values), doubt), 1e-12 * size)
-        return cls(
-            hessian,
-            multipliers,
-            (directions / values) @ coordinates.T,
-            coordinates / np.sqrt(values),
-            np.linalg.norm(coordinates, axis=1) > 0.05,
-            float(values.min(initial=size)) / 3,
-        )
+    return Calibration(config, evidence.walk, evidence.at, outlook.multipliers, total)
 
 
 def _shares(efforts: Floats, free: Mask) -> Floats:
@@ -179,48 +105,77 @@ def _shares(efforts: Floats, free: Mask) -> Floats:
     return np.where(free, (1 - kept) * best, kept / max(int((~free).sum()), 1))
 
 
-def _needed(
-    context: Context, evidence: Evidence, outlook: _Outlook, slopes: SlopeChoice, shares: Floats
-) -> int:
-    """The evaluations after which the run expects to have met `atol`, or the precision available."""
-    variances = outlook.response**2 @ (slopes.efforts.sum(axis=1) ** 2 / shares)
-    goal = np.full(shares.size, PRECISION)
-    if context.atol is not None:
-        goal = np.maximum(goal, context.atol / 1.96 / evidence.scale)
+def _with_multipliers(shares: Floats, leverage: Floats, evaluations: int) -> Floats:
+    """More for the axes whose errors, through the multipliers, would blur a weak curvature."""
+    wanted = np.nan_to_num(leverage**2).max(axis=0, initial=0.0) / _CURVATURE_ACCURACY**2
+    extra = np.maximum(wanted / (0.4 * max(evaluations, 1)) - shares, 0.0)
+    extra *= min(1.0, 0.4 / max(extra.sum(), 1e-300))
+    return np.asarray((shares + extra) / (1 + extra.sum()))
+
+
+def _needed(context: Context, evidence: Evidence, variances: Floats) -> int:
+    """The evaluations that the run expects to take, if one pair gives x these variances."""
     if evidence.walk.quiet:
         return 0
-    needed = 2.6 * float((variances / goal**2).max())
-    if not evidence.frame.free.any() and context.atol is None:
+    if context.atol is None:
         return context.remaining
-    return int(min(needed, context.remaining)) if np.isfinite(needed) else context.remaining
+    goal = context.atol / 1.96 / evidence.region.scale
+    needed = 2.8 * float((variances / goal**2).max())
+    return int(needed) if needed < context.remaining else context.remaining
 
 
-def _blur(outlook: _Outlook, curvatures: CurvatureChoice) -> float:
-    """The relative variance of the weakest curvature, were each entry measured once."""
-    relative = np.nan_to_num(curvatures.noise) @ outlook.whitening**2
-    return float(relative.max(initial=0.0) * relative.sum())
+@dataclass(frozen=True)
+class _CurvaturePlan:
+    """`blur` is the relative variance of the weakest curvature, were each entry measured once."""
+
+    schedule: tuple[tuple[int, int], ...]
+    probes: int
+    choice: CurvatureChoice
+    blur: float
+
+    @classmethod
+    def of(
+        cls, context: Context, evidence: Evidence, outlook: Outlook, total: int, iterations: float
+    ) -> _CurvaturePlan:
+        schedule, repeats = _curvature_schedule(outlook.free)
+        least, most = (share * total / (4 * len(schedule)) for share in _CURVATURE_SHARES)
+        plain, extrapolated = (
+            evidence.rungs.choose_curvatures(max(most * repeats, 1.0), rungs) for rungs in (1, 2)
+        )
+        plain_error, extrapolated_error = (
+            outlook.relative(choice.error).max(initial=0.0) for choice in (plain, extrapolated)
+        )
+        worthwhile = most >= 2 and plain_error > max(extrapolated_error, _CURVATURE_ACCURACY)
+        choice = extrapolated if worthwhile else plain
+        noise = outlook.relative(choice.noise)
+        blur = float(noise.max(initial=0.0) * noise.sum())
+        turns = choice.rungs * max(blur / _CURVATURE_ACCURACY**2 / repeats, 1.0)
+        probes = min(max(turns, least), most) * len(schedule) / choice.rungs / iterations
+        if evidence.walk.quiet:
+            probes = min(len(schedule) / 3, context.remaining / 100)
+        return cls(schedule, max(round(probes), outlook.free.size // 2, 1), choice, blur)
 
 
-def _repeats(free: Mask) -> int:
-    """How often one turn of the schedule takes the free block, so that it gets most of the probes."""
+def _curvature_schedule(free: Mask) -> tuple[tuple[tuple[int, int], ...], int]:
+    """One turn of the Hessian's entries, and how often it takes a free axis's own curvature.
+
+    The free block gets most of the probes; the terms that tie it to the multipliers come once.
+    """
     count = int(free.sum())
-    others = (free.size - count) * (count + 1)
-    return max(round(2 * others / max(count * (count + 1) / 2, 1)), 1) if count else 1
-
-
-def _curvature_schedule(free: Mask) -> tuple[tuple[int, int], ...]:
-    """The free block, its diagonal more often; the terms that tie it to the multipliers once."""
     first, second = np.tril_indices(free.size)
     diagonal, inside = first == second, free[first] & free[second]
-    copies = np.where(inside, _repeats(free), diagonal | free[first] | free[second])
-    copies = copies * np.where(diagonal & inside, 1 + min(int(free.sum()) // 4, 7), 1)
+    block = max(round(4 * (free.size - count) / count), 1) if count else 1
+    repeats = block * (1 + min(count // 4, 7))
+    copies = np.where(
+        inside, np.where(diagonal, repeats, block), diagonal | free[first] | free[second]
+    )
     entries = np.repeat(np.arange(first.size), copies)
     # Each entry's copies are spread evenly over the turn.
     number = np.arange(entries.size) - np.repeat(np.cumsum(copies) - copies, copies)
     entries = entries[
         np.argsort((number + entries * 0.618034 % 1) / copies[entries], kind="stable")
     ]
-    return tuple(zip(first[entries].tolist(), second[entries].tolist(), strict=True))
+    return tuple(zip(first[entries].tolist(), second[entries].tolist(), strict=True)), repeats
 
 
 def _whole_pairs(pairs: Floats, slopes: SlopeChoice) -> Ints:
@@ -238,18 +193,19 @@ def _whole_pairs(pairs: Floats, slopes: SlopeChoice) -> Ints:
 def _axes(
     evidence: Evidence, slopes: SlopeChoice, curvatures: CurvatureChoice, pairs: Ints
 ) -> tuple[Axis, ...]:
-    frame, radii = evidence.frame, evidence.rungs.radii
-    third = evidence.rungs.third_derivatives()
+    frame = evidence.frame
+    third, fourth = evidence.rungs.higher_derivatives()
     return tuple(
         Axis(
-            direction=tuple((frame.axes[i] * evidence.scale).tolist()),
-            radius=float(radii[i, slopes.level[i]]),
+            direction=tuple((frame.axes[i] * evidence.region.scale).tolist()),
+            radius=float(slopes.radius[i]),
             pairs=tuple(pairs[i, : slopes.rungs[i]].tolist()),
-            hessian_radius=float(radii[i, curvatures.level[i]]),
+            hessian_radius=float(curvatures.radius[i]),
             one_sided=bool(frame.one_sided[i]),
             slope_bias=float(slopes.bias[i]),
             hessian_bias=float(curvatures.bias[i]),
             third_derivative=float(third[i]),
+            fourth_derivative=float(fourth[i]),
         )
         for i in range(len(pairs))
     )

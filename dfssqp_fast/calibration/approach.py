@@ -40,6 +40,7 @@ class Walk:
     Attributes:
         hessian: the objective's, from the last stencil.
         lagrangian: the same with the constraints' curvature.
+        smooth, quiet: as the last `Reading` has them.
         reach: the trust radius, in scaled variables.
         stalls: steps in a row that brought no clear gain.
         uncertainty: the scaled distance within which the minimiser seems to lie.
@@ -52,6 +53,7 @@ class Walk:
     hessian: Floats
     lagrangian: Floats
     value: float = np.nan
+    smooth: bool = False
     quiet: bool = False
     reach: float = 0.5
     replicates: int = 2
@@ -64,7 +66,10 @@ class Walk:
     def start(cls, context: Context, x: Floats, units: Floats) -> Walk:
         scale = scale_at(context.task, x, units)
         # A variable that starts away from zero may need to keep its sign.
-        radii = 0.1 * np.where(np.abs(x) >= 0.01 * scale, np.minimum(np.abs(x), scale), scale)
+        size = np.abs(context.task.x0)
+        radii = 0.1 * np.where(
+            size >= 0.01 * scale, np.minimum(np.maximum(size, np.abs(x)), scale), scale
+        )
         rows = context.task.constraints.lower.size + x.size
         return cls(x, units, radii, np.zeros(rows), *np.zeros((2, x.size, x.size)))
 
@@ -109,11 +114,13 @@ class Survey:
     def advance(self, context: Context, values: Floats) -> Survey | Trial | Arrival | Halt:
         walk, region = self.walk, context.region(self.scale)
         reading = self.stencil.read(values.reshape(walk.replicates, -1))
-        walk = replace(walk, radii=reading.radii * self.scale, quiet=reading.quiet)
+        walk = replace(
+            walk, radii=reading.radii * self.scale, smooth=reading.smooth, quiet=reading.quiet
+        )
         if reading.failed.any():
             return self._retry(context, walk, np.isnan(reading.value))
         model, solution = _plan_step(region, self.at, reading, walk)
-        outlook = _Outlook.of(self.at, model, solution, reading)
+        prospect = _Prospect.of(self.at, model, solution, reading)
         square = np.outer(self.scale, self.scale)
         walk = replace(
             walk,
@@ -121,11 +128,11 @@ class Survey:
             hessian=reading.hessian / square,
             lagrangian=model.hessian / square,
             value=reading.value,
-            uncertainty=outlook.uncertainty,
+            uncertainty=prospect.uncertainty,
             failures=0,
         )
         length = float(np.abs(solution.move).max())
-        if outlook.uncertainty <= _CLOSE and length <= 1e-4:
+        if prospect.uncertainty <= _CLOSE and length <= 1e-4:
             return Arrival(walk)
         move = solution.move * min(1.0, walk.reach / max(length, 1e-300))
         fractions, points, constraints = [0.0], [self.at.point], [self.at.values]
@@ -142,7 +149,7 @@ class Survey:
             np.array(points),
             np.array(constraints),
             min(length, walk.reach),
-            outlook.significant,
+            prospect.significant,
             reading.rounding,
         )
 
@@ -175,14 +182,18 @@ def undifferentiable(x: Floats) -> Halt:
     )
 
 
+def steepest_descent(at: Linearisation, objective: Quadratic) -> Solution:
+    """A short step downhill, which tells which rows hold x back, and how hard."""
+    stiff = 30 * objective.size * np.eye(at.point.size)
+    return solve_subproblem(at, Quadratic(objective.gradient, stiff))
+
+
 def _plan_step(
     region: Region, at: Linearisation, reading: Reading, walk: Walk
 ) -> tuple[Quadratic, Solution]:
     """The Lagrangian's model, and its minimiser within about `walk.reach`."""
-    gradient = reading.gradient
-    size = float(np.abs(gradient).max() + np.abs(reading.hessian).max()) or 1.0
-    # A short steepest-descent step tells which rows hold x back, and how hard.
-    descent = solve_subproblem(at, Quadratic(gradient, np.eye(gradient.size) * 30 * size))
+    gradient, objective = reading.gradient, Quadratic(reading.gradient, reading.hessian)
+    descent = steepest_descent(at, objective)
     working: Mask = descent.active | (walk.multipliers != 0)
     model = Quadratic(gradient, reading.hessian + region.curvature(at, descent.multipliers))
     curvatures, axes = model.principal_axes(at.face(descent.active).tangent)
@@ -192,19 +203,21 @@ def _plan_step(
         way = ways[np.argmax(np.minimum(region.room(at.point, ways), 1.0))]
         if abs(gradient @ way) < -1e-6 * curvatures[0]:
             gradient = gradient + 2e-6 * curvatures[0] * way
-    convex = convexify(at, Quadratic(gradient, model.hessian), working, 1e-9 * size, walk.reach)
+    convex = convexify(
+        at, Quadratic(gradient, model.hessian), working, 1e-9 * objective.size, walk.reach
+    )
     return model, solve_subproblem(at, convex)
 
 
 @dataclass(frozen=True)
-class _Outlook:
+class _Prospect:
     """Whether the step stands out from the noise, and how far off the minimiser may still be."""
 
     significant: bool
     uncertainty: float
 
     @classmethod
-    def of(cls, at: Linearisation, model: Quadratic, step: Solution, reading: Reading) -> _Outlook:
+    def of(cls, at: Linearisation, model: Quadratic, step: Solution, reading: Reading) -> _Prospect:
         curvatures, axes = model.principal_axes(at.face(step.active).tangent)
         variance = reading.gradient_variance
         score = (reading.gradient @ step.move) ** 2 / (variance @ step.move**2 + 1e-300)

@@ -12,7 +12,7 @@ from dfssqp_fast.geometry.linearisation import Face, Linearisation
 from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.geometry.subproblem import Quadratic
 
-_WIDEST = 4.0
+_WIDEST = 8.0
 _ROOM_USED = 0.8
 """Central probes leave some room, for the iterates to move in."""
 

@@ -1,4 +1,4 @@
-"""Richardson extrapolation of slopes taken at radius, radius / 2, radius / 4."""
+"""Richardson extrapolation of differences taken at radius, radius / 2, radius / 4."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ import numpy as np
 from dfssqp_fast.engine import Floats
 
 MOST_RUNGS = 3
+MOST_CURVATURE_RUNGS = 2
 
 
 def rung_weights(rungs: int, one_sided: bool) -> Floats:
     """The weights that cancel the first `rungs` − 1 terms of the bias, outermost rung first.
 
-    A central slope errs in even powers of the radius, a one-sided one in every power.
+    A central difference errs in even powers of the radius, a one-sided one in every power.
     """
     weights = np.ones(1)
     for order in range(1, rungs):

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dfssqp_fast.calibration.allocation import Calibration, allocate, provisional_pairs
 from dfssqp_fast.calibration.approach import Walk, undifferentiable
 from dfssqp_fast.calibration.axes import Frame, choose_frame
-from dfssqp_fast.calibration.allocation import Calibration, Evidence, allocate, provisional_pairs
 from dfssqp_fast.calibration.noise import jitter, rounding_error, set_aside
+from dfssqp_fast.calibration.outlook import Evidence
 from dfssqp_fast.calibration.phase import Context, Halt, Probes
 from dfssqp_fast.calibration.radii import Rungs
 from dfssqp_fast.calibration.units import scale_at
@@ -67,6 +68,8 @@ class Ladder:
 
         affordable = context.remaining if context.atol is None else max(2000 * d, at_least)
         share = _SHARE * min(affordable, context.remaining) / (d * (2 * _FIRST_RUNGS + 5))
+        # Smooth noise cancels between the levels, so that few replicates show the bias.
+        share = min(share, 8 + share / 8) if walk.smooth else share
         replicates = _REPLICATES[0] if walk.quiet else int(np.clip(share, *_REPLICATES))
         values = np.full((2, replicates, d, _LEVELS), np.nan)
         centres = np.full((replicates, d), np.nan)
@@ -125,7 +128,7 @@ class Ladder:
             self.frame.one_sided,
             rounding,
         )
-        outward, inward = rungs.extensions(provisional_pairs(context, self.frame))
+        outward, inward = rungs.extensions(provisional_pairs(context, self.frame.free))
         levels = np.arange(_LEVELS)
         above = np.argmax(ladder.measured, axis=1)[:, None] - levels
         below = levels - (_LEVELS - 1 - np.argmax(ladder.measured[:, ::-1], axis=1))[:, None]
@@ -134,5 +137,7 @@ class Ladder:
         cost = 2 * len(self.centres) * int(wanted.sum())
         if 0 < cost <= context.remaining / 4 and ladder.rounds < _MOST_ROUNDS:
             return replace(ladder, wanted=wanted)
-        evidence = Evidence(self.walk, self.scale, self.at, self.frame, rungs, rounding)
+        evidence = Evidence(
+            self.walk, context.region(self.scale), self.at, self.frame, rungs, rounding
+        )
         return allocate(context, evidence, self.at_least)

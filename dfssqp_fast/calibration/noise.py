@@ -40,6 +40,11 @@ def moments(values: Floats) -> Moments:
     return Moments(mean, variance, samples)
 
 
+def or_infinite(errors: Floats) -> Floats:
+    """An error that could not be judged counts as infinite."""
+    return np.where(np.isnan(errors), np.inf, errors)
+
+
 def jitter(count: int, start: int = 0) -> Floats:
     """Evenly scattered factors just below one."""
     return np.asarray(1 - JITTER * (np.arange(start, start + count) * _GOLDEN % 1))

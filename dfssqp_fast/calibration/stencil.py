@@ -37,6 +37,7 @@ class Reading:
         hessian: the objective's; diagonal apart from the span of the stencil's directions.
         curvature_noise: the standard error of the curvature along each of those.
         radii: the radii for the next stencil.
+        smooth: the noise is a smooth function of x, for each sample.
         quiet: repeated evaluations agree to rounding.
         failed: coordinates whose slope could not be had.
     """
@@ -48,6 +49,7 @@ class Reading:
     curvature_noise: float
     rounding: float
     radii: Floats
+    smooth: bool
     quiet: bool
     failed: Mask
 
@@ -137,6 +139,7 @@ class Stencil:
             curvature_noise,
             rounding,
             np.minimum(radii, WIDEST),
+            bool(rough.sum() < 1e-4 * np.nansum(own)),
             quiet,
             failed,
         )

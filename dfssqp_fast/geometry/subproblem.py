@@ -36,6 +36,11 @@ class Quadratic:
     gradient: Floats
     hessian: Floats
 
+    @property
+    def size(self) -> float:
+        """About how much the model changes over one unit; never zero."""
+        return float(np.abs(self.gradient).max() + np.abs(self.hessian).max()) or 1.0
+
     def principal_axes(self, basis: Floats) -> tuple[Floats, Floats]:
         """The curvatures, rising, and their directions (columns) within the span of `basis`."""
         curvatures, rotation = np.linalg.eigh(basis.T @ self.hessian @ basis)

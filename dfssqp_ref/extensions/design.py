@@ -18,7 +18,7 @@ class Axis:
         one_sided: probe only forwards, because a bound lies behind.
         slope_bias: a bound on what the extrapolation leaves of the slope's bias.
         hessian_bias: the size of the bias of the curvature along the axis.
-        third_derivative: the size of the objective's third derivative along the axis.
+        third_derivative, fourth_derivative: their sizes along the axis, for the objective.
     """
 
     direction: tuple[float, ...] = field(repr=False)
@@ -29,6 +29,7 @@ class Axis:
     slope_bias: float = 0.0
     hessian_bias: float = 0.0
     third_derivative: float = 0.0
+    fourth_derivative: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,8 @@ class ProbeDesign:
         axes: a basis of the variables' space, orthonormal in the units of `scale`.
         scale: each variable's unit, a power of two, in which steps and `Config.max_step` are measured.
         curvature_schedule: pairs of axes (i, j), i ≥ j, whose mixed differences are taken in turn.
-        curvature_probes: how many of those are taken per iteration, at four evaluations each.
+        curvature_probes: how many of those are taken per iteration, at four evaluations a rung.
+        curvature_rungs: 2 takes each also at half its radii, and extrapolates to radius zero.
         centre_probes: evaluations per iteration at the iterate itself.
         hessian: the objective's Hessian as calibration found it, in the basis of `axes`.
         hessian_weight: how many measurements of each entry that counts for, in the steps.
@@ -52,6 +54,7 @@ class ProbeDesign:
     curvature_probes: int
     centre_probes: int
     hessian: tuple[tuple[float, ...], ...] = field(repr=False)
+    curvature_rungs: int = 1
     hessian_weight: float = 1.0
     rounding: float = 0.0
 
@@ -59,4 +62,4 @@ class ProbeDesign:
     def evaluations(self) -> int:
         """Objective evaluations per iteration."""
         pairs = sum(sum(axis.pairs) for axis in self.axes)
-        return 2 * pairs + 4 * self.curvature_probes + self.centre_probes
+        return 2 * pairs + 4 * self.curvature_rungs * self.curvature_probes + self.centre_probes

@@ -1,0 +1,102 @@
+"""Calibration's watch over the first iterations: start the averages afresh, or calibrate again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfssqp_fast.batched.conclusion import Inference
+from dfssqp_fast.batched.iteration import Iteration
+from dfssqp_fast.batched.tally import CurvatureTally
+from dfssqp_fast.calibration.allocation import PRECISION
+from dfssqp_fast.calibration.approach import Walk
+from dfssqp_fast.calibration.noise import chance_limit
+from dfssqp_fast.calibration.phase import Context
+from dfssqp_fast.engine import Floats
+
+_SETTLING_STEPS = 8
+_STRAY = 0.3
+"""A ladder speaks for points within this scaled distance."""
+_REVIEW_AT = 4
+_OUTGROWN = 4
+_LEAST_LEFT = 0.4
+"""The share of the budget without which calibrating again is not worth it."""
+
+
+@dataclass(frozen=True)
+class Relapse:
+    """Calibration must be done again from `walk`: all the way in if `lost`, else the ladder."""
+
+    walk: Walk
+    lost: bool = False
+    at_least: int = 0
+
+
+def supervise(context: Context, phase: Iteration) -> Iteration | Relapse:
+    """What follows the iteration just taken."""
+    plan, state = phase.plan, phase.state
+    if plan.walk is None:
+        return phase
+    unsettled = state.k == 1 and phase.restarts <= _SETTLING_STEPS and _stands_out(phase)
+    if context.remaining >= _LEAST_LEFT * context.total and context.iterations_left >= 10:
+        lost = unsettled and phase.restarts == _SETTLING_STEPS
+        if relapse := _relapse(context, phase, plan.walk, lost):
+            return relapse
+    if unsettled and context.remaining >= max(plan.evaluations / 2, 4 * plan.layout.draws.size):
+        hessian = state.curvatures.average(plan.layout.design.hessian_weight)
+        fresh = replace(state, k=0, curvatures=CurvatureTally.empty(hessian))
+        return replace(Iteration.start(plan, fresh), restarts=phase.restarts + 1)
+    return phase
+
+
+def _stands_out(phase: Iteration) -> bool:
+    """Whether the first iteration's slopes fall along its step by more than their errors explain."""
+    layout, state = phase.plan.layout, phase.state
+    if np.abs(state.move).max() <= PRECISION:
+        return False
+    noise = layout.combine(np.nan_to_num(phase.tally.mean_variances), 2) + layout.slope_rounding**2
+    along = layout.axes @ state.move
+    dimensions = max(int(np.count_nonzero(np.abs(along) > 0.01 * np.abs(along).max())), 1)
+    return bool((state.slopes @ along) ** 2 > chance_limit(dimensions) * noise @ along**2)
+
+
+def _relapse(context: Context, phase: Iteration, walk: Walk, lost: bool) -> Relapse | None:
+    layout, state = phase.plan.layout, phase.state
+    point, used = state.at.point, state.k * layout.draws.size
+    if used > _OUTGROWN * max(phase.plan.evaluations, 8 * layout.draws.size):
+        return Relapse(replace(_walk_at(phase, walk, point), quiet=False), at_least=16 * used)
+    cramped = (layout.room(context.region(layout.scale), point) < 0.3 * layout.radii).any()
+    failing = state.k >= 2 and phase.failed > 0.5 * used
+    moved = float(np.abs(point - walk.x / layout.scale).max())
+    if lost or cramped or failing or _is_stale(context, phase, moved):
+        return Relapse(_walk_at(phase, walk, point), lost)
+    return None
+
+
+def _is_stale(context: Context, phase: Iteration, moved: float) -> bool:
+    """Whether x has moved too far for the axes and radii, which a weak curvature soon shows."""
+    k = phase.state.k
+    if k != _REVIEW_AT or moved <= _STRAY / 6:
+        return k < _REVIEW_AT and moved > 3 * _STRAY
+    if moved > _STRAY:
+        return True
+    used = k * phase.plan.layout.draws.size
+    inference = Inference.of(context, phase)
+    progress = used / (used + min(context.remaining, phase.plan.evaluations))
+    return inference is not None and inference.checks.will_fail(progress)
+
+
+def _walk_at(phase: Iteration, walk: Walk, point: Floats) -> Walk:
+    layout, state = phase.plan.layout, phase.state
+    hessian = layout.axes.T @ state.curvatures.average(layout.design.hessian_weight) @ layout.axes
+    square = np.outer(layout.scale, layout.scale)
+    return replace(
+        walk,
+        x=point * layout.scale,
+        multipliers=np.where(state.active, state.multipliers, 0.0),
+        hessian=hessian / square,
+        lagrangian=(hessian + state.bending) / square,
+        stalls=0,
+        reach=0.25,
+    )
