@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dfssqp_fast.contrasts import intervals
+from dfssqp_fast.door.variables import label
 from dfssqp_fast.engine import Floats
 from dfssqp_fast.errors import InputError
 
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 DEFAULT_VARIABLES = 6
 ZOOM = 12
-"""A variable's own panel spans this many of its final standard errors either way."""
+"""A variable's own panel spans this many of its final standard errors either way, at least."""
 SMALLEST_SHOWN = 1e-17
 
 
@@ -42,7 +43,7 @@ def plot_result(result: Result, alpha: float, variables: Any) -> Figure:
     details = columns[1].subgridspec(len(chosen), 1).subplots(sharex=True, squeeze=False)[:, 0]
     history = result.history
     for colour, (i, panel) in enumerate(zip(chosen, details, strict=True)):
-        overview[0].plot(history.nfev, history.x[:, i], f"C{colour}", label=result.label(i))
+        overview[0].plot(history.nfev, history.x[:, i], f"C{colour}", label=label(result.names, i))
         _draw_variable(panel, result, i, alpha, f"C{colour}")
     overview[0].set(title="The whole run", ylabel="estimate")
     overview[0].legend(fontsize="small", ncols=min(len(chosen), 3))
@@ -60,7 +61,9 @@ def _choose(result: Result, variables: Any) -> list[int]:
     d = result.x.size
     if variables is None:
         return list(range(min(d, DEFAULT_VARIABLES)))
-    places: dict[Any, int] = {i: i for i in range(d)} | {result.label(i): i for i in range(d)}
+    places: dict[Any, int] = {i: i for i in range(d)} | {
+        label(result.names, i): i for i in range(d)
+    }
     wanted = [variables] if np.ndim(variables) == 0 else list(variables)
     if not wanted or any(each not in places for each in wanted):
         raise InputError(f"variables must list indices below {d} or names, not {variables!r}.")
@@ -75,15 +78,16 @@ def _draw_variable(panel: Axes, result: Result, i: int, alpha: float, colour: st
     panel.plot(history.nfev, history.x[:, i], colour)
     panel.vlines(result.nfev, low[-1], high[-1], "black")
     panel.plot(result.nfev, result.x[i], "k.")
-    panel.set_ylabel(result.label(i))
+    panel.set_ylabel(label(result.names, i))
     panel.ticklabel_format(axis="y", useOffset=False)
-    centre, reach = result.x[i], ZOOM * stderr[-1]
+    centre, late = result.x[i], history.nfev >= result.nfev / 2
+    reach = max(ZOOM * stderr[-1], 1.2 * np.abs(history.x[late, i] - centre).max())
     if reach > 1e-9 * abs(centre):
         panel.set_ylim(centre - reach, centre + reach)
 
 
-def _draw_measure(panel: Axes, nfev: Any, values: Floats, label: str) -> None:
-    panel.set_ylabel(label)
+def _draw_measure(panel: Axes, nfev: Any, values: Floats, name: str) -> None:
+    panel.set_ylabel(name)
     if (values > 0).any():
         panel.semilogy(nfev, np.maximum(values, SMALLEST_SHOWN), "k")
     else:

@@ -117,10 +117,6 @@ class Result(OptimizeResult):
 
         return plot_result(self, alpha, variables)
 
-    def label(self, index: int) -> str:
-        """The name of variable `index`."""
-        return f"x[{index}]" if self.names is None else self.names[index]
-
     def _estimate(self) -> Floats:
         return np.concatenate([self.x, self.multipliers])
 

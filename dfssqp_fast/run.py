@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from dfssqp_fast.checkpoint.witnesses import Witnesses
@@ -61,8 +62,10 @@ class Run:
         """The batch under way, or else a new one."""
         if self.pending is None:
             batch = self.engine.propose()
-            points = self.setup.variables.expand(batch.points)
-            self.pending = Pending.fresh(points, batch.stream, batch.draws.copy())
+            variables = self.setup.variables
+            points = variables.expand(batch.points) if variables.any_fixed else batch.points
+            points = np.require(points, np.float64, "CW")  # as the compiled loops expect
+            self.pending = Pending.fresh(points, batch.stream, batch.draws)
         return self.pending
 
     def absorb(self) -> None:

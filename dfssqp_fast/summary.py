@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dfssqp_fast.contrasts import intervals
+from dfssqp_fast.door.variables import label
 from dfssqp_fast.engine import Floats
 from dfssqp_fast.outcome import ActiveConstraint
 
@@ -79,7 +80,10 @@ def _variable_rows(result: Result, alpha: float) -> list[Row]:
     ends = np.clip(intervals(result.x, result.stderr, alpha), lower[:, None], upper[:, None])
     shown = range(min(result.x.size, MOST_ROWS + 1))
     return _rows(
-        [(result.label(i), result.x[i], result.stderr[i], ends[i], notes.get(i, "")) for i in shown]
+        [
+            (label(result.names, i), result.x[i], result.stderr[i], ends[i], notes.get(i, ""))
+            for i in shown
+        ]
     )
 
 
@@ -91,7 +95,12 @@ def _multiplier_rows(result: Result, alpha: float) -> list[Row]:
         for i, value in enumerate(result.multipliers)
     ]
     entries += [
-        (f"bound of {result.label(each.index)}", each.multiplier, each.stderr, _activity(each))
+        (
+            f"bound of {label(result.names, each.index)}",
+            each.multiplier,
+            each.stderr,
+            _activity(each),
+        )
         for each in result.active
         if each.kind == "bound"
     ]

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import hashlib
 import math
-import sysconfig
 from types import CodeType, FunctionType
 
 import numpy as np
@@ -21,16 +20,19 @@ from dfssqp_fast.errors import CheckpointError
 WITNESSES = 6
 TOLERATED_NOISE = 4.0
 ROUNDING = 1e-6
-_LIBRARIES = sysconfig.get_path("stdlib"), sysconfig.get_path("purelib")
 
 
-def fingerprint(fun: object, args: tuple[object, ...], sample: object) -> str:
+Subject = tuple[object, tuple[object, ...], object]
+"""The objective, its args, and `sample`."""
+
+
+def fingerprint(subject: Subject) -> str:
     """A hash of the code and the numbers within reach.
 
-    Integers count only in `args` and in the code, since a captured one is usually a call counter.
+    Captured integers and lists are left out: they are usually call counters and logs.
     """
-    digest = hashlib.sha256(repr([each for each in args if isinstance(each, int)]).encode())
-    for item in reachable((fun, args, sample), is_leaf=_changes_by_itself):
+    digest = hashlib.sha256(repr([each for each in subject[1] if isinstance(each, int)]).encode())
+    for item in reachable(subject, is_leaf=lambda item: type(item) is list):
         if isinstance(item, FunctionType):
             digest.update(_code_text(item.__code__).encode())
         elif isinstance(item, float | str):
@@ -40,13 +42,6 @@ def fingerprint(fun: object, args: tuple[object, ...], sample: object) -> str:
     return digest.hexdigest()
 
 
-def _changes_by_itself(item: object) -> bool:
-    """A list is usually a log, and an installed library's globals are its caches."""
-    if isinstance(item, FunctionType) and item.__closure__ is None:
-        return item.__code__.co_filename.startswith(_LIBRARIES)
-    return type(item) is list
-
-
 def _code_text(code: CodeType) -> str:
     constants = [_code_text(c) if isinstance(c, CodeType) else c for c in code.co_consts]
     # The order of a set changes from one process to the next.
@@ -54,15 +49,12 @@ def _code_text(code: CodeType) -> str:
 
 
 class Witnesses:
-    """A few of the run's early values, and the fingerprint of the objective that gave them.
-
-    Attributes:
-        on_trial: the run comes from a file, and has not met its objective since.
-    """
+    """A few of the run's early values, and the fingerprint of the objective that gave them."""
 
     def __init__(self) -> None:
-        self.fingerprint: str | None = None
-        self.on_trial = False
+        self._fingerprint: str | None = None
+        self._subject: Subject | None = None
+        self._from_file = False
         self._records: list[State] = []
 
     @property
@@ -78,33 +70,37 @@ class Witnesses:
             place = {"x": batch.points[i].copy(), "stream": batch.stream, "draw": batch.draws[i]}
             self._records.append({**place, "value": float(batch.values[i])})
 
-    def confirm(self, current: str, evaluator: Evaluator) -> None:
+    def confirm(self, subject: Subject, evaluator: Evaluator) -> None:
         """Refuse an objective whose values all differ from the records by more than its noise.
 
         The same fingerprint costs no call; the same objective under another, one or two.
         """
-        if self.on_trial and current != self.fingerprint and self.complete:
-            gap, noise = math.inf, 0.0
-            for record in reversed(self._records):
-                then, now = record["value"], _evaluate(record, evaluator)
-                gap = min(gap, abs(now - then) - ROUNDING * abs(then))
-                if gap > TOLERATED_NOISE * noise:
-                    noise = max(noise, abs(_evaluate(record, evaluator) - now))
-                if gap <= TOLERATED_NOISE * noise:
-                    break
-            else:
-                raise CheckpointError(
-                    f"The saved run belongs to another problem: where its objective gave "
-                    f"{then:.6g}, this one gives {now:.6g}. The checkpoint was left as it is."
-                )
-        self.fingerprint, self.on_trial = current, False
+        if self._from_file and self.complete and fingerprint(subject) != self._fingerprint:
+            self._compare(evaluator)
+        self._subject, self._fingerprint, self._from_file = subject, None, False
+
+    def _compare(self, evaluator: Evaluator) -> None:
+        gap, noise = math.inf, 0.0
+        for record in reversed(self._records):
+            then, now = record["value"], _evaluate(record, evaluator)
+            gap = min(gap, abs(now - then) - ROUNDING * abs(then))
+            if gap > TOLERATED_NOISE * noise:
+                noise = max(noise, abs(_evaluate(record, evaluator) - now))
+            if gap <= TOLERATED_NOISE * noise:
+                return
+        raise CheckpointError(
+            f"The saved run belongs to another problem: where its objective gave {then:.6g}, "
+            f"this one gives {now:.6g}. The checkpoint was left as it is."
+        )
 
     def state(self) -> State:
-        return {"fingerprint": self.fingerprint, "records": self._records}
+        if self._fingerprint is None and self._subject is not None:
+            self._fingerprint = fingerprint(self._subject)
+        return {"fingerprint": self._fingerprint, "records": self._records}
 
     def restore(self, state: State) -> None:
-        self.fingerprint, self._records = state["fingerprint"], state["records"]
-        self.on_trial = True
+        self._fingerprint, self._records = state["fingerprint"], state["records"]
+        self._from_file = True
 
 
 def _evaluate(record: State, evaluator: Evaluator) -> float:

@@ -40,8 +40,11 @@ class FunctionBlock:
     def value(self, x: Floats) -> Floats:
         """The rows at `x`; this may be the user's own buffer."""
         returned = self.fun(x.copy(), *self.args)
+        array: Floats | None
         if type(returned) is np.ndarray and returned.dtype.kind == "f":
-            array: Floats | None = returned
+            array = returned
+        elif isinstance(returned, float):
+            array = np.array(returned)
         else:
             array = real_array(returned)
         if array is None or array.size != self.at_start.size:

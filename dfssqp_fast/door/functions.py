@@ -6,6 +6,7 @@ import inspect
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +17,8 @@ from dfssqp_fast.errors import InputError
 
 Function = Callable[..., Any]
 Sample = Callable[[np.random.Generator], Any] | Literal["seed"] | None
+
+_OTHER_SCALARS = (int, np.floating, np.integer, np.bool_)
 
 
 def is_jitted(function: object) -> bool:
@@ -87,14 +90,18 @@ class Objective:
             return
         fun, args, append = self.fun, self.args, values.append
         first = len(values)
-        for arguments in zip(points.copy(), *([] if samples is None else [samples]), strict=True):
-            value = fun(*arguments, *args) if args else fun(*arguments)
+        # A loop, not `map`, which would take a StopIteration from `fun` for the end of the points.
+        for x, xi in zip(points.copy(), samples or repeat(None), strict=False):
+            if samples is None:
+                value = fun(x, *args) if args else fun(x)
+            else:
+                value = fun(x, xi, *args) if args else fun(x, xi)
             if not isinstance(value, float):
                 value = self._one_number(value, points[len(values) - first])
             append(value)
 
     def _one_number(self, value: object, x: Floats) -> float:
-        if isinstance(value, int | np.floating | np.integer | np.bool_):
+        if isinstance(value, _OTHER_SCALARS):
             return float(value)
         array = real_array(value)
         if array is None or array.size != 1:

@@ -51,7 +51,12 @@ class Variables:
         return full
 
     def label(self, index: int) -> str:
-        return f"x[{index}]" if self.names is None else self.names[index]
+        return label(self.names, index)
+
+
+def label(names: tuple[str, ...] | None, index: int) -> str:
+    """What to call a variable in a message or a table."""
+    return f"x[{index}]" if names is None else names[index]
 
 
 def read_variables(x0: object, bounds: object, x_scale: object) -> Variables:

@@ -111,7 +111,7 @@ class CompiledEvaluator:
 
     def fill(self, pending: Pending, pause: Callable[[], None]) -> None:
         todo = pending.in_order_of_draws()
-        draws = pending.draws[todo]
+        draws = pending.draws[todo].astype(np.int64, copy=False)
         while True:
             size = min(self._pace.size, len(todo))
             if callable(self._sample):  # a sample does not outlive its slice

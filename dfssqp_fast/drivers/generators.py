@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import random
+import sys
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -20,11 +21,13 @@ import numpy as np
 
 from dfssqp_fast.door.functions import is_jitted
 
-MOST_OBJECTS = 20_000
+MOST_OBJECTS = 10_000
 MOST_ENTRIES = 1_000
 """Of one container. Longer ones hold data, and their first entries speak for the rest."""
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "pandas", "sklearn", "simpy"}
+"""Their code is not searched: it is vast, and draws from no generator but the global ones."""
 _PLAIN = (int, float, str, bytes, np.ndarray, np.generic, type(None))
 
 
@@ -75,8 +78,11 @@ def _restart(generator: Any, sequence: np.random.SeedSequence) -> None:
     if isinstance(generator, random.Random):
         generator.seed(sequence.generate_state(4).tobytes())
     elif isinstance(generator, np.random.RandomState):
-        bits = getattr(np.random, _state(generator)["bit_generator"])
-        generator.set_state(_state(np.random.RandomState(bits(sequence))))
+        try:
+            generator.seed(sequence.generate_state(4))
+        except TypeError:  # `seed` serves only the Mersenne Twister
+            bits = getattr(np.random, _state(generator)["bit_generator"])
+            generator.set_state(_state(np.random.RandomState(bits(sequence))))
     else:
         bits = getattr(generator, "bit_generator", generator)
         bits.state = type(bits)(sequence).state
@@ -98,8 +104,9 @@ def _children(item: Any) -> Iterator[Any]:
     elif is_jitted(item):
         yield item.py_func  # not the rest of a numba dispatcher, which is the whole compiler
     elif isinstance(item, type):
-        yield from (each for each in vars(item).values() if not isinstance(each, str))
-        yield from item.__bases__
+        if not _is_library(item.__module__):
+            yield from (each for each in vars(item).values() if not isinstance(each, str))
+            yield from item.__bases__
     elif not isinstance(item, ModuleType):
         yield from (getattr(item, "__dict__", None), type(item))
         for name in getattr(type(item), "__slots__", ()):
@@ -113,14 +120,19 @@ def _used_by(function: FunctionType) -> Iterator[Any]:
         with suppress(ValueError):  # a variable that is not assigned yet
             used.append(cell.cell_contents)
     names = list(dict.fromkeys(_names(function.__code__)))
-    used += [function.__globals__[name] for name in names if name in function.__globals__]
+    if not _is_library(function.__globals__.get("__name__")):
+        used += [function.__globals__[name] for name in names if name in function.__globals__]
     modules: set[int] = set()
     for item in used:  # which grows: `simulation.rng` is found through the module `simulation`
         if not isinstance(item, ModuleType):
             yield item
-        elif id(item) not in modules:
+        elif id(item) not in modules and not _is_library(item.__name__):
             modules.add(id(item))
             used += [vars(item)[name] for name in names if name in vars(item)]
+
+
+def _is_library(module: object) -> bool:
+    return str(module).partition(".")[0] in _LIBRARIES
 
 
 def _names(code: CodeType) -> Iterator[str]:

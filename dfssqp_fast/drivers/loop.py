@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from dfssqp_fast.checkpoint.witnesses import fingerprint
 from dfssqp_fast.door import Setup
 from dfssqp_fast.door.functions import Objective, Sample, is_jitted
 from dfssqp_fast.door.values import warn
@@ -45,8 +44,7 @@ def drive(run: Run, objective: Objective, workers: Workers, watchers: Watchers) 
     """Advance `run` until it is done. However this ends, the run is whole and has been saved."""
     run.stopped = run.asked = False
     with Interrupts() as guard, closing(_evaluator(run, objective, workers, guard)) as evaluator:
-        if watchers.autosave is not None or run.witnesses.on_trial:
-            _confirm_objective(run, objective, evaluator)
+        _confirm_objective(run, objective, evaluator)
         if watchers.autosave is not None and not run.done:
             watchers.autosave.save()  # a path that cannot be written fails before any work
         try:
@@ -60,9 +58,8 @@ def drive(run: Run, objective: Objective, workers: Workers, watchers: Watchers) 
 
 
 def _confirm_objective(run: Run, objective: Objective, evaluator: Evaluator) -> None:
-    current = fingerprint(objective.fun, objective.args, run.setup.sample)
     try:
-        run.witnesses.confirm(current, evaluator)
+        run.witnesses.confirm((objective.fun, objective.args, run.setup.sample), evaluator)
     except Exception as error:
         if isinstance(error, CheckpointError) or not run.done:
             raise

@@ -81,7 +81,7 @@ class ParallelEvaluator:
 
     def _part_size(self, left: int, fair_share: int) -> int:
         """Parts shrink towards the batch's end, so that the workers finish together."""
-        tapered = max(left // (4 * self._team.width), self._shortest.size)
+        tapered = max(math.ceil(left / (2 * self._team.width)), self._shortest.size)
         return min(tapered, fair_share, self._longest.size_with(self._sampler))
 
     def _collect(self, pending: Pending, indices: Ints, receipt: Any) -> BaseException | None:

@@ -46,8 +46,7 @@ class ProcessPool:
 def _start_worker(job: Job, alarm: Any) -> None:
     global _job
     _job = job
-    # A terminal sends Ctrl-C to the workers too. The parent decides what becomes of them.
-    signal.signal(signal.SIGINT, lambda *_: None)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_when_abandoned, args=(alarm,), daemon=True).start()
 
 
@@ -59,4 +58,9 @@ def _exit_when_abandoned(alarm: Any) -> None:
 
 
 def _work_on(part: Any) -> Any:
-    return _job(part)
+    """A terminal sends Ctrl-C to the workers too. It breaks off a part, but not an idle worker."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return _job(part)
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)

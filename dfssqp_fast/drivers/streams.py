@@ -15,6 +15,7 @@ from dfssqp_fast.errors import InputError
 SEED_LIMIT = 2**32
 """Every library takes a seed below this, `numpy.random.seed` too."""
 KEPT_BYTES = 64 * 2**20
+_MUTABLE = (np.ndarray, list, dict)
 
 
 def sample_generator(seed: int, run: int, stream: int) -> np.random.Generator:
@@ -52,7 +53,7 @@ class Sampler:
         self._stream = stream
         kept, first = self._kept, self._first
         if isinstance(kept[0], np.ndarray):
-            return [kept[number - first].copy() for number in numbers]  # f may overwrite its own
+            return [kept[number - first].copy() for number in numbers]  # for f to overwrite
         return [kept[number - first] for number in numbers]
 
     def _release(self, below: int) -> None:
@@ -85,10 +86,10 @@ def _detached(drawn: Any) -> Any:
     """`drawn`, safe from a `sample` that fills one buffer again and again."""
     if type(drawn) is tuple:
         return tuple(map(_detached, drawn))
-    return drawn.copy() if isinstance(drawn, np.ndarray | list | dict) else drawn
+    return drawn.copy() if isinstance(drawn, _MUTABLE) else drawn
 
 
 def _size_of(drawn: object) -> int:
-    parts = drawn.values() if isinstance(drawn, dict) else drawn
-    inner = sum(map(_size_of, parts)) if isinstance(drawn, tuple | list | dict) else 0  # type: ignore[call-overload]
+    parts = list(drawn.values()) if isinstance(drawn, dict) else drawn
+    inner = sum(map(_size_of, parts)) if isinstance(parts, tuple | list) else 0
     return sys.getsizeof(drawn) + inner

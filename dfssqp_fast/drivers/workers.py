@@ -85,7 +85,7 @@ def _dask_team(client: Any, job: Job, guard: Interrupts) -> Team:
     # As a task's result the job travels once, and is made again if its worker dies.
     stored = client.submit(_identity, job, pure=False)
     executor = client.get_executor(pure=False)
-    return _Futures(
+    return _DaskFutures(
         lambda part: executor.submit(_call, stored, _Sealed(part)),
         lambda: max(1, sum(client.nthreads().values())),
         guard,
@@ -132,10 +132,13 @@ class _Futures:
                     raise errors[0]
                 pause()
         except BaseException as error:
-            self._running = {each: tag for each, tag in self._running.items() if not each.cancel()}
+            self._cancel_waiting()
             self._gather(collect, None if isinstance(error, Exception) else GRACE_SECONDS)
             raise
         self.width = self._width()
+
+    def _cancel_waiting(self) -> None:
+        self._running = {each: tag for each, tag in self._running.items() if not each.cancel()}
 
     def _top_up(self, parts: Parts) -> bool:
         for tag, part in islice(parts, max(0, 2 * self.width - len(self._running))):
@@ -157,6 +160,16 @@ class _Futures:
     def close(self) -> None:
         if self._release is not None:
             self._release(bool(self._running))
+
+
+class _DaskFutures(_Futures):
+    """Dask cancels a running part too, and its values would be lost. So it cancels only last."""
+
+    def _cancel_waiting(self) -> None:
+        pass
+
+    def close(self) -> None:
+        super()._cancel_waiting()
 
 
 def _explained(error: BaseException) -> BaseException:

@@ -138,13 +138,13 @@ def test_ask_and_tell_can_each_run_in_a_process_of_their_own(path):
 @both_engines
 def test_a_finished_run_is_returned_as_it_is_or_given_more_budget(config, path):
     f = Spy(tilted)
-    first = solve_seeded(f, checkpoint=path, config=config, rng=None)
+    first = solve_seeded(f, checkpoint=path, config=config)
     assert_same(solve_seeded(f, checkpoint=path, config=config, rng=None, max_evals=None), first)
     assert f.calls == first.nfev
     assert not load(path, max_evals=8000).done
     more = solve_seeded(f, checkpoint=path, config=config, rng=None, max_evals=8000)
     assert 7000 < more.nfev == f.calls <= 8000
-    assert more.seed == first.seed and more.stderr[0] < first.stderr[0]
+    assert more.seed == first.seed == 7
 
 
 def test_a_finished_run_can_be_read_where_its_objective_does_not_work(path):

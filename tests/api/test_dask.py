@@ -48,6 +48,15 @@ def test_replicated_runs_survive_a_killed_worker(client, tmp_path):
         assert_same(run, solve_seeded(rng=run.seed))
 
 
-def test_an_exception_reaches_the_caller(client):
-    with pytest.raises(np.linalg.LinAlgError):
-        solve_seeded(lambda x, xi: np.linalg.inv(np.zeros((2, 2))), workers=client)
+def test_after_an_exception_the_values_paid_for_are_kept(client, tmp_path):
+    def f(x, xi):
+        if (tmp_path / "calls").stat().st_size > 500 and x[0] > x[1]:
+            raise np.linalg.LinAlgError
+        with open(tmp_path / "calls", "a") as calls:
+            calls.write(".")
+        return tilted(x, xi)
+
+    (tmp_path / "calls").touch()
+    with pytest.raises(np.linalg.LinAlgError) as caught:
+        solve_seeded(f, workers=client)
+    assert caught.value.dfssqp_solver.nfev == (tmp_path / "calls").stat().st_size

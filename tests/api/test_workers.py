@@ -3,13 +3,16 @@
 import multiprocessing
 import os
 import random
+import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from dfssqp_fast import InputError, minimize
 from dfssqp_fast.drivers import pool, workers
@@ -20,6 +23,7 @@ from tests.api.cases import (
     both_engines,
     bowl,
     line,
+    python,
     solve_base,
     solve_seeded,
     tilted,
@@ -114,6 +118,9 @@ def captured_noises():
         "closure": lambda: generator.random(),
         "method": legacy.random_sample,
         "attribute": lambda: model.parts[0]["rng"].random(),
+        "scipy": partial(
+            stats.uniform().rvs, random_state=np.random.RandomState(np.random.PCG64(0))
+        ),
         "module": lambda: MODULE_NOISE.random(),
         "global": lambda: np.random.random(),
     }
@@ -160,12 +167,12 @@ def test_after_a_failure_every_value_paid_for_is_kept(as_map, serial):
 
 
 class Unpicklable(Exception):
-    def __init__(self, code, place):
-        super().__init__(f"{code} in {place}")
+    def __init__(self, place):
+        super().__init__(place, threading.Lock())
 
 
 @pytest.mark.parametrize(
-    ("error", "arrives"), [(KeyError("valve"), KeyError), (Unpicklable(3, "valve"), RuntimeError)]
+    ("error", "arrives"), [(KeyError("valve"), KeyError), (Unpicklable("valve"), RuntimeError)]
 )
 def test_an_exception_comes_back_with_the_workers_traceback(error, arrives):
     def broken_simulator(x, xi):
@@ -181,6 +188,32 @@ def test_a_worker_that_crashes_leaves_a_run_to_resume(serial):
     with pytest.raises(BrokenProcessPool) as caught:
         solve_seeded(crash, workers=2)
     assert_same(caught.value.dfssqp_solver.run(tilted), serial)
+
+
+ENDLESS_RUN = """
+import os, time
+from tests.api.cases import *
+
+def slow(x, xi):
+    os.write(1, b"%d\\n" % os.getpid())
+    time.sleep(1000)
+
+try:
+    solve_seeded(slow, workers=2)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("how", ["terminal", "parent only", "kill"])
+def test_busy_workers_end_with_their_parent(how):
+    process = python("-c", ENDLESS_RUN, start_new_session=True)
+    assert process.stdout.readline() != process.stdout.readline()
+    send = os.killpg if how == "terminal" else os.kill
+    send(process.pid, signal.SIGKILL if how == "kill" else signal.SIGINT)
+    out, err = process.communicate(timeout=120)  # the pipes close once every worker is gone
+    assert ("interrupted" in out, err) == (how != "kill", "")
 
 
 def test_a_function_that_cannot_travel_is_explained():
