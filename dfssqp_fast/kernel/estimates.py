@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dfssqp_fast.kernel.emit import Index, Value, Variable, everywhere, rolled, span, when, where
 from dfssqp_fast.kernel.layout import ABSURD
-from dfssqp_fast.kernel.memory import Array, Memory, dot
+from dfssqp_fast.kernel.memory import Array, Memory, dot, through_diagonal
 
 
 def is_live(w: Memory) -> Value:
@@ -87,7 +87,8 @@ def _mixed_difference(w: Memory) -> Value:
     for j in span(0, w.m):
         w.vector[j] = (c[2, j] - c[0, j]) - (c[3, j] - c[1, j])
     difference: Value = (F[2] - F[0]) - (F[3] - F[1]) + dot(w.lam, w.vector, w.m)
-    return difference * (0.5 / (w.b * w.b_tilde))
+    per_area: Value = 0.5 / (w.b * w.b_tilde)
+    return difference * per_area
 
 
 def average_hessian(w: Memory) -> None:
@@ -100,7 +101,7 @@ def average_hessian(w: Memory) -> None:
             q[i] = half / w.delta_tilde[i]
         for i in span(0, w.d):
             p_i, q_i, row = p[i], q[i], w.B_bar[i]
-            for j in span(0, i + 1):
+            for j in span(0, through_diagonal(i, w.d)):
                 row[j] = kept * row[j] + (p_i * q[j] + q_i * p[j])
     with when(~w.derivative_free):
         for i in span(0, w.d):

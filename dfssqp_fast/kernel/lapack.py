@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from dfssqp_fast.kernel.emit import INTEGER, Index, Value, convert, real, target, when
-from dfssqp_fast.kernel.memory import Array, Memory, copy
+from dfssqp_fast.kernel.memory import Array, Memory, copy, mirror
 
 _INT = ir.IntType(32)
 
@@ -46,12 +46,13 @@ def invert(w: Memory, matrix: Array, n: Index) -> None:
     """Invert a positive definite matrix in place: a product is faster than two substitutions."""
     with when(cholesky(w, matrix, n)):
         _call(w.dpotri, "U", n, matrix, matrix.strides[0], 0)
+    mirror(matrix, n)
 
 
 def multiply(w: Memory, matrix: Array, vector: Array, n: Index) -> None:
-    """vector ← matrix · vector, for a symmetric matrix."""
+    """vector ← matrix · vector, for a symmetric matrix stored in full."""
     copy(vector, w.lapack_work, n)
-    _call(w.dsymv, "U", n, 1.0, matrix, matrix.strides[0], w.lapack_work, 1, 0.0, vector, 1)
+    _call(w.dgemv, "T", n, n, 1.0, matrix, matrix.strides[0], w.lapack_work, 1, 0.0, vector, 1)
 
 
 def eigendecompose(w: Memory, matrix: Array, n: Index) -> None:

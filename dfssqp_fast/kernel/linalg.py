@@ -23,7 +23,7 @@ from dfssqp_fast.kernel.emit import (
     when,
     where,
 )
-from dfssqp_fast.kernel.memory import Array, Memory, add_multiple, copy, dot
+from dfssqp_fast.kernel.memory import Array, Memory, add_multiple, copy, dot, mirror
 
 EPSILON = sys.float_info.epsilon
 _MAX_SWEEPS = 40
@@ -133,9 +133,7 @@ def decompose_symmetric(w: Memory, matrix: Array, n: Index, active: Value) -> Va
     # Once the matrix is shifted to be positive definite, its singular values are its eigenvalues.
     shift = where(norm > 0.0, 2.0 * norm, 1.0)
     copy_shifted(matrix, vectors, n, -shift)
-    for i in span(0, rolled(n)):
-        for j in span(0, i):
-            vectors[j, i] = vectors[i, j]
+    mirror(vectors, n)
     orthogonalise_rows(vectors, (n, n), active)
     for i in span(0, rolled(n)):
         w.eigenvalues[i] = normalise(vectors[i], n) - shift

@@ -12,7 +12,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import ir, types
+from numba import types
+from numba.core import ir
 from numba.core.compiler import CompilerBase, DefaultPassBuilder, run_frontend
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.errors import NumbaError
@@ -24,7 +25,7 @@ _POINT = types.float64[::1]
 
 @functools.lru_cache(maxsize=256)
 def returning_tuples(function: Any) -> Callable[..., Any]:
-    """A jitted function of x, recompiled to return tuples of floats if that changes nothing else."""
+    """A jitted function of x, recompiled to return tuples of floats where that is safe."""
     options = function.targetoptions
     if function.locals or options.get("fastmath") or not _rewrite(run_frontend(function.py_func)):
         return function  # type: ignore[no-any-return]
@@ -49,7 +50,7 @@ def _rewrite(code: Any) -> bool:
 
 def _rewrite_return(code: Any, body: list[Any]) -> bool:
     # Only the list, the call and the return in a row: then nothing else has seen list or array.
-    values = [getattr(statement, "value", None) for statement in body[-4:-1]]
+    values: list[Any] = [getattr(statement, "value", None) for statement in body[-4:-1]]
     if [getattr(value, "op", None) for value in values] != ["build_list", "call", "cast"]:
         return False
     entries, call, cast = values

@@ -19,15 +19,16 @@ from dfssqp_fast.kernel.transfer import (
     borrow,
     call_stage,
     describe,
-    load_row,
+    load,
     local_vector,
-    store_row,
+    store,
 )
 
 if TYPE_CHECKING:
     from dfssqp_fast.kernel.workspace import Workspace
 
 Function = Callable[..., Any]
+Sizes = tuple[int, ...]
 Generators = Sequence[np.random.Generator]
 
 _driver = numba.njit(nogil=True, no_cfunc_wrapper=True)
@@ -48,11 +49,9 @@ class Jitted:
         constraints = self.constraints
         if work.unrolled and constraints is not None:
             constraints = returning_tuples(constraints)
-        drive = _probing_loop(self.fun, constraints, sampler(self), shape)
-        places = tuple(work.locate(name) for name in ("x", "points", "F", "c", "c_probes"))
-        drive(
-            _halves(work), places, np.empty(work.d), describe(generators), self.args, lanes, count
-        )
+        places = tuple(map(work.locate, ("x", "points", "F", "c", "c_probes")))
+        drive = _probing_loop(self.fun, constraints, sampler(self), shape, places)
+        drive(*_kernel(work), np.empty(work.d), describe(generators), self.args, lanes, count)
 
 
 @dataclass(frozen=True)
@@ -70,10 +69,10 @@ class Derivatives:
     def advance(self, work: Workspace, generators: Generators, lanes: int, count: int) -> None:
         """Run `count` iterations in the first `lanes` lanes, each with its generator."""
         d, m, side = work.d, work.m, work.d * work.config.hessian
-        drive = _derivative_loop(self.fill, sampler(self), (work.width, d, m, side))
-        places = tuple(work.locate(name) for name in ("x", "lam", "c", "g_hat", "G_hat", "H_hat"))
+        places = tuple(map(work.locate, ("x", "lam", "c", "g_hat", "G_hat", "H_hat")))
+        drive = _derivative_loop(self.fill, sampler(self), (work.width, d, m, side), places)
         buffers = tuple(np.zeros(shape) for shape in (d, m, m, d, (m, d), (side, side)))
-        drive(_halves(work), places, buffers, describe(generators), self.args, lanes, count)
+        drive(*_kernel(work), buffers, describe(generators), self.args, lanes, count)
 
 
 Oracle = Jitted | Derivatives
@@ -100,56 +99,57 @@ def discarding_loop(sample: Function) -> Any:
     return _driver(discard)
 
 
-def _halves(work: Workspace) -> tuple[int, int, int]:
-    return work.code(step.propose).address, work.code(step.absorb).address, work.address
+def _kernel(work: Workspace) -> tuple[tuple[int, int], int]:
+    """The addresses of the kernel's two halves, and that of the workspace."""
+    return (work.code(step.propose).address, work.code(step.absorb).address), work.address
 
 
 @functools.lru_cache(maxsize=256)
-def _probing_loop(fun: Function, constraints: Any, sample: Any, shape: tuple[int, ...]) -> Any:
+def _probing_loop(fun: Function, constraints: Any, sample: Any, shape: Sizes, places: Sizes) -> Any:
     width, d, m, probes = shape
+    x, points, F, c, c_probes = places
 
     def drive(
-        halves: Any, places: Any, room: Any, generators: Any, args: Any, lanes: int, count: int
+        halves: Any, work: int, room: Any, generators: Any, args: Any, lanes: int, count: int
     ) -> None:
-        x, points, F, c, c_probes = places
         point = local_vector(room, d)  # Filled afresh for each call, which may overwrite it.
         for _ in range(count):
-            call_stage(halves[0], halves[2])
+            call_stage(halves[0], work)
             for lane in range(min(lanes, width)):
                 xi = () if sample is None else (sample(borrow(generators, lane)),)
                 for probe in range(probes):
-                    load_row(point, points, probe, d, lane, width)
-                    store_row(fun(point, *xi, *args), F, probe, 1, lane, width)
+                    load(point, d, work, points + probe * d, lane, width)
+                    store(fun(point, *xi, *args), 1, work, F + probe, lane, width)
             if constraints is not None:
                 for lane in range(min(lanes, width)):
                     for probe in range(probes):
-                        load_row(point, points, probe, d, lane, width)
-                        store_row(constraints(point), c_probes, probe, m, lane, width)
-                    load_row(point, x, 0, d, lane, width)
-                    store_row(constraints(point), c, 0, m, lane, width)
-            call_stage(halves[1], halves[2])
+                        load(point, d, work, points + probe * d, lane, width)
+                        store(constraints(point), m, work, c_probes + probe * m, lane, width)
+                    load(point, d, work, x, lane, width)
+                    store(constraints(point), m, work, c, lane, width)
+            call_stage(halves[1], work)
 
     return _driver(drive)
 
 
 @functools.lru_cache(maxsize=256)
-def _derivative_loop(fill: Function, sample: Any, shape: tuple[int, ...]) -> Any:
+def _derivative_loop(fill: Function, sample: Any, shape: Sizes, places: Sizes) -> Any:
     width, d, m, side = shape
 
     def drive(
-        halves: Any, places: Any, buffers: Any, generators: Any, args: Any, lanes: int, count: int
+        halves: Any, work: int, buffers: Any, generators: Any, args: Any, lanes: int, count: int
     ) -> None:
         x, lam, c, g, G, H = buffers
         for _ in range(count):
-            call_stage(halves[0], halves[2])
+            call_stage(halves[0], work)
             for lane in range(lanes):
-                load_row(x, places[0], 0, d, lane, width)
-                load_row(lam, places[1], 0, m, lane, width)
+                load(x, d, work, places[0], lane, width)
+                load(lam, m, work, places[1], lane, width)
                 fill(x, lam, sample(borrow(generators, lane)), c, g, G, H, *args)
-                store_row(c, places[2], 0, m, lane, width)
-                store_row(g, places[3], 0, d, lane, width)
-                store_row(G, places[4], 0, m * d, lane, width)
-                store_row(H, places[5], 0, side * side, lane, width)
-            call_stage(halves[1], halves[2])
+                store(c, m, work, places[2], lane, width)
+                store(g, d, work, places[3], lane, width)
+                store(G, m * d, work, places[4], lane, width)
+                store(H, side * side, work, places[5], lane, width)
+            call_stage(halves[1], work)
 
     return _driver(drive)

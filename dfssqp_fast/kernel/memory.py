@@ -15,6 +15,8 @@ from dfssqp_fast.kernel.emit import (
     Value,
     convert,
     lanes_of,
+    minimum,
+    rolled,
     span,
     target,
     total,
@@ -73,6 +75,18 @@ def copy(source: Array, destination: Array, length: Index) -> None:
 def add_multiple(destination: Array, weight: Value, source: Array, length: Index) -> None:
     for i in span(0, length):
         destination[i] += weight * source[i]
+
+
+def mirror(matrix: Array, n: Index) -> None:
+    """Copy the lower triangle into the upper."""
+    for i in span(0, n):
+        for j in span(0, i):
+            matrix[j, i] = matrix[i, j]
+
+
+def through_diagonal(i: Index, n: Index) -> Index:
+    """How much of row i to update in a lower triangle; in large ones, whole vectors are faster."""
+    return minimum(rolled(i | (layout.LANES - 1)) + 1, n) if target.get().large else i + 1
 
 
 class Memory:

@@ -15,6 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from dfssqp_fast.kernel import layout
+
 _NUMBER = types.Float | types.Integer | types.Boolean
 _GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 _BIT_GENERATOR = types.NumPyRandomBitGeneratorType("NumPyRandomBitGeneratorType")
@@ -85,45 +87,40 @@ def call_stage(typing_context: Any, function: Any, workspace: Any) -> Any:
 
 
 def _slot(builder: Any, place: Any, i: Any) -> Any:
-    """Where one lane keeps entry i of a row of the field at an address."""
-    address, row, length, lane, width = place
-    offset = builder.add(builder.mul(builder.add(builder.mul(row, length), i), width), lane)
-    return builder.gep(builder.inttoptr(address, ir.PointerType(ir.DoubleType())), [offset])
+    """Where a lane keeps the real that comes i after the one at `offset`."""
+    work, offset, lane, width = place
+    index = builder.add(builder.mul(builder.add(offset, i), width), lane)
+    reals = builder.inttoptr(work, ir.PointerType(ir.DoubleType()))
+    return builder.gep(cgutils.gep(builder, reals, layout.HEADER), [index], inbounds=True)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def load_row(
-    _: Any, vector: Any, address: Any, row: Any, length: Any, lane: Any, width: Any
-) -> Any:
-    """Copy one lane's row of a field into a vector."""
+def load(_: Any, vector: Any, length: Any, work: Any, offset: Any, lane: Any, width: Any) -> Any:
+    """Copy one lane's reals from the workspace into a vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data, place = context.make_array(vector)(context, builder, arguments[0]).data, arguments[1:]
-        with cgutils.for_range(builder, place[2]) as loop:
-            entry = builder.load(_slot(builder, place, loop.index))
+        data = context.make_array(vector)(context, builder, arguments[0]).data
+        with cgutils.for_range(builder, arguments[1]) as loop:
+            entry = builder.load(_slot(builder, arguments[2:], loop.index))
             builder.store(entry, builder.gep(data, [loop.index]))
 
     return types.void(vector, *[types.int64] * 5), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def store_row(
-    _: Any, values: Any, address: Any, row: Any, length: Any, lane: Any, width: Any
-) -> Any:
-    """Copy a number, tuple, list or array into one lane's row of a field."""
+def store(_: Any, values: Any, length: Any, work: Any, offset: Any, lane: Any, width: Any) -> Any:
+    """Copy a number, tuple, list or array into one lane of the workspace."""
     if not isinstance(values, _NUMBER | types.BaseTuple | types.List | types.Array):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        place = arguments[1:]
         count, entries = _entries(context, builder, values, arguments[0])
-        with builder.if_then(builder.icmp_signed("!=", count, place[2]), likely=False):
+        with builder.if_then(builder.icmp_signed("!=", count, arguments[1]), likely=False):
             message = "a jitted objective or constraint function changed its number of values"
             context.call_conv.return_user_exc(builder, ValueError, (message,))
         for i, entry, kind in entries:
-            builder.store(
-                context.cast(builder, entry, kind, types.float64), _slot(builder, place, i)
-            )
+            number = context.cast(builder, entry, kind, types.float64)
+            builder.store(number, _slot(builder, arguments[2:], i))
 
     return types.void(values, *[types.int64] * 5), generate
 

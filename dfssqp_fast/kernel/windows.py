@@ -9,7 +9,7 @@ from __future__ import annotations
 from dfssqp_fast.kernel import layout, newton
 from dfssqp_fast.kernel.emit import leading_zeros, rolled, span, when, where
 from dfssqp_fast.kernel.estimates import is_usable
-from dfssqp_fast.kernel.memory import Memory, add_multiple, copy, dot
+from dfssqp_fast.kernel.memory import Memory, add_multiple, copy, dot, through_diagonal
 
 
 def restart_window(w: Memory) -> None:
@@ -39,7 +39,7 @@ def record_residual(w: Memory) -> None:
     w.outer_count[0] += usable
     with when(w.covariance):
         for i in span(0, w.d):
-            add_multiple(w.outer_sum[0, i], residual[i], residual, i + 1)
+            add_multiple(w.outer_sum[0, i], residual[i], residual, through_diagonal(i, w.d))
 
 
 def record_level(w: Memory) -> None:

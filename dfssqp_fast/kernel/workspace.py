@@ -78,9 +78,8 @@ class Workspace:
         return self._views[name]
 
     def locate(self, name: str) -> int:
-        """A field's address."""
-        offset: int = layout.HEADER + self.width * self._places[name][0]
-        return self.address + offset * self._reals.itemsize
+        """How many reals of each lane come before a field."""
+        return int(self._places[name][0])
 
     def set(self, **values: ArrayLike) -> None:
         """Assign to fields: one value for all lanes, or one for each along a first axis."""

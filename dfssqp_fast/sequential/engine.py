@@ -121,7 +121,7 @@ class SequentialEngine:
             return believable and _half_width(run) <= atol
 
     def _stderr(self) -> Floats:
-        sigma = inference.plug_in_covariance(self.work)[0].diagonal()[: self.work.d]
+        sigma: Floats = inference.plug_in_covariance(self.work)[0].diagonal()[: self.work.d]
         return np.sqrt(inference.variance_factor(self.work) * np.abs(sigma))
 
     def snapshot(self) -> Snapshot:

@@ -60,7 +60,8 @@ class Evidence:
         if self.work.m == 0 or not (self.work.k and np.isfinite(jacobian).all()):
             return np.zeros_like(jacobian.T)
         basis, triangle = np.linalg.qr(jacobian.T)
-        return np.linalg.solve(triangle, basis.T).T
+        inverse: Floats = np.linalg.solve(triangle, basis.T)
+        return inverse.T
 
     @cached_property
     def offset(self) -> Floats:
@@ -68,7 +69,8 @@ class Evidence:
         return self._jacobian_inverse @ self.c
 
     def _along_constraints(self, vector: Floats) -> Floats:
-        return vector - self._jacobian_inverse @ (self.work.view("G_tilde")[0] @ vector)
+        change: Floats = self.work.view("G_tilde")[0] @ vector
+        return vector - self._jacobian_inverse @ change
 
     @cached_property
     def settled(self) -> bool:

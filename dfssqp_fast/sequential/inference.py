@@ -13,16 +13,14 @@ from dfssqp_fast.kernel import windows
 from dfssqp_fast.kernel.workspace import Workspace
 from dfssqp_ref import Config
 
-DERIVED = ("B_tilde", "middle", "sigma", "cov")
-"""What `read` offers beyond the fields: B̃, the mean of r rᵀ, Σ_k, and ᾱ ω Σ_k."""
-
 
 def omega(config: Config, zeta: ArrayLike) -> Floats:
     """Theorem 4.8's factor ω; infinite where the theorem gives no limit."""
-    gain = np.multiply(zeta, config.iota1)
     if config.p1 != 1:
-        return np.full_like(gain, 0.5 if config.p1 < 1 else math.inf)
-    return np.divide(gain, 2 * gain - 1, out=np.full_like(gain, math.inf), where=gain > 0.5)
+        return np.asarray(0.5 if config.p1 < 1 else math.inf)
+    gain = np.multiply(zeta, config.iota1)
+    with np.errstate(divide="ignore"):
+        return np.where(gain > 0.5, gain / (2 * gain - 1), math.inf)
 
 
 def plug_in_covariance(work: Workspace) -> Floats:
@@ -38,10 +36,10 @@ def variance_factor(work: Workspace) -> Floats:
 
 
 def read(work: Workspace, name: str) -> Floats:
-    """A field or one of `DERIVED`, with the lanes along the first axis."""
-    if name not in ("middle", "sigma", "cov"):
-        return work.read(name)
-    with np.errstate(all="ignore"):
+    """A field, "B_tilde", "sigma" (Σ_k) or "cov" (ᾱ ω Σ_k), with the lanes along the first axis."""
+    with np.errstate(all="ignore"):  # Idle lanes and diverged runs hold NaN.
+        if name not in ("middle", "sigma", "cov"):
+            return work.read(name)
         sigma = plug_in_covariance(work)
         if name == "cov":
             return variance_factor(work)[:, None, None] * sigma

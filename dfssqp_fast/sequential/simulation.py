@@ -42,7 +42,7 @@ def simulate(
     Args:
         start: "x", "lam" and any other fields of the state; each for all runs, or one for each.
         at: increasing counts of completed iterations. The last fixes the burn-in.
-        fields: fields of the kernel's `layout`, or any of `inference.DERIVED`. After n iterations
+        fields: whatever `inference.read` takes. After n iterations
             x and lam are the n-th iterate; the estimates were made at the one before.
     """
     require_runnable(config)
