@@ -190,6 +190,8 @@ class Solver:
         except BaseException as error:
             if self.nfev and not isinstance(error, CheckpointError):
                 self._offer_recovery(error)
+            elif type(error) is TypeError:  # a wrapper can hide a wrong signature from the door
+                error.add_note(f"dfssqp: the objective is called as {objective.call}.")
             raise
 
     def result(self) -> Result:

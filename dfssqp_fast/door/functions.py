@@ -76,11 +76,16 @@ def read_sample(sample: Any) -> Sample:
 
 @dataclass
 class Objective:
-    """The user's objective. It is handed arrays of its own, to keep or to overwrite."""
+    """The user's objective. It is handed arrays of its own, to keep or to overwrite.
+
+    Attributes:
+        call: how it is called, for messages.
+    """
 
     fun: Function
     args: tuple[Any, ...]
     vectorized: bool
+    call: str
     _rows_are_points: bool = False
 
     def evaluate(self, points: Floats, samples: Sequence[Any] | None, values: list[float]) -> None:
@@ -152,5 +157,8 @@ def read_objective(fun: Any, args: object, sample: Sample, vectorized: object) -
     else:
         leading = ["x", "seed" if isinstance(sample, str) else "xi"]
         hint = "With sample= the objective takes the sample after x; else leave sample= out."
-    check_call(fun, "The objective", leading + argument_names(extra), hint)
-    return Objective(fun, extra, bool(vectorized))
+    if isinstance(args, list):
+        hint = "A list as args is one argument; make it a tuple to pass several."
+    arguments = leading + argument_names(extra)
+    check_call(fun, "The objective", arguments, hint)
+    return Objective(fun, extra, bool(vectorized), f"fun({', '.join(arguments)})")

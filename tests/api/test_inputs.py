@@ -154,6 +154,8 @@ def test_a_mismatch_of_sample_and_objective_shows_the_expected_signature():
         minimize(tilted, START)
     with pytest.raises(InputError, match=r"sample will be called as <lambda>\(rng\)"):
         minimize(tilted, START, sample=lambda: 0.0)
+    with pytest.raises(TypeError, match=r"called as fun\(x, xi\)"):
+        minimize(lambda *arguments: bowl(*arguments), START, sample=draw)
 
 
 def test_a_sample_that_is_a_generator_is_refused():

@@ -19,7 +19,7 @@ from dfssqp_fast import cli
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r'^```(\w*)(?: title="(.+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+FENCE = re.compile(r'^```(\w*)(?: title="([^"\n]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 CHECKOUT_PATH = re.compile(r"(?<![\w/])(?:benchmarks|examples|tests|proofs_checks)/[\w/.]*\w")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
