@@ -13,14 +13,15 @@ from dfssqp_fast.calibration.allocation import Calibration
 from dfssqp_fast.calibration.approach import Arrival, Survey, Trial, Walk, undifferentiable
 from dfssqp_fast.calibration.ladder import Ladder
 from dfssqp_fast.calibration.phase import Context, Halt
+from dfssqp_fast.calibration.scouting import Scouting, Start
 from dfssqp_fast.calibration.units import Units, UnitSearch, scale_at
 from dfssqp_fast.engine import Floats
 from dfssqp_fast.geometry.projection import restore
 from dfssqp_fast.outcome import Status
 from dfssqp_ref import Config
 
-Phase = UnitSearch | Survey | Trial | Ladder | Iteration | Halt
-Milestone = Units | Arrival | Calibration | Relapse
+Phase = UnitSearch | Scouting | Survey | Trial | Ladder | Iteration | Halt
+Milestone = Units | Start | Arrival | Calibration | Relapse
 
 _FEWEST_EVALUATIONS_PER_VARIABLE = 90
 """What a ladder and a few iterations take; with less left, the way in has the better use for it."""
@@ -52,9 +53,9 @@ def next_phase(context: Context, reached: Phase | Milestone) -> Phase:
     match reached:
         case Units(units):
             start = _feasible_start(context, scale_at(context.task, context.task.x0, units))
-            if isinstance(start, Halt):
-                return start
-            return Survey.start(context, Walk.start(context, start, units))
+            return start if isinstance(start, Halt) else next_phase(context, Start(start, units))
+        case Start(x, units):
+            return Survey.start(context, Walk.start(context, x, units))
         case Arrival(walk):
             if context.remaining < _FEWEST_EVALUATIONS_PER_VARIABLE * walk.x.size:
                 return Survey.start(context, walk)
@@ -77,6 +78,8 @@ def whereabouts(context: Context, phase: Phase | None) -> Whereabouts:
         case Iteration():
             counts, totals = phase.tally.counts, phase.tally.totals
             return Whereabouts(phase.x, float(totals[-1] / counts[-1]) if counts[-1] else np.nan)
+        case Scouting():
+            return Whereabouts(phase.at.point * phase.scale)
         case Halt():
             return Whereabouts(phase.x)
         case _:

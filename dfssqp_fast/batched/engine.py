@@ -16,13 +16,14 @@ from dfssqp_fast.calibration.approach import Trial
 from dfssqp_fast.calibration.noise import set_aside
 from dfssqp_fast.calibration.phase import Context, Halt
 from dfssqp_fast.engine import Batch, Budget, Floats, Snapshot, State, Task
+from dfssqp_fast.errors import InputError
 from dfssqp_fast.geometry.region import Region, is_single_precision
 from dfssqp_fast.outcome import Outcome, Status
 from dfssqp_ref import Config
 
 _EVALUATIONS_PER_ITERATION_AND_VARIABLE = 100
 """What to plan for when only `max_iter` is given."""
-_FUTILE = 4
+_FUTILE = 6
 """Batches without one finite value, after which the objective is given up."""
 _FEWEST_FOR_ATOL = 8
 
@@ -53,6 +54,7 @@ class BatchedEngine:
         if config is not None:
             require_usable(config, task)
         self._task, self._budget, self._config = task, budget, config
+        self._inside = _just_inside(task)
         self._progress = Progress()
         self._batch: Batch | None = None
 
@@ -103,6 +105,8 @@ class BatchedEngine:
             assert not isinstance(phase, Halt)
             with np.errstate(all="ignore"):
                 points, draws, stream = phase.probes(self._context(self._progress))
+            if self._inside is not None:
+                np.clip(points, *self._inside, out=points)
             self._batch = Batch(points, self._progress.batches if stream is None else stream, draws)
         return self._batch
 
@@ -118,7 +122,7 @@ class BatchedEngine:
             set_aside=before.set_aside + int(np.count_nonzero(np.isnan(screened))),
         )
         if progress.set_aside == progress.nfev and progress.batches >= _FUTILE:
-            raise ValueError(
+            raise InputError(
                 f"The objective gave no usable value in {progress.nfev} calls at and around the "
                 f"start. At x = {self.propose().points[0].tolist()} it returned {values[0]}."
             )
@@ -205,6 +209,14 @@ class BatchedEngine:
 
     def restore(self, state: State) -> None:
         self._progress, self._batch = state["progress"], None
+
+
+def _just_inside(task: Task) -> tuple[Floats, Floats] | None:
+    """The bounds drawn in by a hair, since objectives such as x log x fail exactly on them."""
+    if np.isinf(task.lower).all() and np.isinf(task.upper).all():
+        return None
+    hair = 1e-13 * np.minimum(np.minimum(task.x0 - task.lower, task.upper - task.x0), 1.0)
+    return np.nextafter(task.lower + hair, task.x0), np.nextafter(task.upper - hair, task.x0)
 
 
 def _constraint_values(phase: Phase | None) -> Floats | None:

@@ -116,8 +116,6 @@ class Layout:
         for rung, quads in enumerate(np.split(points[corners:], self.design.curvature_rungs)):
             np.multiply(outer, 0.5**rung, out=quads)
         points += x
-        if region.is_bounded:
-            np.clip(points, region.lower * self.scale, region.upper * self.scale, out=points)
         return points
 
     def measure(self, region: Region, point: Floats, k: int, values: Floats) -> Measurement:

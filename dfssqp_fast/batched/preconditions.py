@@ -6,7 +6,8 @@ import numpy as np
 
 from dfssqp_fast.calibration.extrapolation import MOST_CURVATURE_RUNGS, MOST_RUNGS
 from dfssqp_fast.engine import Task
-from dfssqp_ref import Config, PreconditionError, require_runnable
+from dfssqp_fast.errors import InputError
+from dfssqp_ref import Config, require_runnable
 from dfssqp_ref.extensions.design import ProbeDesign
 
 
@@ -14,7 +15,7 @@ def require_usable(config: Config, task: Task) -> None:
     require_runnable(config)
     assert config.probes is not None
     if fault := _settings_fault(config) or _design_fault(config.probes, task):
-        raise PreconditionError(f"This Config has `probes`, and so needs {fault}.")
+        raise InputError(f"This Config has `probes`, and so needs {fault}.")
 
 
 def _settings_fault(config: Config) -> str | None:

@@ -68,7 +68,9 @@ def _relapse(context: Context, phase: Iteration, walk: Walk, lost: bool) -> Rela
         return Relapse(replace(_walk_at(phase, walk, point), quiet=False), at_least=16 * used)
     cramped = (layout.room(context.region(layout.scale), point) < 0.3 * layout.radii).any()
     failing = state.k >= 2 and phase.failed > 0.5 * used
-    moved = float(np.abs(point - walk.x / layout.scale).max())
+    # Wandering within the noise is no reason to start again.
+    wander = 2 * np.nan_to_num(phase.rough_errors()[0]) if state.k <= _REVIEW_AT else 0.0
+    moved = float((np.abs(point - walk.x / layout.scale) - wander).max())
     if lost or cramped or failing or _is_stale(context, phase, moved):
         return Relapse(_walk_at(phase, walk, point), lost)
     return None

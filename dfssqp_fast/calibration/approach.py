@@ -8,6 +8,7 @@ import numpy as np
 
 from dfssqp_fast.calibration.noise import chance_limit, moments
 from dfssqp_fast.calibration.phase import Context, Halt, Probes
+from dfssqp_fast.calibration.scouting import Scouting
 from dfssqp_fast.calibration.stencil import Reading, Stencil
 from dfssqp_fast.calibration.units import scale_at
 from dfssqp_fast.engine import Floats, Mask
@@ -40,7 +41,8 @@ class Walk:
     Attributes:
         hessian: the objective's, from the last stencil.
         lagrangian: the same with the constraints' curvature.
-        smooth, quiet: as the last `Reading` has them.
+        two_sided: variables for which one-sided probes have proved the worse choice.
+        smooth, quiet: as every `Reading` so far has had them.
         reach: the trust radius, in scaled variables.
         stalls: steps in a row that brought no clear gain.
         uncertainty: the scaled distance within which the minimiser seems to lie.
@@ -52,9 +54,10 @@ class Walk:
     multipliers: Floats
     hessian: Floats
     lagrangian: Floats
+    two_sided: Mask
     value: float = np.nan
-    smooth: bool = False
-    quiet: bool = False
+    smooth: bool = True
+    quiet: bool = True
     reach: float = 0.5
     replicates: int = 2
     last_move: float = np.inf
@@ -65,13 +68,12 @@ class Walk:
     @classmethod
     def start(cls, context: Context, x: Floats, units: Floats) -> Walk:
         scale = scale_at(context.task, x, units)
-        # A variable that starts away from zero may need to keep its sign.
-        size = np.abs(context.task.x0)
-        radii = 0.1 * np.where(
-            size >= 0.01 * scale, np.minimum(np.maximum(size, np.abs(x)), scale), scale
-        )
-        rows = context.task.constraints.lower.size + x.size
-        return cls(x, units, radii, np.zeros(rows), *np.zeros((2, x.size, x.size)))
+        # A variable that starts away from zero may need to keep its sign, unless a bound says so.
+        task, size = context.task, np.abs(context.task.x0)
+        signed = (size >= 0.01 * scale) & (task.lower < 0) & (task.upper > 0)
+        radii = 0.1 * np.where(signed, np.minimum(np.maximum(size, np.abs(x)), scale), scale)
+        rows, hessian = task.constraints.lower.size + x.size, np.zeros((x.size, x.size))
+        return cls(x, units, radii, np.zeros(rows), hessian, hessian, np.zeros(x.size, dtype=bool))
 
 
 @dataclass(frozen=True)
@@ -108,17 +110,23 @@ class Survey:
         return cls(walk, scale, at, Stencil.around(region, point, radii, directions))
 
     def probes(self, context: Context) -> Probes:
-        points = context.region(self.scale).clip(self.stencil.points(self.walk.replicates))
-        return Probes.replicated(points * self.scale)
+        return Probes.replicated(self.stencil.points(self.walk.replicates) * self.scale)
 
-    def advance(self, context: Context, values: Floats) -> Survey | Trial | Arrival | Halt:
+    def advance(
+        self, context: Context, values: Floats
+    ) -> Survey | Scouting | Trial | Arrival | Halt:
         walk, region = self.walk, context.region(self.scale)
         reading = self.stencil.read(values.reshape(walk.replicates, -1))
         walk = replace(
-            walk, radii=reading.radii * self.scale, smooth=reading.smooth, quiet=reading.quiet
+            walk,
+            radii=reading.radii * self.scale,
+            smooth=walk.smooth and reading.smooth,
+            quiet=walk.quiet and reading.quiet,
         )
         if reading.failed.any():
-            return self._retry(context, walk, np.isnan(reading.value))
+            if np.isnan(reading.value) and np.isnan(walk.value):
+                return Scouting.about(context, walk.units, self.scale, self.at)
+            return self._retry(context, walk)
         model, solution = _plan_step(region, self.at, reading, walk)
         prospect = _Prospect.of(self.at, model, solution, reading)
         square = np.outer(self.scale, self.scale)
@@ -153,8 +161,8 @@ class Survey:
             reading.rounding,
         )
 
-    def _retry(self, context: Context, walk: Walk, centre_failed: bool) -> Survey | Halt:
-        """Probe closer in, or, if the start itself has no value, look for a point that has."""
+    def _retry(self, context: Context, walk: Walk) -> Survey | Halt:
+        """Probe closer in, and more often."""
         if walk.failures >= _PATIENCE:
             return Halt(
                 walk.x,
@@ -163,14 +171,7 @@ class Survey:
                 "measured. Describe its domain with bounds, or start elsewhere.",
             )
         walk = replace(walk, failures=walk.failures + 1, replicates=min(walk.replicates + 1, 8))
-        if not (centre_failed and np.isnan(walk.value)):
-            return Survey.start(context, walk, self.at.values)
-        spread = 0.05 * 1.5**walk.failures * context.rng().standard_normal(walk.x.size)
-        found = project(context.region(self.scale), self.at, self.at.point + spread)
-        x = walk.x if found is None else found[0] * self.scale
-        return Survey.start(
-            context, replace(Walk.start(context, x, walk.units), failures=walk.failures)
-        )
+        return Survey.start(context, walk, self.at.values)
 
 
 def undifferentiable(x: Floats) -> Halt:

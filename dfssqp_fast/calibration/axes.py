@@ -13,6 +13,7 @@ from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.geometry.subproblem import Quadratic
 
 _WIDEST = 8.0
+_LOPSIDED = 5.0
 _ROOM_USED = 0.8
 """Central probes leave some room, for the iterates to move in."""
 
@@ -21,24 +22,30 @@ _ROOM_USED = 0.8
 class Frame:
     """Orthonormal axes (rows), each with the widest radius that it may take.
 
-    `free` marks the axes along which x may move; the others bear only on the multipliers.
+    Attributes:
+        free: the axes along which x may move; the others bear only on the multipliers.
+        behind: on an axis that is one-sided by choice, the widest central radius; else zero.
     """
 
     axes: Floats
     one_sided: Mask
     widest: Floats
     free: Mask
+    behind: Floats
 
 
 def choose_frame(region: Region, at: Linearisation, walk: Walk) -> Frame:
     """The principal axes of the active face and its normals; a variable at a bound probes alone.
 
-    Mixed into the other axes, such a variable would leave them no room.
+    Mixed into the other axes, such a variable would leave them no room. Rough noise wants wide
+    radii, so under it any variable with far more room on one side is tried one-sided too.
     """
     point, m = at.point, region.count
     above, below = region.upper - point, point - region.lower
-    wander = min(walk.uncertainty, 0.05)
-    crowded = np.minimum(above, below) < 0.03 * np.minimum(above + below, 2.0) + wander
+    near, far = np.minimum(above, below), np.minimum(np.maximum(above, below), _WIDEST)
+    forced = near < 0.03 * np.minimum(near + far, 2.0) + min(walk.uncertainty, 0.05)
+    tried = ~forced & (far > _LOPSIDED * near) & ~walk.two_sided & (not walk.smooth)
+    crowded = forced | tried
     inner = np.eye(point.size)[:, ~crowded]
     held = at.equalities[:m] | (walk.multipliers[:m] != 0)
     face = Face.of(at.rows[:m][held] @ inner)
@@ -51,4 +58,7 @@ def choose_frame(region: Region, at: Linearisation, walk: Walk) -> Frame:
     ahead = region.room(point, axes)
     room = np.where(one_sided, ahead, np.minimum(ahead, region.room(point, -axes)))
     movable = np.linalg.norm(axes @ at.face(walk.multipliers != 0).tangent, axis=1) > 0.05
-    return Frame(axes, one_sided, np.minimum(_ROOM_USED * room, _WIDEST), movable)
+    spare = np.concatenate(
+        (np.zeros(inner.shape[1]), _ROOM_USED * np.where(tried, near, 0.0)[crowded])
+    )
+    return Frame(axes, one_sided, np.minimum(_ROOM_USED * room, _WIDEST), movable, spare)

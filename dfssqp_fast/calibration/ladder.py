@@ -9,16 +9,16 @@ import numpy as np
 from dfssqp_fast.calibration.allocation import Calibration, allocate, provisional_pairs
 from dfssqp_fast.calibration.approach import Walk, undifferentiable
 from dfssqp_fast.calibration.axes import Frame, choose_frame
-from dfssqp_fast.calibration.noise import jitter, rounding_error, set_aside
+from dfssqp_fast.calibration.noise import jitter, set_aside, typical_size, unit_roundoff
 from dfssqp_fast.calibration.outlook import Evidence
 from dfssqp_fast.calibration.phase import Context, Halt, Probes
 from dfssqp_fast.calibration.radii import Rungs
 from dfssqp_fast.calibration.units import scale_at
-from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.engine import Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
 
 _LEVELS = 26
-_FIRST_RUNGS = 5
+_FIRST_RUNGS = 4
 _FURTHER_RUNGS = 2
 _MOST_ROUNDS = 8
 _SHARE = 0.08
@@ -59,15 +59,17 @@ class Ladder:
         if at is None:
             return undifferentiable(walk.x)
         frame = choose_frame(region, at, walk)
-        outermost = (1 / 8 if walk.quiet else 2) / np.linalg.norm(
-            frame.axes * scale / walk.radii, axis=1
-        )
+        outermost = (1 / 8 if walk.quiet else 2) * _surveyed_radii(walk, frame, scale)
         top = np.clip(np.round(np.log2(frame.widest / outermost)), 0, _LEVELS - _FIRST_RUNGS)
         levels = np.arange(_LEVELS) - top[:, None]
         wanted = (levels >= 0) & (levels < _FIRST_RUNGS)
 
         affordable = context.remaining if context.atol is None else max(2000 * d, at_least)
-        share = _SHARE * min(affordable, context.remaining) / (d * (2 * _FIRST_RUNGS + 5))
+        share = (
+            _SHARE
+            * min(affordable, context.remaining)
+            / (d * (2 * (_FIRST_RUNGS + _FURTHER_RUNGS) + 2))
+        )
         # Smooth noise cancels between the levels, so that few replicates show the bias.
         share = min(share, 8 + share / 8) if walk.smooth else share
         replicates = _REPLICATES[0] if walk.quiet else int(np.clip(share, *_REPLICATES))
@@ -82,62 +84,81 @@ class Ladder:
     def _radii(self) -> Floats:
         return np.asarray(self.frame.widest[:, None] / 2.0 ** np.arange(_LEVELS))
 
-    def probes(self, context: Context) -> Probes:
-        axis = np.nonzero(self.wanted)[0]
+    def _moves(self) -> tuple[Floats, Ints, Ints]:
+        """One replicate's probes, the axis of each, and the order that groups them by axis.
+
+        They are each wanted level's first probe, then its second, and in the first round the centres.
+        """
+        axis, d = np.nonzero(self.wanted)[0], self.scale.size
         arms = self._radii[self.wanted][:, None] * self.frame.axes[axis]
         second = np.where(self.frame.one_sided[axis], 0.5, -1.0)[:, None]
-        moves, owners = np.concatenate((arms, second * arms)), np.concatenate((axis, axis))
+        centres = np.arange(d if self.rounds == 0 else 0)
+        owners = np.concatenate((axis, axis, centres))
+        moves = np.concatenate((arms, second * arms, np.zeros((centres.size, d))))
+        return moves, owners, np.argsort(owners, kind="stable")
+
+    def probes(self, context: Context) -> Probes:
+        moves, owners, order = self._moves()
         replicates, d = self.centres.shape
-        if self.rounds == 0:
-            moves, owners = (
-                np.concatenate((moves, np.zeros((d, d)))),
-                np.append(owners, np.arange(d)),
-            )
-        order = np.argsort(owners, kind="stable")
         points = self.at.point + jitter(replicates)[:, None, None] * moves[order]
         draws = d * np.arange(replicates)[:, None] + owners[order]
-        points = context.region(self.scale).clip(points.reshape(-1, d)) * self.scale
-        return Probes(points, draws.ravel(), self.stream)
+        return Probes(points.reshape(-1, d) * self.scale, draws.ravel(), self.stream)
 
     def _record(self, values: Floats) -> Ladder:
-        replicates, d = self.centres.shape
-        axis = np.nonzero(self.wanted)[0]
-        owners = np.concatenate((axis, axis, np.arange(d if self.rounds == 0 else 0)))
-        told = np.empty((replicates, owners.size))
-        told[:, np.argsort(owners, kind="stable")] = set_aside(values, True).reshape(replicates, -1)
+        order, count = self._moves()[2], int(self.wanted.sum())
+        told = np.empty((len(self.centres), order.size))
+        told[:, order] = set_aside(values, outliers=True).reshape(told.shape)
         recorded = self.values.copy()
-        recorded[0][:, self.wanted] = told[:, : axis.size]
-        recorded[1][:, self.wanted] = told[:, axis.size : 2 * axis.size]
+        recorded[0][:, self.wanted] = told[:, :count]
+        recorded[1][:, self.wanted] = told[:, count : 2 * count]
         return replace(
             self,
-            centres=told[:, 2 * axis.size :] if self.rounds == 0 else self.centres,
+            centres=told[:, 2 * count :] if self.rounds == 0 else self.centres,
             values=recorded,
             measured=self.measured | self.wanted,
             rounds=self.rounds + 1,
         )
 
-    def advance(self, context: Context, values: Floats) -> Ladder | Calibration:
-        ladder = self._record(values)
-        used = np.flatnonzero(ladder.measured.any(axis=0))
+    def _evidence(self, context: Context) -> Evidence:
+        used = np.flatnonzero(self.measured.any(axis=0))
         span = slice(used[0], used[-1] + 1)
-        rounding = rounding_error(ladder.values[0, :4][:, ladder.measured].ravel())
-        rounding = min(rounding, max(rounding_error(ladder.centres.ravel()), 1e-6 * rounding))
+        probed = self.values[0, :4][:, self.measured].ravel()
+        # The wide levels show the precision best, and the centres the size that counts.
+        unit, size = unit_roundoff(probed), typical_size(self.centres)
+        rounding = unit * max(size, 1e-6 * typical_size(probed))
+        surveyed = _surveyed_radii(self.walk, self.frame, self.scale)
         rungs = Rungs.of(
-            ladder.values[..., span] - ladder.centres[:, :, None],
-            ladder._radii[:, span],
+            self.values[..., span] - self.centres[:, :, None],
+            self._radii[:, span],
             self.frame.one_sided,
+            0 * surveyed if self.walk.quiet else np.minimum(surveyed, 0.1) / 10,
             rounding,
         )
-        outward, inward = rungs.extensions(provisional_pairs(context, self.frame.free))
+        return Evidence(self.walk, context.region(self.scale), self.at, self.frame, rungs, rounding)
+
+    def _further(self, outward: Mask, inward: Mask) -> Mask:
+        """The next levels beyond those measured, on the axes that want them."""
         levels = np.arange(_LEVELS)
-        above = np.argmax(ladder.measured, axis=1)[:, None] - levels
-        below = levels - (_LEVELS - 1 - np.argmax(ladder.measured[:, ::-1], axis=1))[:, None]
-        wanted = outward[:, None] & (above > 0) & (above <= _FURTHER_RUNGS)
-        wanted |= inward[:, None] & (below > 0) & (below <= _FURTHER_RUNGS)
+        above = np.argmax(self.measured, axis=1)[:, None] - levels
+        below = levels - levels[::-1][np.argmax(self.measured[:, ::-1], axis=1)][:, None]
+        distance = np.where(outward[:, None], above, np.where(inward[:, None], below, 0))
+        return np.asarray((distance > 0) & (distance <= _FURTHER_RUNGS))
+
+    def advance(self, context: Context, values: Floats) -> Ladder | Calibration | Halt:
+        ladder = self._record(values)
+        evidence = ladder._evidence(context)
+        pairs = provisional_pairs(context, self.frame.free)
+        wanted = ladder._further(*evidence.rungs.extensions(pairs))
         cost = 2 * len(self.centres) * int(wanted.sum())
         if 0 < cost <= context.remaining / 4 and ladder.rounds < _MOST_ROUNDS:
             return replace(ladder, wanted=wanted)
-        evidence = Evidence(
-            self.walk, context.region(self.scale), self.at, self.frame, rungs, rounding
-        )
+        regretted = evidence.rungs.better_central(pairs, self.frame.behind) & self.frame.free
+        if regretted.any() and context.remaining >= context.total / 2:
+            two_sided = self.walk.two_sided | self.frame.axes[regretted].any(axis=0)
+            return Ladder.start(context, replace(self.walk, two_sided=two_sided), self.at_least)
         return allocate(context, evidence, self.at_least)
+
+
+def _surveyed_radii(walk: Walk, frame: Frame, scale: Floats) -> Floats:
+    """How far the way in found it could probe along each axis."""
+    return np.asarray(1 / np.linalg.norm(frame.axes * scale / walk.radii, axis=1))

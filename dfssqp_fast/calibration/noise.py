@@ -61,13 +61,20 @@ def set_aside(values: Floats, outliers: bool) -> Floats:
     return values if usable.all() else np.where(usable, values, np.nan)
 
 
+def unit_roundoff(values: Floats) -> float:
+    """The relative error of these values; in double precision, of a few operations."""
+    return 2.0**-24 if is_single_precision(values.ravel()[:500]) else 2.0**-51
+
+
+def typical_size(values: Floats) -> float:
+    """The median size, or a tiny one whose square does not underflow."""
+    sizes = np.sort(np.abs(values[~np.isnan(values)][:500]))
+    return max(float(sizes[sizes.size // 2]) if sizes.size else 0.0, 1e-130)
+
+
 def rounding_error(values: Floats) -> float:
     """The error that floating point leaves in a typical one of these values."""
-    sizes = np.sort(np.abs(values[~np.isnan(values)][:500]))
-    if sizes.size == 0:
-        return 1e-150
-    unit = 2.0**-24 if is_single_precision(sizes) else 2.0**-51
-    return max(unit * float(sizes[sizes.size // 2]), 1e-150)
+    return unit_roundoff(values) * typical_size(values)
 
 
 def chance_limit(dimensions: int) -> float:

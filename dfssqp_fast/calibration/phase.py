@@ -44,7 +44,10 @@ class Context:
 
 
 class Probes(NamedTuple):
-    """Points in the user's units. Equal `draws` share a sample; `stream` re-uses a batch's."""
+    """Points in the user's units, within the bounds but for rounding.
+
+    Equal `draws` share a sample, and `stream` re-uses those of an earlier batch.
+    """
 
     points: Floats
     draws: Ints

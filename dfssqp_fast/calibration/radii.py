@@ -46,16 +46,22 @@ class CurvatureChoice(NamedTuple):
 
 @dataclass(frozen=True)
 class Rungs:
-    """The slopes and curvatures that a ladder measured, (axes, levels)."""
+    """The slopes and curvatures that a ladder measured, (axes, levels).
+
+    Radii under `narrowest` are taken only for a large gain: they would seldom meet rare jumps.
+    """
 
     radii: Floats
     one_sided: Mask
+    narrowest: Floats
     replicates: int
     slopes: Series
     curvatures: Series
 
     @classmethod
-    def of(cls, changes: Floats, radii: Floats, one_sided: Mask, rounding: float) -> Rungs:
+    def of(
+        cls, changes: Floats, radii: Floats, one_sided: Mask, narrowest: Floats, rounding: float
+    ) -> Rungs:
         """From F(probe) − F(centre) at each level's two probes, (2, replicates, axes, levels)."""
         first, second = changes
         replicates = len(first)
@@ -74,6 +80,7 @@ class Rungs:
         return cls(
             radii,
             one_sided,
+            narrowest,
             replicates,
             Series.of(slopes, ratio, rounding / radii, 1.0 + tied, MOST_RUNGS),
             Series.of(bends, ratio, 4 * rounding / radii**2, 1.0 + 7 * tied, MOST_CURVATURE_RUNGS),
@@ -113,6 +120,8 @@ class Rungs:
         bias = or_infinite(_halfway(self.slopes.bias))
         # Among equals, the wider radius is the safer against rare jumps.
         narrowness = 1.01 ** np.arange(bias.shape[-1])
+        too_narrow = self._choices / 2.0 ** (counts - 1) < self.narrowest[:, None]
+        narrowness = narrowness * np.where(too_narrow, 1e4, 1.0)
         costs = or_infinite((variance + _BIAS_PENALTY * bias**2) * narrowness)
         order = np.argmin(costs.min(axis=2), axis=0)
         axes, best = self._cheapest(costs[order, np.arange(order.size)])
@@ -159,6 +168,13 @@ class Rungs:
         third = np.where(sided, 2 * curvature / self.radii, 6 * slope / self.radii**2)
         fourth = np.where(sided, 0.0, 12 * curvature / self.radii**2)
         return or_infinite(third).min(axis=1), or_infinite(fourth).min(axis=1)
+
+    def better_central(self, pairs: Floats, behind: Floats) -> Mask:
+        """One-sided axes that do clearly worse than a fifth of the central radius `behind` would."""
+        choice = self.choose_slopes(pairs)
+        noise_of_rise = outermost(self.slopes.noise * self.radii)
+        error = np.hypot(choice.efforts.sum(axis=1), choice.bias * np.sqrt(pairs))
+        return np.asarray((behind > 0) & ~(error * 2 * behind / 5 <= 1.5 * noise_of_rise))
 
     def extensions(self, pairs: Floats) -> tuple[Mask, Mask]:
         """The axes that would gain from wider levels, and those that need narrower ones."""

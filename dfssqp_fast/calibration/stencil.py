@@ -124,7 +124,9 @@ class Stencil:
         centres = moments(values[:, 0])
         repeats = bool(np.sqrt(centres.variance) <= 4 * rounding)
         quiet = repeats and bool((changes != 0).mean() > 0.5 or np.unique(values).size > 8)
-        quiet = quiet and roughness <= 1e3 * rounding + 1e-2 * np.abs(fourth.mean).max()
+        # The jitter alone stirs the terms beyond the fourth.
+        even = bool(roughness <= 1e3 * rounding + 0.1 * np.nanmax(np.abs(fourth.mean), initial=0.0))
+        quiet = quiet and even
         hessian, curvature_noise = self._hessian(values[:, 4 * d + 1 :], bend.mean / self.radii**2)
         failed = slope.samples == 0
         growth = _growth((slope, bend, third, fourth), roughness, rounding)
@@ -139,7 +141,7 @@ class Stencil:
             curvature_noise,
             rounding,
             np.minimum(radii, WIDEST),
-            bool(rough.sum() < 1e-4 * np.nansum(own)),
+            bool(rough.sum() <= 1e-4 * np.nansum(own) or roughness <= 1e3 * rounding) or quiet,
             quiet,
             failed,
         )
@@ -168,8 +170,8 @@ def _growth(terms: tuple[Moments, ...], roughness: float, rounding: float) -> Fl
     slope, bend, third, fourth = (np.abs(np.nan_to_num(term.mean)) for term in terms)
     noise = roughness / np.sqrt(np.maximum(terms[0].samples, 1))
     misfit = np.maximum(
-        third / (6 * noise + 0.03 * np.maximum(bend, 0.1 * slope)),
-        fourth / (2 * noise + 0.01 * np.maximum(bend, 0.1 * slope)),
+        (third - 2 * noise) / (4 * noise + 0.03 * np.maximum(bend, 0.1 * slope)),
+        (fourth - 1.5 * noise) / (noise + 0.01 * np.maximum(bend, 0.1 * slope)),
     )
     wanted = np.sqrt(_AMPLE_SIGNAL * roughness / np.maximum(np.maximum(bend, 0.01 * slope), 1e-300))
     if roughness <= 100 * rounding:
