@@ -77,6 +77,8 @@ class SavedRun:
 def _describe(setup: Setup) -> State:
     variables, constraints = setup.variables, setup.constraints
     return {
+        "the number of variables": variables.start.size,
+        "the number of constraints": constraints.lower.size,
         "x0": variables.start,
         "lower bounds": variables.lower,
         "upper bounds": variables.upper,
@@ -97,7 +99,7 @@ def _difference(saved: State, given: State) -> str | None:
     for name, now in given.items():
         then = saved[name]
         if name != "names" and not _same(then, now, exactly=name != "constraints at x0"):
-            return f"it has {name} = {show(then)}, and this problem has {show(now)}"
+            return f"for {name} it has {show(then)}, and this problem has {show(now)}"
     return None
 
 

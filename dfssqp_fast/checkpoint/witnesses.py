@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Callable
 from types import CodeType, FunctionType
 
 import numpy as np
 
 from dfssqp_fast.drivers.generators import reachable
-from dfssqp_fast.drivers.pending import Evaluator, Pending
+from dfssqp_fast.drivers.pending import Pending
 from dfssqp_fast.engine import State
 from dfssqp_fast.errors import CheckpointError
 
@@ -70,22 +71,22 @@ class Witnesses:
             place = {"x": batch.points[i].copy(), "stream": batch.stream, "draw": batch.draws[i]}
             self._records.append({**place, "value": float(batch.values[i])})
 
-    def confirm(self, subject: Subject, evaluator: Evaluator) -> None:
+    def confirm(self, subject: Subject, evaluate: Callable[[Pending], None]) -> None:
         """Refuse an objective whose values all differ from the records by more than its noise.
 
         The same fingerprint costs no call; the same objective under another, one or two.
         """
         if self._from_file and self.complete and fingerprint(subject) != self._fingerprint:
-            self._compare(evaluator)
+            self._compare(evaluate)
         self._subject, self._fingerprint, self._from_file = subject, None, False
 
-    def _compare(self, evaluator: Evaluator) -> None:
+    def _compare(self, evaluate: Callable[[Pending], None]) -> None:
         gap, noise = math.inf, 0.0
         for record in reversed(self._records):
-            then, now = record["value"], _evaluate(record, evaluator)
+            then, now = record["value"], _value_now(record, evaluate)
             gap = min(gap, abs(now - then) - ROUNDING * abs(then))
             if gap > TOLERATED_NOISE * noise:
-                noise = max(noise, abs(_evaluate(record, evaluator) - now))
+                noise = max(noise, abs(_value_now(record, evaluate) - now))
             if gap <= TOLERATED_NOISE * noise:
                 return
         raise CheckpointError(
@@ -103,7 +104,7 @@ class Witnesses:
         self._from_file = True
 
 
-def _evaluate(record: State, evaluator: Evaluator) -> float:
+def _value_now(record: State, evaluate: Callable[[Pending], None]) -> float:
     batch = Pending.fresh(record["x"][None].copy(), record["stream"], np.array([record["draw"]]))
-    evaluator.fill(batch, lambda: None)
+    evaluate(batch)
     return float(batch.values[0])

@@ -9,7 +9,7 @@ from dfssqp_fast.door import Setup
 from dfssqp_fast.door.functions import Objective, Sample, is_jitted
 from dfssqp_fast.door.values import warn
 from dfssqp_fast.drivers.interrupts import Interrupts
-from dfssqp_fast.drivers.pending import Evaluator
+from dfssqp_fast.drivers.pending import Evaluator, Pending
 from dfssqp_fast.drivers.serial import SerialEvaluator
 from dfssqp_fast.drivers.workers import Workers, is_serial
 from dfssqp_fast.errors import CheckpointError
@@ -58,8 +58,13 @@ def drive(run: Run, objective: Objective, workers: Workers, watchers: Watchers) 
 
 
 def _confirm_objective(run: Run, objective: Objective, evaluator: Evaluator) -> None:
+    def evaluate(batch: Pending) -> None:
+        if run.sampler is not None:
+            run.sampler.forget()  # a `sample` that ignores its generator is noise too
+        evaluator.fill(batch, lambda: None)
+
     try:
-        run.witnesses.confirm((objective.fun, objective.args, run.setup.sample), evaluator)
+        run.witnesses.confirm((objective.fun, objective.args, run.setup.sample), evaluate)
     except Exception as error:
         if isinstance(error, CheckpointError) or not run.done:
             raise

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from dfssqp_fast.drivers.streams import KEPT_BYTES, Sampler
+from dfssqp_fast.drivers.streams import Sampler
 from dfssqp_fast.engine import Floats, Ints, Mask, State
 from dfssqp_fast.errors import CheckpointError
 
@@ -91,6 +91,4 @@ class Pace:
 
     def size_with(self, sampler: Sampler | None) -> int:
         """`size`, or fewer if that many samples would be heavy to hold."""
-        if sampler is None:
-            return self.size
-        return max(1, min(self.size, KEPT_BYTES // max(sampler.sample_bytes, 1)))
+        return self.size if sampler is None else min(self.size, sampler.affordable)

@@ -37,10 +37,10 @@ class Sampler:
         self._stream: int | None = None
         self._first = 0
         self._kept: list[Any] = []
-        self.sample_bytes = 0
+        self._sample_bytes = 0
 
-    def samples(self, stream: int, draws: Ints, needed_from: int | None = None) -> list[Any]:
-        """One sample for each of `draws`. Numbers below `needed_from` will not be asked for."""
+    def samples(self, stream: int, draws: Ints) -> list[Any]:
+        """One sample for each of `draws`. Asking for them in rising order avoids replays."""
         numbers = draws.tolist()
         lowest = min(numbers)
         if stream != self._stream or lowest < self._first:
@@ -48,17 +48,33 @@ class Sampler:
             self._first, self._kept = 0, []
         # An exception in `sample` leaves the generator anywhere, so that it has to start again.
         self._stream = None
-        self._release(lowest if needed_from is None else needed_from)
-        self._draw(max(numbers) + 1 - self._first - len(self._kept))
+        while self._drawn < lowest:  # in steps, so that a replay does not fill the memory
+            self._draw(min(lowest - self._drawn, self.affordable))
+            self._release(lowest)
+        self._release(lowest)
+        self._draw(max(numbers) + 1 - self._drawn)
         self._stream = stream
         kept, first = self._kept, self._first
         if isinstance(kept[0], np.ndarray):
             return [kept[number - first].copy() for number in numbers]  # for f to overwrite
         return [kept[number - first] for number in numbers]
 
+    def forget(self) -> None:
+        """Make the next request draw its samples anew."""
+        self._stream = None
+
+    @property
+    def affordable(self) -> int:
+        """How many samples to hold at a time; one, until their size is known."""
+        return max(1, KEPT_BYTES // self._sample_bytes) if self._sample_bytes else 1
+
+    @property
+    def _drawn(self) -> int:
+        return self._first + len(self._kept)
+
     def _release(self, below: int) -> None:
-        if len(self._kept) * self.sample_bytes > KEPT_BYTES:
-            count = min(max(below - self._first, 0), len(self._kept))
+        if len(self._kept) > self.affordable:
+            count = min(below - self._first, len(self._kept))
             del self._kept[:count]
             self._first += count
 
@@ -71,7 +87,7 @@ class Sampler:
             self._refuse_generator(self._kept[-1])
         else:
             self._kept.extend(generator.integers(SEED_LIMIT, size=count).tolist())
-        self.sample_bytes = self.sample_bytes or _size_of(self._kept[-1])
+        self._sample_bytes = self._sample_bytes or _size_of(self._kept[-1])
 
     def _refuse_generator(self, drawn: object) -> None:
         if drawn is None or isinstance(drawn, np.random.Generator | np.random.RandomState):

@@ -45,9 +45,21 @@ def load(path, **options):
     return Solver.load(path, constraints=line, sample=draw, **options)
 
 
-@both_engines
-def test_a_run_reloaded_at_every_step_is_the_same_run(config, path):
-    options = seeded_options(config=config, max_evals=1200 if config is None else 120)
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"config": Config.paper(), "max_evals": 160},
+        {"bounds": [(0.6, 9), (0, None)], "constraints": {"type": "ineq", "fun": line}},
+        {"constraints": lambda x: x @ x + 1},
+    ],
+    ids=["default", "paper", "bounded", "infeasible"],
+)
+def test_a_run_reloaded_at_every_step_is_the_same_run(changes, path):
+    def load(path):
+        return Solver.load(path, constraints=options["constraints"], sample=draw)
+
+    options = seeded_options(max_evals=1200) | changes
     solver = Solver(START, **options)
     while not solver.done:
         solver.save(path)
@@ -143,6 +155,10 @@ def test_a_finished_run_is_returned_as_it_is_or_given_more_budget(config, path):
     assert f.calls == first.nfev
     assert not load(path, max_evals=8000).done
     more = solve_seeded(f, checkpoint=path, config=config, rng=None, max_evals=8000)
+    in_memory = Solver(START, **seeded_options(config=config))
+    in_memory.run(tilted)
+    in_memory.set_budget(8000)
+    assert_same(more, in_memory.run(tilted), counts=("nit", "nfev"))
     assert 7000 < more.nfev == f.calls <= 8000
     assert more.seed == first.seed == 7
 
@@ -170,9 +186,9 @@ def test_load_restores_all_that_is_not_a_function(path):
     ("changes", "named"),
     [
         ({"x0": [2, 4]}, "x0"),
-        ({"x0": [2, 3, 4]}, "x0"),
+        ({"x0": [2, 3, 4]}, "number of variables it has 2"),
         ({"bounds": (0, 9)}, "lower bounds"),
-        ({"constraints": ()}, "constraints"),
+        ({"constraints": ()}, "number of constraints it has 1"),
         ({"constraints": lambda x: line(x) - 1}, "constraints at x0"),
         ({"constraints": lambda x: 2 * x[0]}, "its constraints gave"),
         ({"sample": "seed"}, "sample"),
@@ -195,6 +211,13 @@ def test_noise_does_not_hide_another_objective_nor_condemn_a_rewritten_one(path)
     with pytest.raises(CheckpointError, match="another problem"):
         solve_base(noisy(lambda x: bowl(x - 2)), checkpoint=path)
     assert_solved(solve_base(noisy(lambda x: x @ x, seed=1), checkpoint=path, max_evals=4000))
+
+
+def test_a_sample_that_ignores_its_generator_does_not_condemn_a_rewritten_objective(path):
+    stream = np.random.default_rng(0)
+    options = {"sample": lambda _: draw(stream), "checkpoint": path}
+    first = solve_seeded(**options)
+    assert_same(solve_seeded(lambda x, xi: tilted(x, xi), **options), first)
 
 
 def test_a_damaged_file_is_refused_and_left_alone(path):

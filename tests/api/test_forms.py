@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
@@ -61,6 +63,21 @@ def test_a_start_on_or_beyond_the_edge_is_moved_inside(x0):
     assert_solved(result)
     points = np.array(f.points + c.points)
     assert points.min() >= 0 and points.max() <= 1
+
+
+numbers = st.floats(-1e12, 1e12)
+
+
+@pytest.mark.filterwarnings("ignore:x0 is on or outside")
+@given(st.lists(st.tuples(numbers, numbers, numbers), min_size=1, max_size=4))
+def test_the_door_calls_no_constraint_outside_the_bounds(triples):
+    x0, *ends = np.array([*triples, (0, -1, 1)]).T
+    lower, upper = np.sort(ends, axis=0)
+    c, jac = Spy(np.sum), Spy(np.ones_like)
+    constraint = NonlinearConstraint(c, 0, 0, jac=jac)
+    task = make_task(x0, constraints=constraint, bounds=Bounds(lower, upper))
+    assert np.all((lower <= c.points + jac.points) & (upper >= c.points + jac.points))
+    assert task.x0.size == np.sum(lower < upper) and task.constraints.exact_rows.all()
 
 
 def test_equal_bounds_fix_a_variable():

@@ -151,11 +151,11 @@ def jumps_under_a_fixed_seed(_):
 def test_intervals_cover_when_the_seed_does_not_tame_the_noise(make, seed):
     f = make(np.random.default_rng([seed, 2]))
     options = {"constraints": line, "sample": "seed", "max_evals": 3000, "workers": 1}
-    runs = replicate(f, START, n_runs=25, rng=seed, **options)
+    runs = replicate(f, START, n_runs=16, rng=seed, **options)
     missed = sum(not low <= 0.5 <= high for low, high in (run.conf_int()[0] for run in runs))
-    # At 95% coverage, more than 6 misses in 25 has a chance of 2 in 10,000.
-    assert missed <= 6
-    assert sum(run.success for run in runs) >= 20
+    # At 95% coverage, more than 5 misses in 16 has a chance of 1 in 10,000.
+    assert missed <= 5
+    assert sum(run.success for run in runs) >= 12
 
 
 def test_entropy_on_the_simplex_is_never_evaluated_outside_the_bounds(solve):

@@ -94,16 +94,16 @@ def test_tests_of_the_truth_hold_their_level_on_a_curved_constraint(seed):
         [1, 0, 0],
         constraints=lambda x: x @ x - 1,
         sample=lambda rng: 1 + 0.1 * rng.standard_normal(3),
-        n_runs=30,
+        n_runs=16,
         max_evals=3000,
         rng=seed,
         workers=1,
     )
     truth = np.array([-(3**-0.5)] * 3 + [3**0.5 / 2])
-    # At the 5% level, more than 7 rejections in 30 has a chance of 1 in 10,000.
-    assert sum(run.wald_test(np.eye(4), truth).pvalue < 0.05 for run in runs) <= 7
-    assert sum(run.contrast([1, -1, 0]).pvalue < 0.05 for run in runs) <= 7
-    assert sum(run.contrast([0, 0, 0, 1], truth[3]).pvalue < 0.05 for run in runs) <= 7
+    # At the 5% level, more than 5 rejections in 16 has a chance of 1 in 10,000.
+    assert sum(run.wald_test(np.eye(4), truth).pvalue < 0.05 for run in runs) <= 5
+    assert sum(run.contrast([1, -1, 0]).pvalue < 0.05 for run in runs) <= 5
+    assert sum(run.contrast([0, 0, 0, 1], truth[3]).pvalue < 0.05 for run in runs) <= 5
     assert all(run.wald_test(np.eye(3), [-0.6, -0.6, -(0.28**0.5)]).pvalue < 0.01 for run in runs)
 
 

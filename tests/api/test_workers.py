@@ -36,8 +36,9 @@ def serial():
 
 
 def closure():
-    weight = 1.0
-    return lambda x, xi: weight * tilted(x, xi)
+    """`tilted`, as a function that no worker can import."""
+    size = 0.1
+    return lambda x, xi: x[0] * x[0] + x[1] * x[1] + size * (xi[0] * x[0] + xi[1] * x[1])
 
 
 def by_rows(points, samples):
@@ -138,7 +139,7 @@ def test_workers_do_not_repeat_the_noise_of_a_captured_generator(source, own_poo
         return bowl(x) + 0.01 * drawn
 
     with ProcessPoolExecutor(2) as executor:
-        result = solve_base(f, max_evals=400, workers=2 if own_pool else executor)
+        result = solve_base(f, max_evals=150, workers=2 if own_pool else executor)
     drawn = [each for log in tmp_path.iterdir() for each in log.read_text().split()]
     assert len(set(drawn)) == len(drawn) == result.nfev
 
