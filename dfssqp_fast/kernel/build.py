@@ -51,8 +51,7 @@ def _uncompiled(stage: Stage, variant: Variant) -> Any:
     def entry(address: int) -> None:
         _run_stage(address, name)
 
-    # numba names cache files after the function; apart, concurrent processes cannot mix them up.
-    entry.__qualname__ = name
+    entry.__qualname__ = name  # Names the symbols and the cache's file.
     return CFunc(entry, ((types.int64,), types.void), locals={}, options={})
 
 

@@ -1,7 +1,8 @@
 """Compilation with a disk cache that is safe to rely on.
 
-numba's own `cache=True` raises where no directory is writable, and misses edits to a callee in
-another file. This cache does neither, and tells a waiting user why the first run is slow.
+numba's own `cache=True` raises where no directory is writable, misses edits to a callee in
+another file, and can mix up what two processes compile at once. This cache does none of these, and
+tells a waiting user why the first run is slow.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -70,18 +71,34 @@ class _NoCache(NullCache):  # type: ignore[misc]
         _announce()
 
 
+class _Files(IndexDataCacheFile):  # type: ignore[misc]
+    """One self-describing file for each signature. A shared index goes wrong under concurrency."""
+
+    def _name(self, key: Any) -> str:
+        return str(self._data_name_pattern.replace("{number:d}", _short_hash(key)))
+
+    def load(self, key: Any) -> Any:
+        label, data = self._load_data(self._name(key))
+        return data if label == (self._version, self._source_stamp, key) else None
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name(key), ((self._version, self._source_stamp, key), data))
+
+
+def _short_hash(key: Any) -> str:
+    return hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+
+
 class _DiskCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+        stamp = _source_digest(Path(function.__code__.co_filename))
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
+        result = None
+        with contextlib.suppress(Exception):  # The file may be missing, or damaged in any way.
             result = super().load_overload(signature, context)
-        except Exception:  # A damaged file can fail to unpickle in any way; compile afresh.
-            result = None
-            with contextlib.suppress(OSError):
-                self.flush()
         if result is None:
             _announce()
         return result

@@ -51,7 +51,8 @@ class Jitted:
             constraints = returning_tuples(constraints)
         places = tuple(map(work.locate, ("x", "points", "F", "c", "c_probes")))
         drive = _probing_loop(self.fun, constraints, sampler(self), shape, places)
-        drive(*_kernel(work), np.empty(work.d), describe(generators), self.args, lanes, count)
+        with work.running:
+            drive(*_kernel(work), np.empty(work.d), describe(generators), self.args, lanes, count)
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class Derivatives:
         places = tuple(map(work.locate, ("x", "lam", "c", "g_hat", "G_hat", "H_hat")))
         drive = _derivative_loop(self.fill, sampler(self), (work.width, d, m, side), places)
         buffers = tuple(np.zeros(shape) for shape in (d, m, m, d, (m, d), (side, side)))
-        drive(*_kernel(work), buffers, describe(generators), self.args, lanes, count)
+        with work.running:
+            drive(*_kernel(work), buffers, describe(generators), self.args, lanes, count)
 
 
 Oracle = Jitted | Derivatives

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numba.extending import get_cython_function_address
 from numpy.typing import ArrayLike
 
 from dfssqp_fast.kernel import lapack, layout
+from dfssqp_fast.kernel.blas_threads import one_blas_thread
 from dfssqp_fast.kernel.build import Stage, Variant, build
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ class Workspace:
         unrolled: use code compiled for these sizes, where they are small enough. It gives the
             same bits as the code for all sizes, so it may change at any time.
         probes: the objective's evaluations in one iteration.
+        running: the context in which to run the kernel.
         kept: the fields of `layout.KEPT`, as one (entries, width) array.
     """
 
@@ -57,6 +60,7 @@ class Workspace:
         self.config, self.d, self.m, self.width, self.unrolled = config, d, m, width, unrolled
         self.probes = 4 if config.hessian else 2
         self.large = d > layout.LARGEST_SMALL
+        self.running = one_blas_thread if self.large and config.hessian else nullcontext()
         if not 0 <= m <= d or width not in ((1,) if self.large else (1, layout.LANES)):
             raise ValueError(f"no kernel has {width} lanes for d = {d} and m = {m}")
         header, self._places, length, start = _blank(config, d, m)
@@ -68,6 +72,16 @@ class Workspace:
         self._reals[start[0]] = start[1][:, None]
         self.kept = self._reals[: self._places[layout.CONFIG_REALS[0]][0]]
         self._views: dict[str, Floats] = {}
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """A copy needs a block of its own: the addresses would point into this one."""
+        counts = self.header[: len(layout.COUNTS)].copy()
+        return (self.config, self.d, self.m, self.width), counts, self.kept.copy()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        arguments, counts, kept = state
+        Workspace.__init__(self, *arguments)
+        self.header[: len(counts)], self.kept[:] = counts, kept
 
     def view(self, name: str) -> Floats:
         """A field itself, with the lanes along the first axis."""
@@ -121,7 +135,8 @@ class Workspace:
 
     def apply(self, stage: Stage) -> None:
         """Run a stage on this workspace."""
-        self.code(stage).ctypes(self.address)
+        with self.running:
+            self.code(stage).ctypes(self.address)
 
     def _regularised_hessian(self) -> Floats:
         if not self.config.hessian:

@@ -58,7 +58,7 @@ class Evidence:
         """G̃⁺, (d, m)."""
         jacobian = self.work.view("G_tilde")[0]
         if self.work.m == 0 or not (self.work.k and np.isfinite(jacobian).all()):
-            return np.zeros_like(jacobian.T)
+            return np.zeros((self.work.d, self.work.m))
         basis, triangle = np.linalg.qr(jacobian.T)
         inverse: Floats = np.linalg.solve(triangle, basis.T)
         return inverse.T
@@ -145,8 +145,12 @@ class Evidence:
 
     def objective(self) -> tuple[float, float]:
         """f(x) and its standard error, from the probes of the window."""
-        window, work = self.window, self.work
-        level, stderr = inference.lagrangian_level(window.origin, window.level_sums, window.count)
+        work, (level, stderr) = self.work, self.window.level
+        other_level, other_stderr = self.other.level
+        # What noise cannot explain of the windows' disagreement is left of the start, or of b⁴.
+        disagreement = abs(level - other_level) - 3 * math.hypot(stderr, other_stderr)
+        if disagreement > 0:
+            stderr = math.hypot(stderr, disagreement / 3)
         if self.cov is not None and self.config.hessian:
             # Each iterate lies above the minimum by a random ½ eᵀB e, and x is just one of them.
             curvature = np.abs(work.view("B_bar")[0].diagonal())

@@ -53,7 +53,7 @@ class Window:
     Attributes:
         length, count: its iterations, and those of them that were not set aside.
         shortened: how many of its steps `max_step` cut short.
-        level_sums: those of s, y, s², s y and y², for s = b² and y the Lagrangian less `origin`.
+        level: the Lagrangian at radius zero, and its standard error.
     """
 
     length: int
@@ -62,8 +62,7 @@ class Window:
     x: Floats
     c: Floats
     residual: Floats
-    origin: float
-    level_sums: list[float]
+    level: tuple[float, float]
 
     @classmethod
     def of(cls, work: Workspace, index: int) -> Window:
@@ -81,21 +80,20 @@ class Window:
             x=field("x_sum") / max(count, 1),
             c=field("c_sum") / max(count, 1),
             residual=field("residual_sum") / max(count, 1),
-            origin=float(field("level_origin")),
-            level_sums=field("level_sums").tolist(),
+            level=_level(work, index),
         )
 
 
 def recent_level(work: Workspace) -> float:
     """The Lagrangian at radius zero, from the fuller window of a workspace with one lane."""
-    counts = work.view("outer_count")[0].tolist()
-    index = counts.index(max(counts))
-    origin, sums = work.view("level_origin")[0, index], work.view("level_sums")[0, index]
-    return lagrangian_level(float(origin), sums.tolist(), counts[index])[0]
+    counts = work.view("outer_count")[0]
+    return _level(work, int(counts[1] > counts[0]))[0]
 
 
-def lagrangian_level(origin: float, sums: list[float], count: float) -> tuple[float, float]:
-    """The Lagrangian at radius zero, and its standard error: the intercept of y on s = b²."""
+def _level(work: Workspace, window: int) -> tuple[float, float]:
+    """The intercept of the regression that `windows.record_level` prepares, and its error."""
+    count, origin = (work.view(name).item(0, window) for name in ("outer_count", "level_origin"))
+    sums = work.view("level_sums")[0, window].tolist()
     if count < 3:
         return math.nan, math.inf
     s, y, ss, sy, yy = (total / count for total in sums)

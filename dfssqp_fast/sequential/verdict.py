@@ -93,8 +93,8 @@ def _singular_jacobian(run: Evidence) -> Verdict | None:
 
 def _infeasible(run: Evidence) -> Verdict:
     return Status.INFEASIBLE, (
-        f"The constraints seem infeasible: their violation stays at {run.maxcv:.3g}. Check them "
-        "for contradictions, or start elsewhere."
+        f"The constraints' violation stays at {run.maxcv:.3g}: they are infeasible, or the run "
+        f"has lost its way. Check them for contradictions, start elsewhere, {_USE_DEFAULT}"
     )
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numba.core.runtime import _nrt_python, rtsys
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import dfssqp_fast
 from dfssqp_fast.kernel.workspace import Workspace
@@ -69,8 +70,8 @@ def test_the_cache_follows_callees_and_survives_damage(package):
     callee = package / "callee.py"
     callee.write_text(callee.read_text().replace("return 1", "return 2"))
     assert call(package) == (2, 0, True)
-    for index in package.glob("__pycache__/*.nbi"):
-        index.write_bytes(b"damaged")
+    for file in package.glob("__pycache__/*.nbc"):
+        file.write_bytes(b"damaged")
     assert call(package) == (2, 0, True)
 
 
@@ -78,3 +79,17 @@ def test_it_runs_where_no_cache_directory_can_be_made(package):
     blocked = package / "__pycache__"
     blocked.touch()  # A file in the directory's place stops even root.
     assert call(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (1, 0, True)
+
+
+def test_blas_gets_its_threads_back_when_the_last_run_leaves():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    work = Workspace(Config(), 30, 2)
+    with threadpool_limits(2, user_api="blas"):
+        before = threads()
+        with work.running:
+            with work.running:
+                assert threads() <= {1}
+            assert threads() <= {1}
+        assert threads() == before

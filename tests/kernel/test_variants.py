@@ -1,5 +1,6 @@
 """Every way of driving the kernel gives the same bits."""
 
+import copy
 import re
 from dataclasses import replace
 
@@ -77,6 +78,16 @@ def test_a_resumed_run_crosses_sample_streams_unchanged(ball):
     drive_from_python(second, ball.jitted, 20)
     run_compiled([second], ball.jitted, 40)
     assert_same_state(whole, second)
+
+
+def test_a_copy_of_an_engine_goes_its_own_way(ball):
+    original = ball.engine(200)
+    run_compiled([original], ball.jitted, 50)
+    duplicate = copy.deepcopy(original)
+    run_compiled([duplicate], ball.jitted, 200)
+    assert original.nit == 50
+    run_compiled([original], ball.jitted, 200)
+    assert_same_state(original, duplicate)
 
 
 def test_more_budget_gives_the_longer_run(ball):
