@@ -26,7 +26,7 @@ from proofs_checks.support.steps import steps
 RESULT = "Lemma 3.9"
 CONFIG = Config(stepsize_rule="ratio", tau0=10.0, nu0=10.0, kappa_grad_f=5.0, **BOUNDS)
 # The proof bounds the number of falls, not their times, and the last one has a long tail: about
-# one path in 200 has it after k = 10⁴.
+# one path in 100 has it after k = 10⁴.
 LATE_FALL_PROBABILITY = 0.02
 AT = np.union1d(np.arange(1, 100), log_spaced(100, 100_000, 61))
 

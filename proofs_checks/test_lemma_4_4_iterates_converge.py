@@ -33,7 +33,7 @@ def errors(trial, config, count):
 
 def test_the_iterates_converge_on_every_path(trial, verdicts):
     converging = errors(trial, confirmed(CONFIG, RESULT), 200)
-    biased = errors(trial, violating(replace(CONFIG, p3=0.0, iota3=2.0), RESULT), 16)
+    biased = errors(trial, violating(replace(CONFIG, p3=0.0, iota3=2.0), RESULT), 48)
     for name in converging:
         verdicts.claim(f"sup ‖{name}‖ halves", tail_shrinks(converging[name]))
         verdicts.control("constant b", tail_shrinks(biased[name]))

@@ -6,20 +6,24 @@ E‖∇̄L_k − ∇L_k‖² are O(β_k + b_k⁴). Lemma 3.7's α_k²/β_k² is 
 Hypotheses. Assumptions 3.1-3.4; 0 < p₂ < p₁ ≤ 1, r ≥ 2, and ζι₁ > ½ if p₁ = 1.
 
 Check. A regime for each term. The slope of each mean square must be at most that term's, and the
-control drops the term. No run is left out, so the stopping time is not needed. Where β leads, the
-iterates do better than the bound: their rate is α, by Theorem 4.8.
+control drops the term. Where β leads, the iterates do better than the bound: their rate is α, by
+Theorem 4.8.
 """
 
 import numpy as np
 import pytest
 
 from proofs_checks.support.configs import confirmed
-from proofs_checks.support.local_runs import AT, REGIMES, local_runs
+from proofs_checks.support.local_runs import REGIMES, local_runs, stopped
 from proofs_checks.support.problems import bowl
 from proofs_checks.support.runs import norms
-from proofs_checks.support.statistics import Decay, decays_at_least
+from proofs_checks.support.statistics import decays_at_least
 
 RESULT = "Lemma 4.6"
+
+
+def exponents(config):
+    return {"β": -config.p2, "b⁴": -4 * config.p3}
 
 
 def decays(trial, term):
@@ -27,17 +31,16 @@ def decays(trial, term):
     x, lam = trace["x_probed"], trace["lam_probed"]
     estimate = trace["g_bar"] + np.einsum("...j,...ji->...i", lam, trace["G_tilde"])
     return {
-        "(x, λ)": Decay(AT, norms(trace["z"] - problem.solution.z) ** 2),
-        "∇̄L": Decay(AT, norms(estimate - problem.lagrangian_gradient(x, lam)) ** 2),
+        "(x, λ)": stopped(norms(trace["z"] - problem.solution.z) ** 2, trace),
+        "∇̄L": stopped(norms(estimate - problem.lagrangian_gradient(x, lam)) ** 2, trace),
     }
 
 
 @pytest.mark.parametrize("term", REGIMES)
 def test_the_slower_term_sets_the_rate(term, trial, verdicts):
     config = confirmed(REGIMES[term], RESULT)
-    exponents = {"β": -config.p2, "b⁴": -4 * config.p3}
-    slower = exponents.pop(term)
-    (faster,) = exponents.values()
+    faster, slower = sorted(exponents(config).values())
+    assert slower == exponents(config)[term]
     assert faster < slower < -2 * (config.p1 - config.p2)
     for name, decay in decays(trial, term).items():
         verdicts.claim(f"{name} where {term} leads", decays_at_least(decay, slower))

@@ -12,25 +12,29 @@ bound, since its Hessian estimates have bias O(b² + b̃²): see Lemma 3.5.
 import pytest
 
 from proofs_checks.support.configs import confirmed
-from proofs_checks.support.local_runs import AT, REGIMES, local_runs
+from proofs_checks.support.local_runs import REGIMES, local_runs, stopped
 from proofs_checks.support.problems import bowl
 from proofs_checks.support.runs import norms
-from proofs_checks.support.statistics import Decay, decays_at_least
+from proofs_checks.support.statistics import decays_at_least
 
 RESULT = "Lemma 4.7"
+LEADERS = {"β": "β", "b⁴": "b² + b̃⁴/b²"}  # in each regime of Lemma 4.6
+
+
+def exponents(config):
+    return -config.p2, max(-2 * config.p3, 2 * config.p3 - 4 * config.p4)
 
 
 def decay(trial, term):
     """Of the Frobenius norm, in which G̃ − G* stands twice."""
     solution, trace = bowl().solution, local_runs(trial, term)
     B_error, G_error = norms(trace["B_tilde"] - solution.B), norms(trace["G_tilde"] - solution.G)
-    return Decay(AT, B_error**2 + 2 * G_error**2)
+    return stopped(B_error**2 + 2 * G_error**2, trace)
 
 
-@pytest.mark.parametrize(("term", "leader"), [("β", "β"), ("b⁴", "b² + b̃⁴/b²")])
-def test_the_slowest_term_sets_the_rate(term, leader, trial, verdicts):
-    config = confirmed(REGIMES[term], RESULT)
-    exponents = -config.p2, max(-2 * config.p3, 2 * config.p3 - 4 * config.p4)
+@pytest.mark.parametrize("term", REGIMES)
+def test_the_slowest_term_sets_the_rate(term, trial, verdicts):
+    faster, slower = sorted(exponents(confirmed(REGIMES[term], RESULT)))
     measured = decay(trial, term)
-    verdicts.claim(f"W̃ where {leader} leads", decays_at_least(measured, max(exponents)))
-    verdicts.control("bound without it", decays_at_least(measured, min(exponents)))
+    verdicts.claim(f"W̃ where {LEADERS[term]} leads", decays_at_least(measured, slower))
+    verdicts.control("bound without it", decays_at_least(measured, faster))

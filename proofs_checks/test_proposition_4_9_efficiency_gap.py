@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy import stats
 
 from dfssqp_ref import Config, DirectionLaw, Rademacher, UniformMagnitude
 from dfssqp_ref.inference import perturbed_covariance, sandwich, sigma_star, sigma_star_optimal
@@ -157,10 +156,6 @@ class MeasuredGap:
     differences: np.ndarray
     limit: float
     at_this_n: float
-
-    @property
-    def error(self):
-        return stats.sem(self.differences)
 
 
 def measured_gap(trial, d):

@@ -30,6 +30,7 @@ from proofs_checks.support.runs import BOUNDS
 from proofs_checks.support.statistics import tail_shrinks
 
 RESULT = "Theorem 3.11"
+STALLING = Setting(bowl(), Config(stepsize_rule="ratio", kappa_grad_f=5.0, **BOUNDS), count=48)
 
 
 def residual(grad_f, G, c, g_bar, G_tilde):
@@ -60,5 +61,5 @@ def test_the_residual_vanishes_under_the_literal_rule(trial, verdicts):
     verdicts.claim("KKT residual: literal rule", vanishes(trial, setting))
     violating(broken.config, RESULT)
     verdicts.control("Σα < ∞", vanishes(trial, broken))
-    as_printed = confirmed(Config(stepsize_rule="ratio", kappa_grad_f=5.0, **BOUNDS), RESULT)
-    verdicts.control("cold, ι₁ = 1: stalls", vanishes(trial, Setting(bowl(), as_printed, count=48)))
+    confirmed(STALLING.config, RESULT)
+    verdicts.control("cold, ι₁ = 1: stalls", vanishes(trial, STALLING))

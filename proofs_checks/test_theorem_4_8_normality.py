@@ -29,10 +29,9 @@ from proofs_checks.support.limit_runs import (
     final_state,
     harmonic,
 )
-from proofs_checks.support.local_runs import AT, REGIMES, local_runs
+from proofs_checks.support.local_runs import REGIMES, local_runs, stopped
 from proofs_checks.support.problems import HEAVY_BOWL, bowl
 from proofs_checks.support.statistics import (
-    Decay,
     covariance_is,
     decays_at_least,
     is_normal,
@@ -105,7 +104,7 @@ def test_the_limit_law_for_p1_equal_to_one(trial, verdicts):
 def rescaled_decay(trial):
     trace, solution = local_runs(trial, "β"), bowl().solution
     errors = (trace["x"] - solution.x) / np.sqrt(trace["stepsize"])[..., None]
-    return lambda direction: Decay(AT, (errors @ direction) ** 2)
+    return lambda direction: stopped((errors @ direction) ** 2, trace)
 
 
 def test_the_pinned_direction_has_no_variance(rescaled_decay, verdicts):

@@ -1,0 +1,200 @@
+"""The faults. One planted in both twins cannot be found by comparing them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Edit:
+    """Replace `right`, which must stand exactly once in the file, by `wrong`."""
+
+    path: str
+    right: str
+    wrong: str
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`suspect` is the part of a test file's name that is tried first. It only saves time."""
+
+    name: str
+    suspect: str
+    edits: tuple[Edit, ...]
+
+    @property
+    def twins(self) -> str:
+        packages = {edit.path.split("/")[0] for edit in self.edits}
+        return "both" if len(packages) == 2 else packages.pop().removeprefix("dfssqp_")
+
+
+def fault(name: str, suspect: str, *edits: Edit) -> Fault:
+    return Fault(name, suspect, edits)
+
+
+def ref(module: str, right: str, wrong: str) -> Edit:
+    return Edit(f"dfssqp_ref/{module}.py", right, wrong)
+
+
+def fast(module: str, right: str, wrong: str) -> Edit:
+    return Edit(f"dfssqp_fast/{module}.py", right, wrong)
+
+
+IN_THE_REFERENCE = (
+    fault(
+        "gradient over b, not 2b",
+        "lemma_3_5",
+        ref("estimates", "(F_plus - F_minus) / (2 * b)", "(F_plus - F_minus) / b"),
+    ),
+    fault(
+        "Hessian not symmetrised",
+        "lemma_3_5",
+        ref("estimates", "(unsymmetric + unsymmetric.T) / 2", "unsymmetric"),
+    ),
+    fault(
+        "τ's trial value with σ for 1 − σ",
+        "lemma_3_8",
+        ref("merit", "return (1 - sigma) * _norm(c)", "return sigma * _norm(c)"),
+    ),
+    fault(
+        "Ω* without the 2 off its diagonal",
+        "proposition_4_9",
+        ref("inference", "middle = C + C.T", "middle = C.copy()"),
+    ),
+    fault(
+        "least-squares multiplier of the wrong sign",
+        "theorem_3_11",
+        ref("newton", "lstsq(G.T, -g)", "lstsq(G.T, g)"),
+    ),
+    fault(
+        "one-sided quantile in the interval",
+        "proposition_4_10",
+        ref("inference", "inv_cdf(alpha / 2)", "inv_cdf(alpha)"),
+    ),
+)
+
+IN_THE_KERNEL = (
+    fault(
+        "Δ for Δ⁻¹",
+        "lemma_3_7",
+        fast("kernel/estimates", "= 1.0 / w.delta[i]", "= w.delta[i]"),
+    ),
+    fault(
+        "Hessian estimate doubled",
+        "lemma_4_5",
+        fast("kernel/estimates", "(0.5 / (w.b * w.b_tilde))", "(1.0 / (w.b * w.b_tilde))"),
+    ),
+    fault(
+        "Δ̃ has the signs of Δ",
+        "lemma_4_5",
+        fast("kernel/draws", "(w, w.delta_tilde, w.d)", "(w, w.delta_tilde, 0)"),
+    ),
+    fault(
+        "ω = ½ when p₁ = 1",
+        "proposition_4_10",
+        fast("sequential/inference", "np.divide(gain, 2 * gain - 1,", "np.divide(gain, 2 * gain,"),
+    ),
+    fault(
+        "δᴳ clamps to κ, not √κ",
+        "twins/test_equations",
+        fast("kernel/regularization", "= sqrt(w.jacobian_floor),", "= w.jacobian_floor,"),
+    ),
+    fault(
+        "Δq without its ½",
+        "twins/test_equations",
+        fast("kernel/stepsize", "0.5 * maximum(w.curvature, 0.0)", "maximum(w.curvature, 0.0)"),
+    ),
+)
+
+IN_BOTH = (
+    fault(
+        "the test of τ and ν flipped",
+        "lemma_3_8",
+        ref("merit", "previous if previous <= trial", "previous if previous >= trial"),
+        fast("kernel/stepsize", "(previous > trial)", "(previous < trial)"),
+    ),
+    fault(
+        "τ and ν fall without the factor 1 − ε",
+        "lemma_3_9",
+        ref("merit", "else (1 - epsilon) * trial", "else trial"),
+        fast("kernel/stepsize", "(1.0 - w.epsilon) * trial", "trial"),
+    ),
+    fault(
+        "Jacobian over b, not 2b",
+        "lemma_3_6",
+        ref("estimates", "(c_plus - c_minus) / (2 * b)", "(c_plus - c_minus) / b"),
+        fast("kernel/estimates", "w.c_probes[1, j]) * per_length", "w.c_probes[1, j]) / w.b"),
+    ),
+    fault(
+        "β and 1 − β swapped",
+        "lemma_3_6",
+        ref(
+            "estimates",
+            "(1 - weight) * previous + weight * new",
+            "weight * previous + (1 - weight) * new",
+        ),
+        fast(
+            "kernel/estimates",
+            "kept * average[i] + weight * estimate[i]",
+            "weight * average[i] + kept * estimate[i]",
+        ),
+    ),
+    fault(
+        "constraints' curvature left out of B̄",
+        "lemma_4_7",
+        ref("estimates", "sum(lam_j * H_j for", "sum(0 * H_j for"),
+        fast("kernel/estimates", " + dot(w.lam, w.vector, w.m)", ""),
+    ),
+    fault(
+        "multipliers take the full step",
+        "lemma_4_6",
+        ref("algorithm", "lam + taken * dlam", "lam + dlam"),
+        fast("kernel/stepsize", "w.lam[j] + taken * w.dlam[j]", "w.lam[j] + w.dlam[j]"),
+    ),
+    fault(
+        "ω = 1 when p₁ < 1",
+        "theorem_4_8",
+        ref("inference", "return 0.5", "return 1.0"),
+        fast("sequential/inference", "0.5 if config.p1 < 1", "1.0 if config.p1 < 1"),
+    ),
+    fault(
+        "plug-in without ∇̂cᵀλ",
+        "proposition_4_10",
+        ref("algorithm", "estimates.G_hat, state.lam)", "estimates.G_hat, 0 * state.lam)"),
+        fast(
+            "kernel/windows",
+            "(residual, w.lam[j], w.G_hat[j]",
+            "(residual, 0.0 * w.lam[j], w.G_hat[j]",
+        ),
+    ),
+    fault(
+        "ζ with τ on the wrong Lipschitz constant",
+        "theorem_4_8",
+        ref("stepsize", "tau * kappa_grad_f + kappa_grad_c", "kappa_grad_f + tau * kappa_grad_c"),
+        fast(
+            "kernel/stepsize",
+            "w.tau * w.kappa_grad_f + w.kappa_grad_c",
+            "w.kappa_grad_f + w.tau * w.kappa_grad_c",
+        ),
+    ),
+    fault(
+        "τ's denominator ignores negative curvature",
+        "lemma_3_8",
+        ref("merit", "float(c @ lam_next) + max(-_curvature(dx, B), 0)", "float(c @ lam_next)"),
+        fast("kernel/newton", "priced_violation + maximum(-w.curvature, 0.0)", "priced_violation"),
+    ),
+    fault(
+        "ν's trial value over ‖Δx‖, not its square",
+        "lemma_3_9",
+        ref("merit", "reduction / squared_length", "reduction / math.sqrt(squared_length)"),
+        fast(
+            "kernel/stepsize", "w.reduction / length_squared", "w.reduction / sqrt(length_squared)"
+        ),
+    ),
+    fault(
+        "the adaptivity gap below ζα, not above",
+        "ref/test_equations",
+        ref("stepsize", "lower + u * (upper - lower)", "lower - u * (upper - lower)"),
+        fast("kernel/stepsize", "w.alpha + w.u * w.gap", "w.alpha - w.u * w.gap"),
+    ),
+)
+
+FAULTS = IN_THE_REFERENCE + IN_THE_KERNEL + IN_BOTH
