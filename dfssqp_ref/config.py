@@ -81,7 +81,13 @@ class Config:
     @classmethod
     def paper(cls, hessian: bool = True, *, derivative_free: bool = True) -> Config:
         """The settings that reproduce the paper's Table 1, start-up guards included."""
-        return cls(hessian=hessian, derivative_free=derivative_free, start_index=100, max_step=0.1)
+        return cls(
+            hessian=hessian,
+            derivative_free=derivative_free,
+            hessian_averaging="uniform",
+            start_index=100,
+            max_step=0.1,
+        )
 
     @property
     def extensions(self) -> tuple[str, ...]:
