@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 from scipy import stats
 
 from proofs_checks import test_lemma_3_5_bias as bias
@@ -34,6 +35,8 @@ def label(axes: Axes, title: str, x: str, y: str) -> None:
     axes.set(xlabel=x, ylabel=y)
     axes.set_title(title, fontsize=10)
     axes.tick_params(which="both", labelsize=8)
+    if axes.get_xscale() == "log":
+        axes.xaxis.set_minor_formatter(NullFormatter())
     axes.legend(fontsize=7.5)
 
 
@@ -48,7 +51,7 @@ def draw_decay(axes: Axes, decay: Decay, slope: float, name: str) -> None:
 
 
 def draw_biases(first_order: Axes, second_order: Axes, trial: Trial) -> None:
-    radii = np.geomspace(1e-3, 1e-1, 7)
+    radii = np.geomspace(1e-1, 1e-3, 7)
     for name, values in bias.first_order_biases(trial, radii).items():
         points_and_slope(first_order, radii, values, 2, name)
     label(first_order, "Lemma 3.5: gradient and Jacobian", "b", "‖bias‖")
@@ -73,6 +76,7 @@ def rates(trial: Trial) -> Figure:
     for term, regime in averages.REGIMES.items():
         slope = averages.exponents(regime.config)[term]
         draw_decay(third, averages.decays(trial, term)["ḡ"], slope, f"{term} leads")
+    third.set_xticks([3_000, 10_000, 30_000], ["3,000", "10,000", "30,000"])
     label(third, "Lemma 3.7: averaged gradient", "k", "mean square error")
     draw_global_convergence(fourth, trial)
     for term, config in local_runs.REGIMES.items():
@@ -83,6 +87,7 @@ def rates(trial: Trial) -> Figure:
         draw_decay(
             sixth, hessian.decay(trial, term), max(hessian.exponents(config)), f"{leader} leads"
         )
+    fifth.set_ylim(bottom=fifth.get_ylim()[0] / 5)  # room for the legend
     label(fifth, "Lemma 4.6: local rates", "k", "mean square error")
     label(sixth, "Lemma 4.7: Newton matrix", "k", "mean square error")
     return figure

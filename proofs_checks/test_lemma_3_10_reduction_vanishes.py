@@ -18,12 +18,11 @@ from dfssqp_ref.newton import newton_direction
 from proofs_checks.support.configs import confirmed, violating
 from proofs_checks.support.far_starts import (
     CONVERGING,
-    SHRINKAGE,
     SUMMABLE_STEPS,
     at_each_snapshot,
     far_runs,
 )
-from proofs_checks.support.statistics import tail_shrinks
+from proofs_checks.support.statistics import tail_forgets_start
 
 RESULT = "Lemma 3.10"
 
@@ -37,8 +36,8 @@ def comparisons(trace):
     reduction = at_each_snapshot(model_reduction, trace, "dx", "tau", "g_bar", "B_tilde", "c")
     step = at_each_snapshot(exact_step_and_infeasibility, trace, "B_tilde", "G", "grad_f", "c")
     return {
-        "Δq": tail_shrinks(abs(reduction), SHRINKAGE),
-        "‖Δx‖ + ‖c‖": tail_shrinks(step, SHRINKAGE),
+        "Δq": tail_forgets_start(abs(reduction)),
+        "‖Δx‖ + ‖c‖": tail_forgets_start(step),
     }
 
 

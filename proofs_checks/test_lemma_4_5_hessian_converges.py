@@ -15,7 +15,7 @@ from dataclasses import replace
 import pytest
 
 from dfssqp_ref import Config, UniformMagnitude
-from proofs_checks.support.configs import confirmed
+from proofs_checks.support.configs import confirmed, violating
 from proofs_checks.support.problems import bowl
 from proofs_checks.support.runs import BOUNDS, Runs, log_spaced, norms, warm_start
 from proofs_checks.support.statistics import on_every_path, tail_shrinks
@@ -58,3 +58,14 @@ def test_the_hessian_converges_on_every_path(averaging, trial, verdicts):
     verdicts.claim(f"δᴮ rests, {averaging}", rests(trace))
     too_high = replace(config, hessian_bounds=(4.0, 20.0))
     verdicts.control("floor above the curvature", rests(paths(trial, too_high, 8)))
+
+
+def test_the_condition_on_p4_is_not_needed(trial, verdicts):
+    """The bias is O(b + b̃), so any b̃ → 0 serves: see spec/findings.md."""
+
+    def shrinks(config, count):
+        trace = paths(trial, violating(config, RESULT), count)
+        return tail_shrinks(norms(trace["B_bar"] - bowl().solution.B))
+
+    verdicts.claim("it halves with p₄ < p₃/2 too", shrinks(replace(CONFIG, p3=0.6, p4=0.2), 104))
+    verdicts.control("constant b̃", shrinks(replace(CONFIG, p4=0.0, iota4=3.0), 32))

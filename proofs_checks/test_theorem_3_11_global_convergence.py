@@ -19,7 +19,6 @@ from dfssqp_ref.newton import kkt_residual, least_squares_multiplier
 from proofs_checks.support.configs import confirmed, violating
 from proofs_checks.support.far_starts import (
     CONVERGING,
-    SHRINKAGE,
     SUMMABLE_STEPS,
     Setting,
     at_each_snapshot,
@@ -27,7 +26,7 @@ from proofs_checks.support.far_starts import (
 )
 from proofs_checks.support.problems import bowl
 from proofs_checks.support.runs import BOUNDS
-from proofs_checks.support.statistics import tail_shrinks
+from proofs_checks.support.statistics import tail_forgets_start
 
 RESULT = "Theorem 3.11"
 STALLING = Setting(bowl(), Config(stepsize_rule="ratio", kappa_grad_f=5.0, **BOUNDS), count=48)
@@ -43,14 +42,14 @@ def residuals(trial, setting):
 
 
 def vanishes(trial, setting):
-    return tail_shrinks(residuals(trial, setting), SHRINKAGE)
+    return tail_forgets_start(residuals(trial, setting))
 
 
 def test_the_residual_vanishes_under_the_plain_rule(trial, verdicts):
     setting = CONVERGING["plain rule"]
     confirmed(setting.config, RESULT)
     verdicts.claim("KKT residual: plain rule", vanishes(trial, setting))
-    no_averaging = violating(replace(setting.config, p2=0.0), RESULT)
+    no_averaging = violating(replace(setting.config, p2=0.0, iota2=1.0), RESULT)
     verdicts.control("β = 1", vanishes(trial, replace(setting, config=no_averaging, count=32)))
 
 

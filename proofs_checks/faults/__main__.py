@@ -34,14 +34,15 @@ def copy_tree(tree: Path) -> None:
         shutil.copy(ROOT / name, tree)
 
 
-def require_applicable(fault: Fault, tree: Path) -> None:
-    for edit in fault.edits:
-        count = (tree / edit.path).read_text(encoding="utf-8").count(edit.right)
-        if count != 1:
-            raise InconclusiveError(
-                f"'{fault.name}': {edit.right!r} stands {count} times in {edit.path}, not once; "
-                "bring proofs_checks/faults/catalogue.py up to date"
-            )
+def require_applicable(faults: list[Fault], tree: Path) -> None:
+    stale = [
+        f"{fault.name}: {edit.right!r} stands {count} times in {edit.path}, not once"
+        for fault in faults
+        for edit in fault.edits
+        if (count := (tree / edit.path).read_text(encoding="utf-8").count(edit.right)) != 1
+    ]
+    if stale:
+        raise InconclusiveError("\n".join([*stale, "Update proofs_checks/faults/catalogue.py."]))
 
 
 @contextmanager
@@ -98,8 +99,7 @@ def require_passing(tests: set[str], tree: Path, seed: int) -> None:
 
 def count_survivors(faults: list[Fault], tree: Path, seed: int) -> int:
     copy_tree(tree)
-    for fault in faults:
-        require_applicable(fault, tree)
+    require_applicable(faults, tree)
     catchers = []
     for fault in faults:
         catchers.append(catcher(fault, tree, seed))

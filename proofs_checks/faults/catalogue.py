@@ -80,7 +80,7 @@ IN_THE_KERNEL = (
     fault(
         "Hessian estimate doubled",
         "lemma_4_5",
-        fast("kernel/estimates", "(0.5 / (w.b * w.b_tilde))", "(1.0 / (w.b * w.b_tilde))"),
+        fast("kernel/estimates", "0.5 / (w.b * w.b_tilde)", "1.0 / (w.b * w.b_tilde)"),
     ),
     fault(
         "Δ̃ has the signs of Δ",
@@ -90,7 +90,7 @@ IN_THE_KERNEL = (
     fault(
         "ω = ½ when p₁ = 1",
         "proposition_4_10",
-        fast("sequential/inference", "np.divide(gain, 2 * gain - 1,", "np.divide(gain, 2 * gain,"),
+        fast("sequential/inference", "2 * gain - 1", "2 * gain"),
     ),
     fault(
         "δᴳ clamps to κ, not √κ",

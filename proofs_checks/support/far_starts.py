@@ -21,8 +21,6 @@ from proofs_checks.support.trial import Trial
 
 AT = log_spaced(1, 100_000, 48)
 FIELDS = ("g_bar", "G_tilde", "B_tilde", "tau", "nu")
-# Halving would be too easy from so far away: the tail must be below this share of the peak.
-SHRINKAGE = 0.02
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Setting:
     count: int = 104
 
 
-_PLAIN = Config(p1=0.85, p2=0.65, iota1=2.0, **BOUNDS)
+_PLAIN = Config(p1=0.76, p2=0.51, iota1=0.6, iota2=0.7, **BOUNDS)
 # ι₁ is near 1/ζ for the ζ at which these runs settle, and ι₂ < 1 keeps the warm start.
 _LITERAL = Config(
     p1=0.76,

@@ -82,15 +82,26 @@ def on_every_path(
     )
 
 
-def tail_shrinks(errors: Array, factor: float = 0.5) -> Comparison:
+def tail_shrinks(errors: Array) -> Comparison:
     """Convergence to zero, path by path.
 
-    The supremum of each path's error over the last sixth of the snapshots must be below `factor`
-    times its supremum over all of them. The snapshots are spaced evenly in log n.
+    The supremum of each path's error over the last sixth of the snapshots must be less than half
+    its supremum over all of them. The snapshots are spaced evenly in log n.
     """
-    last_sixth = errors[:, -(errors.shape[1] // 6) :]
-    shrinkage = last_sixth.max(axis=1) / errors.max(axis=1)
-    return on_every_path(shrinkage < factor, f" (worst × {shrinkage.max():.2g})")
+    return _tail_is_below(errors / errors.max(axis=1, keepdims=True), 0.5)
+
+
+def tail_forgets_start(errors: Array) -> Comparison:
+    """`tail_shrinks` for far starts: the tail must be below a fiftieth of the first error.
+
+    Halving would be too easy from so far away, and easier still for a path that first flew off.
+    """
+    return _tail_is_below(errors / errors[:, :1], 0.02)
+
+
+def _tail_is_below(shares: Array, bound: float) -> Comparison:
+    supremum = shares[:, -(shares.shape[1] // 6) :].max(axis=1)
+    return on_every_path(supremum < bound, f" (worst × {supremum.max():.2g})")
 
 
 def covers(covered: NDArray[np.bool_], nominal: float, variance_ratios: Array) -> Comparison:
