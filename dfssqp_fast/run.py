@@ -64,7 +64,7 @@ class Run:
             batch = self.engine.propose()
             variables = self.setup.variables
             points = variables.expand(batch.points) if variables.any_fixed else batch.points
-            points = np.require(points, np.float64, "CW")  # as the compiled loops expect
+            points = np.require(points, np.float64, ["C", "W"])  # as the compiled loops expect
             self.pending = Pending.fresh(points, batch.stream, batch.draws)
         return self.pending
 

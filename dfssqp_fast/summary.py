@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 WIDTH = 78
 MOST_ROWS = 200
+EXACT = 1e-8
+"""An estimate with a smaller relative error, as one on a bound has, is shown as a plain number."""
 
 Row = list[str]
 Entry = tuple[str, float, float, Floats, str]
@@ -121,9 +123,16 @@ def _rows(entries: list[Entry]) -> list[Row]:
     needed = [-_last_digit(stderr) for _, _, stderr, _, _ in entries if 1e-5 <= stderr < math.inf]
     decimals = max([4, *needed])
     return [
-        [name, *(_number(each, stderr, decimals) for each in (estimate, stderr, *ends)), note]
+        [name, *_cells(estimate, stderr, ends, decimals), note]
         for name, estimate, stderr, ends, note in entries
     ]
+
+
+def _cells(estimate: float, stderr: float, ends: Floats, decimals: int) -> list[str]:
+    if not (stderr <= EXACT * abs(estimate) or (estimate == 0 and stderr <= EXACT)):
+        return [_number(each, stderr, decimals) for each in (estimate, stderr, *ends)]
+    value, low, high = (f"{each + 0.0:.7g}" for each in (estimate, *ends))
+    return [value, f"{stderr:.2g}", low, high]
 
 
 def _last_digit(stderr: float) -> int:

@@ -22,8 +22,8 @@ REMEMBERED_POINTS = 512
 REMEMBERED_NUMBERS = 2**17
 REPEATED_CALLS = (1, 40, 400)
 """The calls that are made twice. Noise that vanishes at the start shows at the later ones."""
-SMALLEST_COMPILED_BATCH = 16
-"""Entering a compiled loop costs as much as this many calls from Python."""
+SMALLEST_COMPILED_BATCH = 6
+"""Fewer points, such as the five of one of the paper's iterations, are evaluated from Python."""
 ORDERED_ENTRIES = 2**13
 """The largest matrix that the paper's compiled loop multiplies by itself."""
 

@@ -1,6 +1,6 @@
 """Calling the user's jitted functions from compiled loops that are cached on disk.
 
-A loop takes the function as a `FunctionType`, that is, by address. It is therefore compiled once
+A loop takes the function by its address, in a `handle`. It is therefore compiled once
 for each signature, and a new function of a known signature compiles nothing of ours.
 """
 
@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
+from numba.experimental import structref
 
 from dfssqp_fast.door.constraint_forms import Block, FunctionBlock, LinearBlock
 from dfssqp_fast.door.functions import Function
@@ -21,8 +22,8 @@ from dfssqp_fast.engine import Floats
 from dfssqp_fast.kernel.jit import compiled
 
 POINT = types.float64[::1]
-POINTS = types.float64[:, ::1]
 NUMBERS = (types.Float, types.Integer, types.Boolean)
+REMEMBERED_FUNCTIONS = 64
 
 _jit: Callable[[Function], Function] = numba.njit
 
@@ -32,10 +33,14 @@ CompiledRows = Callable[[Floats], Floats]
 def function_type(function: Any, leading: tuple[Any, ...], args: tuple[Any, ...] = ()) -> Any:
     """The type of `function(*leading, *args)`; None if only Python can make that call."""
     try:
-        wanted = (*leading, *map(numba.typeof, args))
-        signature = numba.typeof(function).get_call_type(function.typingctx, wanted, {})
+        return _resolve(function, (*leading, *map(numba.typeof, args)))
     except (NumbaError, TypeError, ValueError):
         return None
+
+
+@functools.lru_cache(maxsize=REMEMBERED_FUNCTIONS)
+def _resolve(function: Any, wanted: tuple[Any, ...]) -> Any:
+    signature = numba.typeof(function).get_call_type(function.typingctx, wanted, {})
     if signature is None or len(signature.args) != len(wanted):  # defaults were filled in
         return None
     if function.get_compile_result(signature).objectmode:
@@ -43,16 +48,33 @@ def function_type(function: Any, leading: tuple[Any, ...], args: tuple[Any, ...]
     return types.FunctionType(signature)
 
 
-def entry_point(loop: Any, *argument_types: Any) -> Callable[..., Any]:
-    """`loop` for exactly these types. Calling `loop` itself would compile it for each function."""
-    entry: Callable[..., Any] = loop.compile(argument_types)
-    return entry
+@structref.register
+class _HandleType(types.StructRef):  # type: ignore[misc]
+    """Holds a function's addresses, which numba would look up anew at each call, for 150 µs."""
+
+
+structref.define_boxing(_HandleType, structref.StructRefProxy)
 
 
 @compiled
-def _fill_rows(fun: Any, points: Floats, args: tuple[Any, ...], values: Floats) -> int:
+def _hold(handle_type: Any, function: Any) -> Any:
+    held = structref.new(handle_type)
+    held.call = function
+    return held
+
+
+@functools.lru_cache(maxsize=REMEMBERED_FUNCTIONS)
+def handle(function: Any, its_type: Any) -> Any:
+    """What a loop takes for `function`, and calls as `.call`. The caller keeps `function` alive."""
+    handle_type = _HandleType([("call", its_type)])
+    # Calling `_hold` itself would type the function by its identity, and compile for each.
+    return _hold.compile((types.TypeRef(handle_type), its_type))(handle_type, function)  # type: ignore[attr-defined]
+
+
+@compiled
+def _fill_rows(held: Any, points: Floats, args: tuple[Any, ...], values: Floats) -> int:
     """Returns the number of points done, which falls short where `fun` changes its length."""
-    x = np.empty(points.shape[1])
+    fun, x = held.call, np.empty(points.shape[1])
     for i in range(len(points)):
         for j in range(x.size):
             x[j] = points[i, j]
@@ -79,11 +101,11 @@ def compile_rows(block: FunctionBlock) -> CompiledRows | None:
     fun = _rows_type(block)
     if fun is None:
         return None
-    fill = entry_point(_fill_rows, fun, POINTS, numba.typeof(block.args), POINTS)
+    held = handle(block.fun, fun)
 
     def rows_at(points: Floats) -> Floats:
         values = np.empty((len(points), block.lower.size))
-        for i in range(fill(block.fun, points, block.args, values), len(points)):
+        for i in range(_fill_rows(held, points, block.args, values), len(points)):
             values[i] = block.value(points[i])  # which says what was wrong
         return values
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,6 +33,9 @@ Limits = tuple[float | None, float | None, float | None]
 
 LEAST_DEFAULT_EVALUATIONS = 20_000
 DEFAULT_EVALUATIONS_PER_VARIABLE = 2_000
+
+_RUNNABLE: deque[str] = deque(maxlen=8)
+"""The check takes as long as thousands of compiled iterations, so its latest passes are kept."""
 
 
 def make_budget(
@@ -70,7 +74,9 @@ def read_config(config: object) -> Config | None:
         return None
     if not isinstance(config, Config):
         raise InputError(f"config must be a dfssqp_ref.Config or None, not {show(config)}.")
-    dfssqp_ref.require_runnable(config)
+    if repr(config) not in _RUNNABLE:
+        dfssqp_ref.require_runnable(config)
+        _RUNNABLE.extend([repr(config)] if config.probes is None else [])
     if not config.derivative_free:
         raise InputError(
             "derivative_free=False is the paper's baseline, and needs sampled derivatives, which "

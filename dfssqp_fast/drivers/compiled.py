@@ -6,20 +6,19 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 
+from dfssqp_fast.door import Setup
 from dfssqp_fast.door.functions import Objective, Sample
-from dfssqp_fast.door.loops import NUMBERS, POINT, POINTS, entry_point, function_type
+from dfssqp_fast.door.loops import NUMBERS, POINT, function_type, handle
 from dfssqp_fast.drivers.pending import Pace, Pending
 from dfssqp_fast.drivers.streams import SEED_LIMIT, sample_generator
 from dfssqp_fast.engine import Floats, Ints, Mask
 from dfssqp_fast.kernel.jit import compiled
+from dfssqp_fast.kernel.transfer import borrow, describe
 
 GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
-INDICES = types.int64[::1]
-_WORK = types.Tuple((POINTS, INDICES, POINT, types.boolean[::1]))
 
 Work = tuple[Floats, Ints, Floats, Mask]
 """A batch's points, the indices to evaluate, and its `values` and `known`, filled as we go."""
@@ -32,9 +31,9 @@ def _copy_point(points: Floats, i: int, x: Floats) -> None:
 
 
 @compiled
-def _evaluate(fun: Any, args: tuple[Any, ...], work: Work) -> None:
+def _evaluate(held: Any, args: tuple[Any, ...], work: Work) -> None:
     points, indices, values, known = work
-    x = np.empty(points.shape[1])
+    fun, x = held.call, np.empty(points.shape[1])
     for i in indices:
         _copy_point(points, i, x)
         values[i] = fun(x, *args)
@@ -42,9 +41,9 @@ def _evaluate(fun: Any, args: tuple[Any, ...], work: Work) -> None:
 
 
 @compiled
-def _evaluate_on_seeds(fun: Any, args: tuple[Any, ...], work: Work, seeds: Ints) -> None:
+def _evaluate_on_seeds(held: Any, args: tuple[Any, ...], work: Work, seeds: Ints) -> None:
     points, indices, values, known = work
-    x = np.empty(points.shape[1])
+    fun, x = held.call, np.empty(points.shape[1])
     for place, i in enumerate(indices):
         _copy_point(points, i, x)
         values[i] = fun(x, seeds[place], *args)
@@ -53,11 +52,14 @@ def _evaluate_on_seeds(fun: Any, args: tuple[Any, ...], work: Work, seeds: Ints)
 
 @compiled
 def _evaluate_on_draws(
-    fun: Any, args: tuple[Any, ...], work: Work, sample: Any, rng: Any, draws: Ints
+    held: Any, args: tuple[Any, ...], work: Work, held_sample: Any, generator: Ints, draws: Ints
 ) -> None:
     """`draws` rise, and count from the generator's next sample."""
     points, indices, values, known = work
-    x = np.empty(points.shape[1])
+    fun, x = held.call, np.empty(points.shape[1])
+    sample, rng = held_sample.call, borrow(generator, 0)
+    if indices.size == 0:
+        return
     xi, number = sample(rng), 0
     for place, i in enumerate(indices):
         while number < draws[place]:
@@ -81,33 +83,25 @@ def call_types(objective: Objective, sample: Sample) -> tuple[Any, Any] | None:
     )
 
 
-def compiled_loop(objective: Objective, sample: Sample) -> Callable[..., None] | None:
-    """The loop for these jitted functions, if they can have one."""
-    found = call_types(objective, sample)
-    if found is None:
-        return None
-    fun, draw = found
-    leading = fun, numba.typeof(objective.args), _WORK
-    if sample is None:
-        return entry_point(_evaluate, *leading)
-    if draw is None:
-        return entry_point(_evaluate_on_seeds, *leading, INDICES)
-    return entry_point(_evaluate_on_draws, *leading, draw, GENERATOR, INDICES)
-
-
 class CompiledEvaluator:
-    """Drives a `compiled_loop` in slices, since compiled code does not notice Ctrl-C."""
+    """Drives a compiled loop in slices, since compiled code does not notice Ctrl-C."""
 
-    def __init__(
-        self, loop: Callable[..., None], objective: Objective, sample: Sample, seed: int, run: int
-    ) -> None:
-        self._loop = loop
+    def __init__(self, objective: Objective, setup: Setup, found: tuple[Any, Any]) -> None:
+        """`found` is from `call_types`."""
         self._objective = objective
-        self._sample = sample
-        self._key = seed, run
+        self._sample = setup.sample
+        self._fun_handle = handle(objective.fun, found[0])
+        self._sample_handle = None if found[1] is None else handle(setup.sample, found[1])
+        self._key = setup.seed, setup.task.run
         self._stream: int | None = None
         self._next_draw = 0
         self._pace = Pace()
+
+    def warm_up(self, d: int) -> None:
+        """Compile or load the loop, by running it on no point."""
+        none = np.empty(0, np.int64)
+        work = np.empty((0, d)), none, np.empty(0), np.empty(0, np.bool_)
+        self._run(work, none, sample_generator(*self._key, 0))
 
     def fill(self, pending: Pending, pause: Callable[[], None]) -> None:
         todo = pending.in_order_of_draws()
@@ -117,27 +111,34 @@ class CompiledEvaluator:
             if callable(self._sample):  # a sample does not outlive its slice
                 size = int(draws.searchsorted(draws[size - 1], side="right"))
             work = pending.points, todo[:size], pending.values, pending.known
-            drawing = self._drawing(pending.stream, draws[:size])
             started = perf_counter()
-            self._loop(self._objective.fun, self._objective.args, work, *drawing)
+            self._run(work, *self._place(pending.stream, draws[:size]))
             self._pace.observe(size, perf_counter() - started)
             todo, draws = todo[size:], draws[size:]
             if len(todo) == 0:
                 return
             pause()
 
-    def _drawing(self, stream: int, draws: Ints) -> tuple[Any, ...]:
-        """The loop's last arguments, which give it the samples numbered `draws`."""
+    def _place(self, stream: int, draws: Ints) -> tuple[Ints, Any]:
+        """`draws` as counted from a generator's next sample, and that generator."""
         if self._sample is None:
-            return ()
+            return draws, None
         if stream != self._stream or draws[0] < self._next_draw:
             self._generator = sample_generator(*self._key, stream)
             self._stream, self._next_draw = stream, 0
         ahead = draws - self._next_draw
         self._next_draw = int(draws[-1]) + 1
-        if isinstance(self._sample, str):
-            return (self._generator.integers(SEED_LIMIT, size=ahead[-1] + 1)[ahead],)
-        return self._sample, self._generator, ahead
+        return ahead, self._generator
+
+    def _run(self, work: Work, ahead: Ints, generator: Any) -> None:
+        leading = self._fun_handle, self._objective.args, work
+        if self._sample is None:
+            _evaluate(*leading)
+        elif self._sample_handle is None:
+            seeds = generator.integers(SEED_LIMIT, size=ahead.max(initial=0) + 1)
+            _evaluate_on_seeds(*leading, seeds[ahead])
+        else:
+            _evaluate_on_draws(*leading, self._sample_handle, describe([generator]), ahead)
 
     def close(self) -> None:
         """Nothing was started."""

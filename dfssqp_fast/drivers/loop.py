@@ -17,6 +17,7 @@ from dfssqp_fast.run import Run, engine_class
 from dfssqp_fast.watchers import Watchers
 
 if TYPE_CHECKING:
+    from dfssqp_fast.drivers.compiled import CompiledEvaluator
     from dfssqp_fast.drivers.whole_loop import WholeLoop
 
 
@@ -28,7 +29,9 @@ def all_jitted(objective: Objective, sample: Sample) -> bool:
 def warm_up(setup: Setup, objective: Objective) -> None:
     """Load the engine and compile the user's functions, once for all the processes to be forked."""
     engine_class(setup)
-    _compiled_evaluator(setup, objective)
+    evaluator = _compiled_evaluator(setup, objective)
+    if evaluator is not None:
+        evaluator.warm_up(setup.variables.start.size)
 
 
 def whole_loop(setup: Setup, objective: Objective) -> WholeLoop | None:
@@ -102,11 +105,11 @@ def _evaluator(run: Run, objective: Objective, workers: Workers, guard: Interrup
     return _compiled_evaluator(setup, objective) or SerialEvaluator(objective, run.sampler, guard)
 
 
-def _compiled_evaluator(setup: Setup, objective: Objective) -> Evaluator | None:
+def _compiled_evaluator(setup: Setup, objective: Objective) -> CompiledEvaluator | None:
     # The paper's batches of four points are cheaper to evaluate from Python.
     if setup.sequential or not all_jitted(objective, setup.sample):
         return None
-    from dfssqp_fast.drivers.compiled import CompiledEvaluator, compiled_loop
+    from dfssqp_fast.drivers.compiled import CompiledEvaluator, call_types
 
-    loop = compiled_loop(objective, setup.sample)
-    return loop and CompiledEvaluator(loop, objective, setup.sample, setup.seed, setup.task.run)
+    found = call_types(objective, setup.sample)
+    return found and CompiledEvaluator(objective, setup, found)
