@@ -1,25 +1,28 @@
 """Exact derivatives of the paper's eight problems, and the noise that its baselines add to them.
 
 Each objective and constraint there is a quadratic plus cubes of single variables. Reading the
-coefficients off the functions lets one compiled routine serve all eight.
+coefficients off the functions lets one routine serve all eight.
 """
 
 from __future__ import annotations
 
 import functools
 import math
+import zlib
 from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
+from dfssqp_fast import problems
 from dfssqp_fast.engine import Floats
-from dfssqp_fast.kernel.jit import compiled
 from dfssqp_fast.problems import Problem
 from dfssqp_fast.problems.noise import Compiled, specialise
 from dfssqp_fast.sequential.simulation import Derivatives
 
+# Placeholders, which `specialise` replaces.
 ZEROS: tuple[float, ...] = ()
+CONSTANT = LINEAR = QUADRATIC = CUBES = np.empty(0)
 
 
 class Cubics(NamedTuple):
@@ -59,7 +62,7 @@ def sampled_derivatives(problem: Problem, hessian: bool) -> Derivatives:
     """∇F ~ N(∇f, σ²(I + 11ᵀ)) and [∇²F]ᵢⱼ ~ N([∇²f]ᵢⱼ, σ²), with exact constraint derivatives."""
     d = problem.x0.size
     count = d + 1 + (d * (d + 1) // 2 if hessian else 0)
-    return Derivatives(_fill, _normals(count), (math.sqrt(problem.sigma2), *read_cubics(problem)))
+    return Derivatives(_filler(problem.name), _normals(count), (math.sqrt(problem.sigma2),))
 
 
 def _draw_normals(rng: np.random.Generator) -> tuple[float, ...]:
@@ -74,7 +77,15 @@ def _normals(count: int) -> Compiled:
     return specialise(_draw_normals, f"normals_{count}", ZEROS=(0.0,) * count)
 
 
-@compiled
+@functools.cache
+def _filler(name: str) -> Compiled:
+    """`_fill` with the coefficients as constants, so that its loops unroll."""
+    cubics = read_cubics(problems.get(name))
+    digest = zlib.crc32(b"".join(array.tobytes() for array in cubics))
+    constants = {field.upper(): array for field, array in cubics._asdict().items()}
+    return specialise(_fill, f"fill_{name}_{digest:08x}", **constants)
+
+
 def _fill(
     x: Floats,
     lam: Floats,
@@ -84,32 +95,30 @@ def _fill(
     G: Floats,
     H: Floats,
     sigma: float,
-    constant: Floats,
-    linear: Floats,
-    quadratic: Floats,
-    cubes: Floats,
 ) -> None:
-    d = len(x)
-    for r in range(len(constant)):
-        value = constant[r]
+    d = LINEAR.shape[1]
+    for r in range(len(CONSTANT)):
+        value = CONSTANT[r]
         for i in range(d):
-            bend, cube = 0.0, cubes[r, i] * x[i] * x[i]
+            bend, cube = 0.0, CUBES[r, i] * x[i] * x[i]
             for j in range(d):
-                bend += quadratic[r, i, j] * x[j]
-            value += (linear[r, i] + bend / 2 + cube) * x[i]
-            slope = linear[r, i] + bend + 3 * cube
+                bend += QUADRATIC[r, i, j] * x[j]
+            value += (LINEAR[r, i] + bend / 2 + cube) * x[i]
+            slope = LINEAR[r, i] + bend + 3 * cube
             if r == 0:
                 g[i] = slope + sigma * (xi[i] + xi[d])
             else:
                 G[r - 1, i] = slope
         if r > 0:
             c[r - 1] = value
+    if len(xi) == d + 1:
+        return
     draw = d + 1
-    for i in range(len(H)):
+    for i in range(d):
         for j in range(i + 1):
             entry = sigma * xi[draw]
             draw += 1
-            for r in range(len(constant)):
-                curvature = quadratic[r, i, j] + (6 * cubes[r, i] * x[i] if i == j else 0.0)
+            for r in range(len(CONSTANT)):
+                curvature = QUADRATIC[r, i, j] + (6 * CUBES[r, i] * x[i] if i == j else 0.0)
                 entry += curvature * (lam[r - 1] if r > 0 else 1.0)
             H[i, j] = H[j, i] = entry

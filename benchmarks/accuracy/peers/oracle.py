@@ -20,10 +20,12 @@ class Oracle:
     """The mean of BUDGET // points evaluations, at no more than `points` points.
 
     The noise is Gaussian, so the mean is drawn directly from its law. Under common noise all
-    points share their samples until `redraw` is called. Constraints cost nothing.
+    points share their samples until `redraw` is called. Constraints cost nothing. `box`, if
+    set, holds lower and upper bounds for the peers whose penalised objective may be unbounded.
     """
 
     def __init__(self, name: str, noise: str, points: int, rng: np.random.Generator) -> None:
+        self.name = name
         self.statement = catalogue.STATEMENTS[name]
         self.x0 = catalogue.problem(name).x0.copy()
         self.common = noise == "common"
@@ -32,7 +34,14 @@ class Oracle:
         self._f = compiled(f"f_{name}", self.statement.f)
         self._c = compiled(f"c_{name}", self.statement.c)
         self._sigma = np.sqrt(SIGMA2 / (BUDGET // points))
+        self.box: Floats | None = None
         self.redraw()
+
+    def assist(self) -> None:
+        """Nudge the start off any singular point, and box in the start and the solution."""
+        ends = np.array([self.x0, catalogue.problem(self.name).x_star])
+        self.box = np.array([ends.min(axis=0) - 1, ends.max(axis=0) + 1])
+        self.x0 += self.rng.uniform(-0.1, 0.1, self.x0.size)
 
     def __call__(self, x: Floats) -> float:
         if self.remaining == 0:

@@ -80,15 +80,15 @@ def pycma(oracle: Oracle, spread: float, population: int) -> Floats:
 
     fitness = cma.ConstrainedFitnessAL(oracle, two_sided, logging=0, archives=())
     seed = int(oracle.rng.integers(1, 2**31))
-    strategy = cma.CMAEvolutionStrategy(
-        oracle.x0, spread, {"popsize": population, "seed": seed, "verbose": -9}
-    )
+    box = {} if oracle.box is None else {"bounds": oracle.box.tolist()}
+    options = {"popsize": population, "seed": seed, "verbose": -9, **box}
+    strategy = cma.CMAEvolutionStrategy(oracle.x0, spread, options)
     while oracle.remaining >= population and 1e-9 < strategy.sigma < 1e9:
         oracle.redraw()
         points = strategy.ask()
         strategy.tell(points, [fitness(x) for x in points])
         fitness.update(strategy)
-    return np.array(strategy.mean)
+    return np.array(strategy.result.xfavorite)
 
 
 def noisyopt(oracle: Oracle, penalty: float, gain: float, radius: float) -> Floats:
@@ -106,7 +106,10 @@ def noisyopt(oracle: Oracle, penalty: float, gain: float, radius: float) -> Floa
 
     np.random.seed(oracle.rng.integers(2**32))
     pairs = (oracle.points - 1) // 2
-    return minimizeSPSA(penalised, oracle.x0, niter=pairs, paired=False, a=gain, c=radius).x
+    box = None if oracle.box is None else oracle.box.T
+    return minimizeSPSA(
+        penalised, oracle.x0, bounds=box, niter=pairs, paired=False, a=gain, c=radius
+    ).x
 
 
 def _grid(**choices: tuple[Any, ...]) -> list[Settings]:

@@ -13,13 +13,26 @@ from benchmarks.accuracy.peers.solvers import PEERS, Settings
 from dfssqp_fast import problems
 from dfssqp_fast.engine import Floats
 
+FAILED_BEYOND = 0.3
 FINALISTS = 3
 PAPER_FACTOR = 4
 """The headline comparison is on the paper's eight problems, so they get more runs."""
 
 
 def tuned_error(peer: str, name: str, noise: str, seed: int) -> dict[str, Any]:
-    """The median distance to a minimiser, and the settings that gave it."""
+    """The median distance to a minimiser, and the settings that gave it.
+
+    A peer that fails is tuned a second time with `Oracle.assist`, and keeps the better result.
+    """
+    grid = getattr(PEERS[peer], noise)
+    plain = _race(peer, name, noise, grid, seed)
+    if plain["error"] <= FAILED_BEYOND:
+        return plain
+    assisted = _race(peer, name, noise, [settings | {"assisted": True} for settings in grid], seed)
+    return min(plain, assisted, key=lambda entry: entry["error"])
+
+
+def _race(peer: str, name: str, noise: str, grid: list[Settings], seed: int) -> dict[str, Any]:
     first, second, final = PEERS[peer].runs
     if name in problems.names("paper"):
         final *= PAPER_FACTOR
@@ -33,9 +46,7 @@ def tuned_error(peer: str, name: str, noise: str, seed: int) -> dict[str, Any]:
     def score(trial: tuple[Settings, list[float]]) -> float:
         return float(np.median(trial[1]))
 
-    trials = [
-        (settings, errors(settings, range(first))) for settings in getattr(PEERS[peer], noise)
-    ]
+    trials = [(settings, errors(settings, range(first))) for settings in grid]
     finalists = [
         (settings, seen + errors(settings, range(first, first + second)))
         for settings, seen in sorted(trials, key=score)[:FINALISTS]
@@ -51,6 +62,8 @@ def _answer(peer: str, name: str, noise: str, settings: Settings, seed: list[int
     """One run's answer, projected onto the constraints; None if it diverges."""
     options = dict(settings)
     oracle = Oracle(name, noise, options.pop("points"), np.random.default_rng(seed))
+    if options.pop("assisted", False):
+        oracle.assist()
     with warnings.catch_warnings(action="ignore"):
         try:
             x = oracle.project(PEERS[peer].solve(oracle, **options))
