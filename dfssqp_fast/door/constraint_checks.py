@@ -17,7 +17,8 @@ def require_repeatable(block: FunctionBlock, x: Floats, first: Floats) -> None:
     """Call `block` at `x` again, and refuse it if the value is another."""
     second = block.value(x)
     # A threaded sum may differ in its last digits from one call to the next.
-    if not np.allclose(first, second, rtol=1e-11, atol=1e-14, equal_nan=True):
+    rounding = 1e-14 + 1e-12 * np.abs(block.at_start)
+    if not np.allclose(first, second, rtol=1e-11, atol=rounding, equal_nan=True):
         raise InputError(
             f"The method needs deterministic constraints. {block.label} is noisy: it returned "
             f"{first.tolist()[:4]} and then {second.tolist()[:4]} at x = {show(x)}. Average it "
