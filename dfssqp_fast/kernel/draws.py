@@ -25,7 +25,7 @@ _ANCHOR_BITS = 11  # h < 2⁻¹⁰, so the first term left out of the series is 
 
 
 def _decays(w: Memory, n: Value) -> list[Value]:
-    """n⁻ᵖ for each of `exponents`, to rounding, at a tenth of the cost of calling `pow`.
+    """n⁻ᵖ for each of `exponents`, to rounding, with hardly any call to `pow`.
 
     n = n₀ (1 + h), where the anchor n₀ keeps n's leading bits. The binomial series of
     n₀⁻ᵖ (1 + h)⁻ᵖ changes only with the anchor, and depends on nothing else.

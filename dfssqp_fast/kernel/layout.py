@@ -97,6 +97,7 @@ ITERATION: Shapes = {
 
 REPORT: Shapes = {
     "window": (),  # Which of the two windows to report on.
+    "no_violation": ("m",),  # Zeros.
     "middle": ("covariance_side", "covariance_side"),
     "response": ("covariance_side", "d_plus_m"),  # The first d rows of −W̃⁻¹.
 }
@@ -107,6 +108,7 @@ SCRATCH: Shapes = {
     "vector": ("d",),
     "eigenvalues": ("d",),
     "eigenvectors": _HESSIAN,
+    "gram": ("m", "m"),
     "singular_values": ("m",),
     "left_vectors": ("m", "m"),
     "right_vectors": ("m", "d"),

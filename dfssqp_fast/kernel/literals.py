@@ -1,6 +1,6 @@
 """Spares constraint functions that end in `return np.array([...])` their allocation.
 
-On a small problem, five such arrays cost four times as much as the rest of an iteration in lanes.
+On a small problem, five such arrays cost three times as much as the rest of an iteration in lanes.
 The compiled loop only copies the numbers out, so a tuple serves it as well.
 """
 

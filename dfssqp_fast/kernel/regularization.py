@@ -31,7 +31,7 @@ _TIE = 1e-6
 def regularize_jacobian(w: Memory) -> None:
     """G̃ = Ḡ + δᴳ, with κ₁ I ⪯ G̃G̃ᵀ ⪯ κ₂ I."""
     copy(w.G_bar.flat(), w.G_tilde.flat(), w.m * w.d)
-    gram = w.left_vectors
+    gram = w.gram
     for i in span(0, w.m):
         for j in span(0, i + 1):
             gram[i, j] = dot(w.G_bar[i], w.G_bar[j], w.d)

@@ -38,7 +38,7 @@ def describe(generators: Sequence[np.random.Generator]) -> Any:
 def borrow(typing_context: Any, table: Any, lane: Any) -> Any:
     """A lane's generator, which the caller keeps alive.
 
-    Passing generators as arguments costs 50 µs each, and a reference count at every use.
+    Passing generators as arguments is slow, and costs a reference count at every use.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -62,9 +62,6 @@ def report(w: Memory) -> None:
     current = (w.k >= w.planned) | (w.k - start >= start - earlier_start)
     w.window = where(current, 0.0, 1.0)
     count = where(current, w.outer_count[0], w.outer_count[1])
-    no_violation = w.singular_values
-    for j in span(0, w.m):
-        no_violation[j] = 0.0
     with when(w.covariance):
         for i in span(0, rolled(w.d)):
             for j in span(0, i + 1):
@@ -72,4 +69,4 @@ def report(w: Memory) -> None:
                 w.middle[i, j] = w.middle[j, i] = mean
             for j in span(0, w.d):
                 w.vector[j] = where(i.equals(j), 1.0, 0.0)
-            newton.solve(w, w.vector, no_violation, w.response[i], w.response[i].corner(w.d))
+            newton.solve(w, w.vector, w.no_violation, w.response[i], w.response[i].corner(w.d))

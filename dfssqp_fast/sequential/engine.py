@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import warnings
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ PATIENCE = 16
 
 FIRST_PRECISION_CHECK = 256
 _LONGEST = 2**62
+_Z95 = NormalDist().inv_cdf(0.975)
 
 _require_runnable = functools.lru_cache(maxsize=64)(require_runnable)  # It takes a millisecond.
 
@@ -177,9 +179,6 @@ class SequentialEngine:
     def restore(self, state: State) -> None:
         self.work.set(**state["fields"])
         self.work.k, self._precise = state["k"], state["precise"]
-
-
-_Z95 = 1.959963984540054
 
 
 def _half_width(run: Evidence) -> float:

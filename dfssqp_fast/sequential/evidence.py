@@ -20,6 +20,9 @@ FALSE_ALARM_RATE = 1e-3
 PRECISION = 1e-8
 """An error below this share of 1 + ‖x‖ counts as none, however small the noise is."""
 
+SIZEABLE = 1e5
+"""A distance from c = 0 is sizeable once it is this many times the negligible one."""
+
 
 class Evidence:
     """One run as it stands, given its start and c at its newest x.
@@ -75,7 +78,7 @@ class Evidence:
     @cached_property
     def settled(self) -> bool:
         """Whether the Newton step itself has vanished, as it does without noise."""
-        return self.work.k > 0 and math.dist(self.work.view("dx")[0], 0 * self.x) <= self.negligible
+        return self.work.k > 0 and math.hypot(*self.work.view("dx")[0]) <= self.negligible
 
     @cached_property
     def cov(self) -> Floats | None:
@@ -110,7 +113,9 @@ class Evidence:
         """Whether the violation is sizeable, and has not halved from one window to the next."""
         now, recent, before = (math.sqrt(c @ c) for c in (self.c, self.window.c, self.other.c))
         distance = math.sqrt(self.offset @ self.offset)
-        return distance > 1e5 * self.negligible and min(now, recent) > 0.5 * max(recent, before)
+        return distance > SIZEABLE * self.negligible and min(now, recent) > 0.5 * max(
+            recent, before
+        )
 
     def _root(self, window: Window) -> Floats:
         """The solution by one Newton step from a window's means, up to a move off c = 0."""

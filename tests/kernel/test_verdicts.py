@@ -84,7 +84,7 @@ def test_probe_bias_is_not_called_solved():
 
 def test_a_collapsed_stepsize_ratio_warns():
     with pytest.warns(RuntimeWarning, match="collapsed"):
-        result = solve(lambda x: 1e4 * bowl(x), replace(PAPER, stepsize_rule="ratio"))
+        result = solve(config=replace(PAPER, stepsize_rule="ratio"), x0=(900.0, 900.0))
     assert not result.success
 
 
