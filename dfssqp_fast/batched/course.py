@@ -11,7 +11,7 @@ from dfssqp_fast.batched.step import Iterate
 from dfssqp_fast.batched.supervision import Relapse, supervise
 from dfssqp_fast.calibration.allocation import Calibration
 from dfssqp_fast.calibration.approach import Arrival, Survey, Trial, Walk, undifferentiable
-from dfssqp_fast.calibration.ladder import Ladder
+from dfssqp_fast.calibration.ladder import FEWEST_EVALUATIONS, Ladder
 from dfssqp_fast.calibration.phase import Context, Halt
 from dfssqp_fast.calibration.scouting import Scouting, Start
 from dfssqp_fast.calibration.units import Units, UnitSearch, scale_at
@@ -22,9 +22,6 @@ from dfssqp_ref import Config
 
 Phase = UnitSearch | Scouting | Survey | Trial | Ladder | Iteration | Halt
 Milestone = Units | Start | Arrival | Calibration | Relapse
-
-_FEWEST_EVALUATIONS_PER_VARIABLE = 90
-"""What a ladder and a few iterations take; with less left, the way in has the better use for it."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,7 @@ def next_phase(context: Context, reached: Phase | Milestone) -> Phase:
         case Start(x, units):
             return Survey.start(context, Walk.start(context, x, units))
         case Arrival(walk):
-            if context.remaining < _FEWEST_EVALUATIONS_PER_VARIABLE * walk.x.size:
+            if context.remaining < FEWEST_EVALUATIONS * walk.x.size:
                 return Survey.start(context, walk)
             return Ladder.start(context, walk)
         case Calibration():

@@ -94,9 +94,15 @@ class BatchedEngine:
             given = self._config and self._config.probes
             each = _EVALUATIONS_PER_ITERATION_AND_VARIABLE * task.x0.size
             total = int(iterations) * (given.evaluations if given else each)
-        left = iterations - progress.nit
         return Context(
-            task, progress.coarse, progress.batches, progress.nfev, total, left, budget.atol
+            task=task,
+            coarse=progress.coarse,
+            batch=progress.batches,
+            spent=progress.nfev,
+            total=total,
+            iterations_left=iterations - progress.nit,
+            paced=budget.max_evals is None,
+            atol=budget.atol,
         )
 
     def propose(self) -> Batch:

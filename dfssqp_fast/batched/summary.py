@@ -11,6 +11,7 @@ from dfssqp_fast.batched.tally import CurvatureTally, SlopeTally
 from dfssqp_fast.engine import Floats
 
 _MANY_CROSS_TERMS = 20
+_LADDER_DEGREES = 6
 
 
 @dataclass(frozen=True)
@@ -43,27 +44,35 @@ class Summary:
     @classmethod
     def of(cls, layout: Layout, tally: SlopeTally, curvatures: CurvatureTally) -> Summary:
         axes, rounding = layout.design.axes, layout.design.rounding
-        hessian, hessian_variance = _hessian(curvatures)
+        hessian, hessian_variance = _hessian(
+            curvatures, np.array([axis.hessian_noise for axis in axes])
+        )
         hessian_bias = np.array([axis.hessian_bias for axis in axes])
+        ceilings = np.array([axis.hessian_ceiling for axis in axes])
+        least = np.abs(hessian.diagonal()) - 2 * np.sqrt(hessian_variance.diagonal())
+        hessian_bias += np.where(least > ceilings, np.abs(hessian.diagonal()), 0.0)
         # Failed probes leave a group's values centred elsewhere than on the averaged iterate.
         shifts = tally.mean_position - tally.positions / tally.counts[:, None]
         means = tally.totals / tally.counts
         means[:-1] += np.einsum("gi,gi->g", hessian[layout.group_axis], shifts[:-1])
         slopes = layout.combine(means)
         variances = tally.mean_variances
+        # Where values jump, a rung that met few jumps or none must not pass for exact.
+        jumps = layout.design.quantum / np.append(layout.group_radii, 1.0)
+        variances += (jumps / tally.counts) ** 2
         variance = layout.combine(variances, 2)
         spread = layout.combine(variances**2 / tally.degrees, 4)
-        least = np.minimum.reduceat(
+        fewest = np.minimum.reduceat(
             tally.degrees[:-1], np.searchsorted(layout.group_axis, range(len(axes)))
         )
-        degrees = np.where(spread > 0, variance**2 / spread, least)
+        degrees = np.where(spread > 0, variance**2 / spread, fewest)
         return cls(
             centre=tally.origin + tally.mean_position @ layout.axes,
             value=float(means[-1] + slopes @ shifts[-1] - hessian.diagonal() @ tally.scatter / 2),
             value_variance=float(variances[-1]) + rounding**2,
             slopes=slopes,
             # As Student's quantile exceeds the normal's.
-            slope_variance=variance * (1 + 2.5 / degrees),
+            slope_variance=variance * (1 + 4 / degrees),
             slope_bias=np.array([axis.slope_bias for axis in axes]),
             slope_rounding=layout.slope_rounding,
             degrees=degrees,
@@ -77,15 +86,16 @@ class Summary:
         )
 
 
-def _hessian(tally: CurvatureTally) -> tuple[Floats, Floats]:
+def _hessian(tally: CurvatureTally, expected_noise: Floats) -> tuple[Floats, Floats]:
     """The Hessian from the measurements alone, and the variance of each entry."""
     counts = tally.counts
     shift = tally.totals / np.maximum(counts, 1)
-    noise = np.maximum(tally.squares - counts * shift**2, 0.0) / (counts - 1)
+    squares = np.maximum(tally.squares - counts * shift**2, 0.0)
+    # A few measurements may agree by chance, so the ladder's noise is pooled in. A mixed
+    # difference is as noisy as the geometric mean of its axes' second differences.
+    expected = np.outer(expected_noise, expected_noise)
+    noise = (squares + _LADDER_DEGREES * expected) / (np.maximum(counts - 1, 0) + _LADDER_DEGREES)
     sizes = np.abs((tally.prior + shift).diagonal())
-    own = np.where(counts.diagonal() >= 2, noise.diagonal(), sizes**2)
-    # A mixed difference is as noisy as the geometric mean of its axes' second differences.
-    noise = np.where(counts >= 6, noise, np.sqrt(np.outer(own, own)))
     variance = np.where(counts > 0, noise / np.maximum(counts, 1), np.outer(sizes, sizes))
 
     # Among many cross terms, noise adds up to false curvature: shrink as James and Stein do.

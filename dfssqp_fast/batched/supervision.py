@@ -11,6 +11,7 @@ from dfssqp_fast.batched.iteration import Iteration
 from dfssqp_fast.batched.tally import CurvatureTally
 from dfssqp_fast.calibration.allocation import PRECISION
 from dfssqp_fast.calibration.approach import Walk
+from dfssqp_fast.calibration.ladder import FEWEST_EVALUATIONS
 from dfssqp_fast.calibration.noise import chance_limit
 from dfssqp_fast.calibration.phase import Context
 from dfssqp_fast.engine import Floats
@@ -18,7 +19,7 @@ from dfssqp_fast.engine import Floats
 _SETTLING_STEPS = 8
 _STRAY = 0.3
 """A ladder speaks for points within this scaled distance."""
-_REVIEW_AT = 4
+_REVIEWS = 3, 6
 _OUTGROWN = 4
 _LEAST_LEFT = 0.4
 """The share of the budget without which calibrating again is not worth it."""
@@ -39,7 +40,8 @@ def supervise(context: Context, phase: Iteration) -> Iteration | Relapse:
     if plan.walk is None:
         return phase
     unsettled = state.k == 1 and phase.restarts <= _SETTLING_STEPS and _stands_out(phase)
-    if context.remaining >= _LEAST_LEFT * context.total and context.iterations_left >= 10:
+    least = max(_LEAST_LEFT * context.total, 2 * FEWEST_EVALUATIONS * state.move.size)
+    if context.remaining >= least and context.iterations_left >= 10:
         lost = unsettled and phase.restarts == _SETTLING_STEPS
         if relapse := _relapse(context, phase, plan.walk, lost):
             return relapse
@@ -68,22 +70,22 @@ def _relapse(context: Context, phase: Iteration, walk: Walk, lost: bool) -> Rela
         return Relapse(replace(_walk_at(phase, walk, point), quiet=False), at_least=16 * used)
     cramped = (layout.room(context.region(layout.scale), point) < 0.3 * layout.radii).any()
     failing = state.k >= 2 and phase.failed > 0.5 * used
-    # Wandering within the noise is no reason to start again.
-    wander = 2 * np.nan_to_num(phase.rough_errors()[0]) if state.k <= _REVIEW_AT else 0.0
-    moved = float((np.abs(point - walk.x / layout.scale) - wander).max())
-    if lost or cramped or failing or _is_stale(context, phase, moved):
+    if lost or cramped or failing or _is_stale(context, phase, walk):
         return Relapse(_walk_at(phase, walk, point), lost)
     return None
 
 
-def _is_stale(context: Context, phase: Iteration, moved: float) -> bool:
+def _is_stale(context: Context, phase: Iteration, walk: Walk) -> bool:
     """Whether x has moved too far for the axes and radii, which a weak curvature soon shows."""
-    k = phase.state.k
-    if k != _REVIEW_AT or moved <= _STRAY / 6:
-        return k < _REVIEW_AT and moved > 3 * _STRAY
-    if moved > _STRAY:
-        return True
-    used = k * phase.plan.layout.draws.size
+    k, layout = phase.state.k, phase.plan.layout
+    distances = np.abs(phase.state.at.point - walk.x / layout.scale)
+    if k not in _REVIEWS:
+        return bool(k == 1 and distances.max() > 3 * _STRAY)
+    # Wandering within the noise is no reason to start again.
+    moved = (distances - 2 * np.nan_to_num(phase.rough_errors()[0])).max()
+    if not _STRAY / 6 < moved <= _STRAY:
+        return bool(moved > _STRAY)
+    used = k * layout.draws.size
     inference = Inference.of(context, phase)
     progress = used / (used + min(context.remaining, phase.plan.evaluations))
     return inference is not None and inference.checks.will_fail(progress)

@@ -19,6 +19,9 @@ _MOST_DOUBT = 0.4
 _MOST_CHANGE = 0.5
 _MOST_DRIFT = 6.0
 _MOST_FAILURES = 0.5
+_MOST_ALLOWANCE = 1.5
+_NEGLIGIBLE = 1e-7
+"""An error in scaled variables that fails no check."""
 
 MORE_BUDGET = "Raise max_evals, or, if the objective can take a seed or a sample, pass sample=."
 
@@ -46,39 +49,45 @@ class Checks:
 
     @classmethod
     def of(cls, fit: Fit, found: Estimate, known: Uncertainty) -> Checks:
-        axes, summary = fit.axes, fit.summary
-        widest, errors, d = known.widest, known.errors, len(axes)
-        coordinates = axes @ widest.directions
+        widest, errors, d = known.widest, known.errors, len(fit.axes)
+        # Errors are taken along the principal axes, where no pinned coordinate hides them.
         gains = (widest.directions.T @ widest.response[:d]) ** 2
-        noise = gains @ (errors.sampling + errors.rounding) + 1e-14
-        stderr = np.sqrt(gains @ errors.total)
-        offset = np.abs(found.offset @ coordinates) + np.abs(
-            found.solution.move @ widest.directions
-        )
-        span = 2 * stderr + offset
-        change = (
-            summary.third @ coordinates**2 + summary.fourth @ coordinates**2 * span / 2
-        ) * span
-        change /= np.abs(widest.curvatures)
-        if span.size:
-            change[np.argmax(span)] += _geometric_change(fit, found, known, 2 * stderr)
-        matters = (coordinates**2).sum(axis=1) > 0.01 if span.size else np.ones(d, dtype=bool)
-        noisy = matters & (gains.sum(axis=0) * errors.sampling > 1e-14 if span.size else True)
+        noise = gains @ (errors.sampling + errors.rounding) + _NEGLIGIBLE**2
+        offset = np.abs(found.offset @ fit.axes @ widest.directions)
+        travel = np.sqrt(gains @ errors.travel / noise).max(initial=0.0)
+        undone = np.linalg.norm(found.solution.move) / np.sqrt(noise.max(initial=_NEGLIGIBLE**2))
+        influence = gains.max(axis=0, initial=0.0) * errors.sampling
+        matters = influence > max(0.01 * influence.max(), _NEGLIGIBLE**2)
         return cls(
             least_curvature=float(widest.curvatures.min(initial=np.inf)),
             curvature_error=float(widest.doubts.max(initial=0.0)),
-            curvature_change=float(change.max(initial=0.0)),
+            curvature_change=_curvature_change(
+                fit, found, known, 2 * np.sqrt(gains @ errors.total), offset
+            ),
             stationarity=float((offset / np.sqrt(noise)).max(initial=0.0)),
             bias_ratio=float(np.sqrt(gains @ errors.bias / noise).max(initial=0.0)),
-            travel_ratio=float(np.sqrt(gains @ errors.travel / noise).max(initial=0.0)),
-            degrees_of_freedom=float(summary.degrees[noisy].min(initial=np.inf)),
+            travel_ratio=float(np.maximum(travel, undone)),
+            degrees_of_freedom=float(fit.summary.degrees[matters].min(initial=np.inf)),
         )
 
     def will_fail(self, progress: float) -> bool:
-        """Whether the curvature is bound to fail its checks, seen with this share of the data."""
+        """Whether the run is bound to fail its checks, seen with this share of the data."""
         shrink = progress**0.5
         doubt, change = shrink * self.curvature_error, shrink * self.curvature_change
-        return not (self.least_curvature > 0 and doubt <= _MOST_DOUBT and change <= _MOST_CHANGE)
+        sound = self.least_curvature > 0 and doubt <= _MOST_DOUBT and change <= _MOST_CHANGE
+        return not (sound and shrink * self.travel_ratio <= _MOST_ALLOWANCE)
+
+
+def _curvature_change(
+    fit: Fit, found: Estimate, known: Uncertainty, widths: Floats, offset: Floats
+) -> float:
+    if widths.size == 0:
+        return 0.0
+    shares, span = (fit.axes @ known.widest.directions) ** 2, widths + offset
+    change = (fit.summary.third @ shares + fit.summary.fourth @ shares * span / 2) * span
+    change /= np.abs(known.widest.curvatures)
+    change[np.argmax(widths)] += _geometric_change(fit, found, known, widths)
+    return float(change.max())
 
 
 def _geometric_change(fit: Fit, found: Estimate, known: Uncertainty, widths: Floats) -> float:
@@ -144,7 +153,7 @@ def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status,
             f"one. If it is the noise: {MORE_BUDGET}"
         )
     curved = not checks.curvature_change <= _MOST_CHANGE
-    if not checks.travel_ratio <= 1.5 or (curved and checks.stationarity > _MOST_DRIFT):
+    if not checks.travel_ratio <= _MOST_ALLOWANCE or (curved and checks.stationarity > _MOST_DRIFT):
         return Status.STILL_MOVING, (
             "The iterates were still moving by more than their noise. Raise max_evals, or start "
             "again from x. If that does not help, the minimum is flat, or there is none."
@@ -154,7 +163,7 @@ def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status,
             "The curvature changes too much across the intervals for them to hold: the minimum is "
             f"flat or not smooth, or the intervals are too wide. {MORE_BUDGET}"
         )
-    if not checks.bias_ratio <= 1.5:
+    if not checks.bias_ratio <= _MOST_ALLOWANCE:
         return Status.BIASED, (
             "The finite differences' bias may be as large as the intervals: the objective is not "
             f"smooth at the radii that its noise demands. {MORE_BUDGET}"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfssqp_fast.calibration.approach import Walk
+from dfssqp_fast.calibration.noise import or_infinite
 from dfssqp_fast.calibration.outlook import Evidence, Outlook
 from dfssqp_fast.calibration.phase import Context
 from dfssqp_fast.calibration.radii import CurvatureChoice, SlopeChoice
@@ -19,7 +20,7 @@ PRECISION = 1e-8
 """A run without noise stops once its standard errors are this small, in scaled variables."""
 
 _MAX_STEP = 0.25
-_ITERATIONS = 28
+_ITERATIONS = 16
 _FEWEST_PAIRS = 2
 _LARGEST_BATCH = 1 << 16
 _LARGEST_ARRAY = 1 << 23
@@ -57,7 +58,8 @@ def allocate(context: Context, evidence: Evidence, at_least: int) -> Calibration
 
     d = shares.size
     largest = max(min(_LARGEST_BATCH, _LARGEST_ARRAY // d), 16 * d)
-    iterations = max(min(_ITERATIONS, context.iterations_left), np.ceil(total / largest), 1)
+    usual = context.iterations_left if context.paced else min(_ITERATIONS, context.iterations_left)
+    iterations = max(usual, np.ceil(total / largest), 1)
     curvature = _CurvaturePlan.of(context, evidence, outlook, total, iterations)
     centres = max(round(_CENTRE_SHARE * total / iterations), 2)
     left = total / iterations - 4 * curvature.choice.rungs * curvature.probes - centres
@@ -75,7 +77,8 @@ def allocate(context: Context, evidence: Evidence, at_least: int) -> Calibration
         hessian=tuple(map(tuple, outlook.hessian.tolist())),
         # As if calibration's Hessian were good to 30%.
         hessian_weight=float(np.clip(curvature.blur / 0.3**2, 1e-3, 30.0)),
-        rounding=evidence.rounding,
+        rounding=evidence.grain.rounding,
+        quantum=evidence.grain.quantum,
     )
     # Where a single iteration's step is mostly noise, a curvature that seems weaker is no guide.
     scatter = np.sqrt(outlook.response**2 @ (np.nan_to_num(efforts) ** 2 / pairs)).max()
@@ -201,9 +204,11 @@ def _axes(
             radius=float(slopes.radius[i]),
             pairs=tuple(pairs[i, : slopes.rungs[i]].tolist()),
             hessian_radius=float(curvatures.radius[i]),
+            hessian_noise=float(or_infinite(curvatures.noise)[i]),
             one_sided=bool(frame.one_sided[i]),
             slope_bias=float(slopes.bias[i]),
             hessian_bias=float(curvatures.bias[i]),
+            hessian_ceiling=float(evidence.rungs.ceilings[i]),
             third_derivative=float(third[i]),
             fourth_derivative=float(fourth[i]),
         )

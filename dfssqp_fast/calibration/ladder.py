@@ -9,13 +9,16 @@ import numpy as np
 from dfssqp_fast.calibration.allocation import Calibration, allocate, provisional_pairs
 from dfssqp_fast.calibration.approach import Walk, undifferentiable
 from dfssqp_fast.calibration.axes import Frame, choose_frame
-from dfssqp_fast.calibration.noise import jitter, set_aside, typical_size, unit_roundoff
+from dfssqp_fast.calibration.noise import Grain, jitter, set_aside
 from dfssqp_fast.calibration.outlook import Evidence
 from dfssqp_fast.calibration.phase import Context, Halt, Probes
 from dfssqp_fast.calibration.radii import Rungs
 from dfssqp_fast.calibration.units import scale_at
 from dfssqp_fast.engine import Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
+
+FEWEST_EVALUATIONS = 100
+"""Per variable, for a ladder and enough iterations; the way in has the better use for fewer."""
 
 _LEVELS = 26
 _FIRST_RUNGS = 4
@@ -122,19 +125,16 @@ class Ladder:
     def _evidence(self, context: Context) -> Evidence:
         used = np.flatnonzero(self.measured.any(axis=0))
         span = slice(used[0], used[-1] + 1)
-        probed = self.values[0, :4][:, self.measured].ravel()
-        # The wide levels show the precision best, and the centres the size that counts.
-        unit, size = unit_roundoff(probed), typical_size(self.centres)
-        rounding = unit * max(size, 1e-6 * typical_size(probed))
+        grain = Grain.of(self.values[:, :50, self.measured], self.centres[:50])
         surveyed = _surveyed_radii(self.walk, self.frame, self.scale)
         rungs = Rungs.of(
             self.values[..., span] - self.centres[:, :, None],
             self._radii[:, span],
             self.frame.one_sided,
             0 * surveyed if self.walk.quiet else np.minimum(surveyed, 0.1) / 10,
-            rounding,
+            grain,
         )
-        return Evidence(self.walk, context.region(self.scale), self.at, self.frame, rungs, rounding)
+        return Evidence(self.walk, context.region(self.scale), self.at, self.frame, rungs, grain)
 
     def _further(self, outward: Mask, inward: Mask) -> Mask:
         """The next levels beyond those measured, on the axes that want them."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,29 @@ def typical_size(values: Floats) -> float:
 def rounding_error(values: Floats) -> float:
     """The error that floating point leaves in a typical one of these values."""
     return unit_roundoff(values) * typical_size(values)
+
+
+@dataclass(frozen=True)
+class Grain:
+    """How finely the objective's values are resolved.
+
+    Attributes:
+        rounding: the floating-point error of one value.
+        quantum: the least gap between values, if there are only a few, as with counts; else zero.
+    """
+
+    rounding: float
+    quantum: float
+
+    @classmethod
+    def of(cls, probed: Floats, centres: Floats) -> Grain:
+        """The probes show the precision best, and the centres the size that counts."""
+        size = max(typical_size(centres), 1e-6 * typical_size(probed))
+        values = np.concatenate((probed.ravel(), centres.ravel()))
+        values = values[~np.isnan(values)]
+        distinct = np.unique(values)
+        few = 1 < distinct.size <= values.size / 12
+        return cls(unit_roundoff(probed) * size, float(np.diff(distinct).min()) if few else 0.0)
 
 
 def chance_limit(dimensions: int) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dfssqp_fast.calibration.approach import Walk, steepest_descent
 from dfssqp_fast.calibration.axes import Frame
+from dfssqp_fast.calibration.noise import Grain
 from dfssqp_fast.calibration.radii import Rungs
 from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
@@ -22,7 +23,7 @@ class Evidence:
     at: Linearisation
     frame: Frame
     rungs: Rungs
-    rounding: float
+    grain: Grain
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ class Context:
         batch: how many batches have been evaluated.
         spent, total: the evaluations so far, and those to plan for.
         iterations_left: what remains of `max_iter`.
+        paced: `max_iter` is the only limit.
     """
 
     task: Task
@@ -29,6 +30,7 @@ class Context:
     spent: int
     total: int
     iterations_left: float
+    paced: bool
     atol: float | None
 
     @property

@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dfssqp_fast.calibration.extrapolation import MOST_CURVATURE_RUNGS, MOST_RUNGS, rung_weights
-from dfssqp_fast.calibration.noise import jitter, or_infinite
-from dfssqp_fast.calibration.series import Series, inner, outermost
+from dfssqp_fast.calibration.noise import Grain, jitter, or_infinite
+from dfssqp_fast.calibration.series import Differences, Series, inner, outermost, outwards
 from dfssqp_fast.engine import Floats, Ints, Mask
 
 _BIAS_PENALTY = 9.0
 """Minimising variance + 9 bias² leaves a bias of at most a quarter of the standard error."""
+
+_HIDDEN_SHARE = 0.4
+"""Of the height at which an objective levels off, this much may be terms that no level shows."""
 
 _WEIGHTS = np.array(
     [
@@ -49,6 +52,7 @@ class Rungs:
     """The slopes and curvatures that a ladder measured, (axes, levels).
 
     Radii under `narrowest` are taken only for a large gain: they would seldom meet rare jumps.
+    A curvature beyond its axis's ceiling would show that the ladder was misread.
     """
 
     radii: Floats
@@ -57,10 +61,11 @@ class Rungs:
     replicates: int
     slopes: Series
     curvatures: Series
+    ceilings: Floats
 
     @classmethod
     def of(
-        cls, changes: Floats, radii: Floats, one_sided: Mask, narrowest: Floats, rounding: float
+        cls, changes: Floats, radii: Floats, one_sided: Mask, narrowest: Floats, grain: Grain
     ) -> Rungs:
         """From F(probe) − F(centre) at each level's two probes, (2, replicates, axes, levels)."""
         first, second = changes
@@ -72,18 +77,32 @@ class Rungs:
         # A level that often fails has met the edge of the domain, and so have those beyond it.
         share = (~np.isnan(bends)).mean(axis=0)
         failing = (share > 0) & (share < 0.6 * share.max(axis=1, keepdims=True))
-        beyond = np.logical_or.accumulate(failing[:, ::-1], axis=1)[:, ::-1]
-        usable = (share * replicates >= 2) & ~beyond
-        slopes, bends = np.where(usable, slopes, np.nan), np.where(usable, bends, np.nan)
+        usable = (share * replicates >= 2) & ~outwards(failing)
         tied = ((first == 0) & (second == 0)).mean(axis=0) > 0.5
+        # Among few values, a level that met no jump is as noisy as if it had met one.
+        least = grain.quantum / replicates**0.5
+        odd = Differences.of(
+            np.where(usable, slopes, np.nan), grain.rounding / radii, least / radii / 2, 1.0 + tied
+        )
+        even = Differences.of(
+            np.where(usable, bends, np.nan),
+            4 * grain.rounding / radii**2,
+            least / radii**2,
+            1.0 + 7 * tied,
+        )
+        trusted, amplitude = _trust(odd, even, changes, radii, grain.quantum)
+        doubt = np.where(trusted, _HIDDEN_SHARE * amplitude[:, None] / radii, np.nan)
+        # The main run, with its far greater precision, will show whether the trust was due.
+        ceilings = np.where(trusted & usable, 2 * (np.abs(even.mean) + 2.5 * even.stderr), np.inf)
         ratio = np.where(one_sided, 2.0, 4.0)
         return cls(
             radii,
             one_sided,
             narrowest,
             replicates,
-            Series.of(slopes, ratio, rounding / radii, 1.0 + tied, MOST_RUNGS),
-            Series.of(bends, ratio, 4 * rounding / radii**2, 1.0 + 7 * tied, MOST_CURVATURE_RUNGS),
+            Series.of(odd, ratio, MOST_RUNGS, doubt),
+            Series.of(even, ratio, MOST_CURVATURE_RUNGS, doubt / radii),
+            ceilings.min(axis=1),
         )
 
     @cached_property
@@ -189,6 +208,25 @@ class Rungs:
         falls = outermost(inner(inner(self.slopes.noise)) / self.slopes.noise) > 1.6
         inward = biased | blurred
         return self.slopes.tapers & falls & ~inward, inward
+
+
+def _trust(
+    odd: Differences, even: Differences, changes: Floats, radii: Floats, quantum: float
+) -> tuple[Mask, Floats]:
+    """The levels short of where the objective levels off, and per axis the height at which it does.
+
+    An objective that never rises well above its noise, such as a 0/1 outcome, may do so unseen.
+    """
+    seems, plainly = even.levelling()
+    beyond = outwards(plainly) | (np.cumsum(seems[:, ::-1], axis=1)[:, ::-1] >= 2)
+    trusted = ~(seems | beyond | odd.levelling()[0])
+    sizes = np.abs(changes[~np.isnan(changes)])
+    largest = float(sizes.max(initial=quantum))
+    noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
+    if largest < 5 * noise or largest < 4 * quantum:
+        return trusted, np.full(len(radii), largest)
+    edge = beyond & ~np.pad(beyond[:, 1:], ((0, 0), (0, 1)))
+    return trusted, np.where(edge, np.abs(np.nan_to_num(even.mean)) * radii**2 / 2, 0.0).max(axis=1)
 
 
 def _halfway(array: Floats) -> Floats:

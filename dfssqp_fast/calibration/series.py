@@ -12,18 +12,64 @@ import numpy as np
 from dfssqp_fast.calibration.noise import JITTER, Moments, moments
 from dfssqp_fast.engine import Floats, Mask
 
+_KEPT = 0.45
+"""Doubling the radius keeps at least this share of a difference, unless the function levels off."""
+
 _FASTEST_DECAY = 8.0
 """The most that halving a radius is trusted to divide a bias by. Taylor's series promises 16 and
 64 to the higher orders, but a function with large high-order terms often has local features too."""
 
 
 @dataclass(frozen=True)
-class Series:
+class Differences:
     """Finite differences of one order.
 
     Attributes:
-        noise: the standard deviation of one measurement.
-        bias: bounds for extrapolations from 1, 2, … rungs, each at its outermost level.
+        samples: (replicates, axes, levels).
+        noise: the standard deviation of one of them.
+        floor: what to add to any standard error, for rounding and for jumps that were not met.
+    """
+
+    samples: Floats
+    mean: Floats
+    noise: Floats
+    floor: Floats
+
+    @classmethod
+    def of(
+        cls, samples: Floats, rounding: Floats, least_noise: Floats, growth: Floats
+    ) -> Differences:
+        """`growth` exceeds one on levels where most probes tie with the centre: there the noise is
+        rare jumps, and its variance grows by that much a level whether or not one was seen."""
+        stats = moments(samples)
+        noise = _noise(samples, stats, growth, rounding + least_noise)
+        floor = np.where(growth > 1, noise / len(samples) ** 0.5, 0.0) + rounding
+        return cls(samples, stats.mean, noise, floor)
+
+    @property
+    def stderr(self) -> Floats:
+        return np.asarray(self.noise / len(self.samples) ** 0.5 + self.floor)
+
+    def levelling(self) -> tuple[Mask, Mask]:
+        """The levels at which the differences seem to fall off outwards, and plainly do.
+
+        A function that levels off shows little bias at wide radii, and that says nothing of the
+        narrow ones.
+        """
+        kept, kept_error = _KEPT * inner(self.mean), _KEPT * inner(self.stderr)
+        seems = (np.abs(self.mean) > 3 * self.stderr) & (kept / self.mean > 1)
+        plainly = np.abs(kept) - np.abs(self.mean) > _beyond_doubt(len(self.samples)) * np.hypot(
+            kept_error, self.stderr
+        )
+        return seems | plainly, plainly
+
+
+@dataclass(frozen=True)
+class Series:
+    """Differences with bounds on their bias.
+
+    Attributes:
+        bias: for extrapolations from 1, 2, … rungs, each at its outermost level.
         tapers: per axis; some extrapolation shows no bias at the outermost levels.
     """
 
@@ -33,26 +79,34 @@ class Series:
     tapers: Mask
 
     @classmethod
-    def of(
-        cls, samples: Floats, ratio: Floats, rounding: Floats, growth: Floats, rungs: int
-    ) -> Series:
-        """From (replicates, axes, levels) differences whose bias falls by `ratio` a level.
+    def of(cls, found: Differences, ratio: Floats, rungs: int, doubt: Floats) -> Series:
+        """The bias falls by `ratio` a level; no level vouches for less than its `doubt`.
 
-        `growth` exceeds one on levels where most probes tie with the centre: there the noise is
-        rare jumps, and its variance grows by that much a level whether or not one was seen.
+        A level whose doubt is NaN vouches for nothing.
         """
-        replicates, stats = len(samples), moments(samples)
-        noise = _noise(stats, growth, rounding)
-        floor = np.where(growth > 1, noise / replicates**0.5, 0.0) + rounding
-        bias, tapers = [], np.zeros(len(ratio), dtype=bool)
+        samples, bias, tapers = found.samples, [], np.zeros(len(ratio), dtype=bool)
         for order in range(1, rungs + 1):
             # An estimate's distance from the next one inwards measures its leading bias.
             remainder = (samples - inner(samples)) / (1 - ratio[:, None] ** -order)
             errors = moments(remainder)
-            bias.append(_bias_bounds(errors, floor, np.minimum(ratio**order, _FASTEST_DECAY)))
-            tapers |= outermost(np.abs(errors.mean) / (errors.stderr + floor)) < 3 + 8 / replicates
+            size, stderr = np.abs(errors.mean), errors.stderr + found.floor
+            at_most = np.maximum(2 * size + stderr, doubt)
+            at_least = np.fmax(size - _beyond_doubt(len(samples)) * stderr, 0.0)
+            bias.append(_carried(at_most, at_least, np.minimum(ratio**order, _FASTEST_DECAY)))
+            tapers |= outermost(size / stderr) < 3 + 8 / len(samples)
             samples = samples - remainder
-        return cls(stats.mean, noise, np.array(bias), tapers)
+        open_ended = outermost(np.where(np.isnan(found.mean), np.nan, ~np.isnan(doubt))) > 0
+        return cls(found.mean, found.noise, np.array(bias), tapers & open_ended)
+
+
+def outwards(marked: Mask) -> Mask:
+    """The marked levels and all that lie outside them."""
+    return np.logical_or.accumulate(marked[:, ::-1], axis=1)[:, ::-1]
+
+
+def _beyond_doubt(replicates: int) -> float:
+    """Standard errors that chance hardly ever reaches, when they rest on so few replicates."""
+    return 3.5 + 20 / replicates
 
 
 def inner(array: Floats) -> Floats:
@@ -66,36 +120,38 @@ def outermost(array: Floats) -> Floats:
     return np.asarray(array[np.arange(len(array)), np.argmax(~np.isnan(array), axis=1)])
 
 
-def _noise(stats: Moments, growth: Floats, floor: Floats) -> Floats:
-    """Each level's noise, taken to be no less than that of the levels outside it.
+def _noise(samples: Floats, stats: Moments, growth: Floats, floor: Floats) -> Floats:
+    """Each level's noise, held up by the levels outside it, which may have met jumps that it missed.
 
-    A narrow level may have missed the rare jumps that a wide one met. What the jitter alone
-    explains is not passed inwards.
+    Noise that a few replicates make is passed inwards whole; other noise may fade with the radius.
+    What the jitter alone explains is not passed on.
     """
     explained = (2 * JITTER * (stats.mean - inner(stats.mean))) ** 2
     passed = np.fmax(stats.variance - explained, 0.0)
+    ordered = np.sort(samples, axis=0)
+    middle_half = ordered[3 * (len(samples) - 1) // 4 + 1] - ordered[(len(samples) - 1) // 4]
+    jumpy = (growth > 1) | (middle_half**2 < 0.1 * stats.variance)
     variance = np.maximum(stats.variance, floor**2)
-    inherited = np.zeros(len(variance))
+    lasting, fading = np.zeros((2, len(variance)))
     for level in range(variance.shape[1]):
-        inherited *= growth[:, level]
-        variance[:, level] = np.maximum(variance[:, level], inherited)
-        inherited = np.maximum(inherited, passed[:, level])
+        tied = growth[:, level] > 1
+        lasting, fading = np.maximum(lasting, tied * fading) * growth[:, level], fading / 4
+        variance[:, level] = np.maximum(variance[:, level], np.maximum(lasting, fading))
+        lasting = np.maximum(lasting, jumpy[:, level] * passed[:, level])
+        fading = np.maximum(fading, passed[:, level])
     return np.asarray(np.sqrt(variance))
 
 
-def _bias_bounds(errors: Moments, floor: Floats, decay: Floats) -> Floats:
+def _carried(at_most: Floats, at_least: Floats, decay: Floats) -> Floats:
     """A bound on the bias at each level.
 
     The wide levels show the bias best, so their bound is carried inwards, but never below what a
-    level plainly shows itself: a function that levels off has less bias out there than it should.
+    level, or one inside it, plainly shows.
     """
-    size, stderr = np.abs(errors.mean), errors.stderr + floor
-    at_most = 2 * size + stderr
-    at_least = np.fmax(size - (3.5 + 20 / errors.samples) * stderr, 0.0)
     at_least = np.maximum.accumulate(at_least[:, ::-1], axis=1)[:, ::-1]
-    bounds = np.empty(size.shape)
-    carried = np.full(len(size), np.nan)
-    for level in range(size.shape[1]):
+    bounds = np.empty(at_most.shape)
+    carried = np.full(len(at_most), np.nan)
+    for level in range(at_most.shape[1]):
         carried = np.maximum(np.fmin(at_most[:, level], carried / decay), 2 * at_least[:, level])
         bounds[:, level] = carried
     return bounds

@@ -131,8 +131,9 @@ class Stencil:
         failed = slope.samples == 0
         growth = _growth((slope, bend, third, fourth), roughness, rounding)
         radii = np.abs(self.radii) * np.where(failed, 0.25, growth)
-        if not quiet and not (changes != 0).any():
-            radii = 4 * np.abs(self.radii)
+        if not quiet and (changes == 0).mean() > 0.7:
+            # Values that mostly tie are steps of a staircase, and say little at this radius.
+            radii, curvature_noise = 3 * np.abs(self.radii), np.inf
         return Reading(
             float(centres.mean),
             np.nan_to_num(slope.mean / self.radii),

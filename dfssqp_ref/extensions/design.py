@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 
@@ -15,9 +16,11 @@ class Axis:
         pairs: the probe pairs per iteration at radius, radius / 2, radius / 4, …; the slopes
             of these rungs are extrapolated to radius zero.
         hessian_radius: how far the curvature probes reach.
+        hessian_noise: the standard deviation expected of one curvature measurement.
         one_sided: probe only forwards, because a bound lies behind.
         slope_bias: a bound on what the extrapolation leaves of the slope's bias.
         hessian_bias: the size of the bias of the curvature along the axis.
+        hessian_ceiling: the largest such curvature under which these bounds hold.
         third_derivative, fourth_derivative: their sizes along the axis, for the objective.
     """
 
@@ -25,9 +28,11 @@ class Axis:
     radius: float
     pairs: tuple[int, ...]
     hessian_radius: float
+    hessian_noise: float
     one_sided: bool = False
     slope_bias: float = 0.0
     hessian_bias: float = 0.0
+    hessian_ceiling: float = math.inf
     third_derivative: float = 0.0
     fourth_derivative: float = 0.0
 
@@ -46,6 +51,7 @@ class ProbeDesign:
         hessian: the objective's Hessian as calibration found it, in the basis of `axes`.
         hessian_weight: how many measurements of each entry that counts for, in the steps.
         rounding: the error of one value of the objective that no averaging removes.
+        quantum: the least gap between the objective's values, if it takes only a few.
     """
 
     axes: tuple[Axis, ...]
@@ -57,6 +63,7 @@ class ProbeDesign:
     curvature_rungs: int = 1
     hessian_weight: float = 1.0
     rounding: float = 0.0
+    quantum: float = 0.0
 
     @property
     def evaluations(self) -> int:
