@@ -13,7 +13,7 @@ import numpy as np
 from dfssqp_fast.contrasts import intervals
 from dfssqp_fast.door.variables import label
 from dfssqp_fast.engine import Floats
-from dfssqp_fast.outcome import ActiveConstraint
+from dfssqp_fast.outcome import ActiveConstraint, Status
 
 if TYPE_CHECKING:
     from dfssqp_fast.result import Result
@@ -172,7 +172,8 @@ def _align(groups: Sequence[list[Row]]) -> list[list[str]]:
 
 def _notes(result: Result) -> list[str]:
     notes = [result.message]
-    if not result.success:
+    # Where only `atol` was missed, the message says that the intervals hold.
+    if not (result.success or result.status == Status.BUDGET_TOO_SMALL):
         notes.append("The run did not succeed: do not rely on these intervals.")
     if any(not each.certain for each in result.active):
         notes.append("'may be at': the noise leaves it open whether that limit is active.")

@@ -40,7 +40,6 @@ class UserConstraints:
         self._variables = variables
         self.ncev = 0
         self._memory: dict[bytes, Floats] = {}
-        self._joined: list[Function | None] = []  # a list, so that the copies share it
         self._blocks = read_blocks(constraints, variables.start)
         self._arrange(self._blocks)
         if self._functions:
@@ -100,11 +99,9 @@ class UserConstraints:
         """c(x) − lower as one jitted function of all the variables, if every part compiles."""
         if self.matrix.size > ORDERED_ENTRIES or not self._all_jitted():
             return None
-        from dfssqp_fast.door.loops import join_blocks
+        from dfssqp_fast.door.joining import join_blocks
 
-        if not self._joined:
-            self._joined.append(join_blocks(self._blocks))
-        return self._joined[0]
+        return join_blocks(self._blocks)
 
     def _all_jitted(self) -> bool:
         return all(is_jitted(block.fun) for _, block in self._functions)

@@ -7,7 +7,7 @@ for each signature, and a new function of a known signature compiles nothing of 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -16,16 +16,13 @@ from numba import types
 from numba.core.errors import NumbaError
 from numba.experimental import structref
 
-from dfssqp_fast.door.constraint_forms import Block, FunctionBlock, LinearBlock
-from dfssqp_fast.door.functions import Function
+from dfssqp_fast.door.constraint_forms import FunctionBlock
 from dfssqp_fast.engine import Floats
 from dfssqp_fast.kernel.jit import compiled
 
 POINT = types.float64[::1]
 NUMBERS = (types.Float, types.Integer, types.Boolean)
 REMEMBERED_FUNCTIONS = 64
-
-_jit: Callable[[Function], Function] = numba.njit
 
 CompiledRows = Callable[[Floats], Floats]
 
@@ -86,7 +83,7 @@ def _fill_rows(held: Any, points: Floats, args: tuple[Any, ...], values: Floats)
     return len(points)
 
 
-def _rows_type(block: FunctionBlock) -> Any:
+def rows_type(block: FunctionBlock) -> Any:
     """The type of a jitted constraint function; None unless it returns plain numbers."""
     fun = function_type(block.fun, (POINT,), block.args)
     if fun is None:
@@ -98,7 +95,7 @@ def _rows_type(block: FunctionBlock) -> Any:
 
 def compile_rows(block: FunctionBlock) -> CompiledRows | None:
     """A jitted constraint function at many points, if it can have a compiled loop."""
-    fun = _rows_type(block)
+    fun = rows_type(block)
     if fun is None:
         return None
     held = handle(block.fun, fun)
@@ -110,36 +107,3 @@ def compile_rows(block: FunctionBlock) -> CompiledRows | None:
         return values
 
     return rows_at
-
-
-def join_blocks(blocks: Sequence[Block]) -> Function | None:
-    """One jitted c(x) − lower, if every block compiles. A plain c(x) = 0 is returned as it is."""
-    types_found = [_rows_type(block) for block in blocks if isinstance(block, FunctionBlock)]
-    if any(found is None for found in types_found):
-        return None
-    first = blocks[0]
-    if len(blocks) == 1 and isinstance(first, FunctionBlock):
-        is_matrix = getattr(types_found[0].signature.return_type, "ndim", 1) != 1
-        if not (first.args or first.lower.any() or is_matrix):
-            return first.fun
-    return functools.reduce(_one_after_another, map(_residual, blocks))
-
-
-def _residual(block: Block) -> Function:
-    lower = block.lower
-    if isinstance(block, LinearBlock):
-        matrix = block.matrix
-        return _jit(lambda x: np.array([np.sum(row * x) for row in matrix]) - lower)
-    fun, args = block.fun, block.args
-
-    def residual(x: Floats) -> Any:
-        rows = np.asarray(fun(x.copy(), *args)).ravel()
-        if rows.size != lower.size:
-            raise ValueError("A constraint function changed its length.")
-        return rows - lower
-
-    return _jit(residual)
-
-
-def _one_after_another(first: Function, second: Function) -> Function:
-    return _jit(lambda x: np.concatenate((first(x), second(x))))

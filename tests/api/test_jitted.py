@@ -78,6 +78,19 @@ def test_the_paper_loop_compiles_any_list_of_jitted_and_linear_equalities(no_pyt
     assert_same(solve_seeded(**JITTED | options(numba.njit)), expected, COUNTS)
 
 
+def test_joined_constraints_are_compiled_again_only_when_their_numbers_change():
+    offsets, shifted = np.arange(20.0), numba.njit(lambda x, offsets: x[0] + offsets)
+
+    def joined():
+        constraint = {"type": "eq", "fun": shifted, "args": (offsets,)}
+        return make_task(START, constraints=constraint).constraints.as_one_jitted()
+
+    first = joined()
+    assert joined() is first and first(np.ones(2)).tolist() == list(range(1, 21))
+    offsets += 1
+    assert joined()(np.ones(2)).tolist() == list(range(2, 22))
+
+
 def test_a_new_objective_compiles_nothing_of_ours():
     solve_seeded(**JITTED)
     before = list(compiled._evaluate_on_draws.signatures)
