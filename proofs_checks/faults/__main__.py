@@ -34,12 +34,12 @@ def copy_tree(tree: Path) -> None:
         shutil.copy(ROOT / name, tree)
 
 
-def require_applicable(faults: list[Fault], tree: Path) -> None:
+def require_applicable(faults: list[Fault]) -> None:
     stale = [
         f"{fault.name}: {edit.right!r} stands {count} times in {edit.path}, not once"
         for fault in faults
         for edit in fault.edits
-        if (count := (tree / edit.path).read_text(encoding="utf-8").count(edit.right)) != 1
+        if (count := (ROOT / edit.path).read_text(encoding="utf-8").count(edit.right)) != 1
     ]
     if stale:
         raise InconclusiveError("\n".join([*stale, "Update proofs_checks/faults/catalogue.py."]))
@@ -99,7 +99,6 @@ def require_passing(tests: set[str], tree: Path, seed: int) -> None:
 
 def count_survivors(faults: list[Fault], tree: Path, seed: int) -> int:
     copy_tree(tree)
-    require_applicable(faults, tree)
     catchers = []
     for fault in faults:
         catchers.append(catcher(fault, tree, seed))
@@ -112,11 +111,16 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m proofs_checks.faults", description=__doc__)
     parser.add_argument("names", nargs="*", help="only the faults whose name contains one of these")
     parser.add_argument("--seed", type=int, default=0, help="passed on to pytest")
+    parser.add_argument("--list", action="store_true", help="check and name them; run nothing")
     args = parser.parse_args()
     faults = [f for f in FAULTS if not args.names or any(name in f.name for name in args.names)]
     if not faults:
-        parser.error("no such fault; there are: " + "; ".join(fault.name for fault in FAULTS))
+        parser.error("no such fault; --list names them")
     try:
+        require_applicable(faults)
+        if args.list:
+            print("\n".join(f"{fault.twins:4}  {fault.name}" for fault in faults))
+            return 0
         with tempfile.TemporaryDirectory(prefix="dfssqp-faults-") as directory:
             survivors = count_survivors(faults, Path(directory), args.seed)
     except InconclusiveError as error:

@@ -145,7 +145,7 @@ IN_BOTH = (
     ),
     fault(
         "multipliers take the full step",
-        "lemma_4_6",
+        "theorem_4_8",
         ref("algorithm", "lam + taken * dlam", "lam + dlam"),
         fast("kernel/stepsize", "w.lam[j] + taken * w.dlam[j]", "w.lam[j] + w.dlam[j]"),
     ),

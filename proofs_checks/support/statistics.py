@@ -17,6 +17,14 @@ Array = NDArray[np.float64]
 # An almost-sure limit names no iteration by which a path must have settled. The checks allow a
 # path this probability of being late, and choose horizons at which far fewer are.
 LATE_PATH_PROBABILITY = 1e-3
+# The most by which a variance computed for a finite run may differ from the paper's limit.
+LARGEST_FINITE_GAP = 0.12
+
+
+def require_near_limit(finite_over_limit: Array | float) -> None:
+    """Without this, the allowance for a run's finite length would absorb a wrong limit."""
+    gap = np.max(abs(finite_over_limit - 1))
+    assert gap <= LARGEST_FINITE_GAP, f"the linearised recursion is {gap:.0%} from the limit"
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,7 @@ def mean_is(values: Array, limit: float, at_this_n: float | None = None) -> Comp
     mean = values.mean()
     tolerance = stats.t.isf(LEVEL / 2, len(values) - 1) * stats.sem(values)
     ends = (limit, limit if at_this_n is None else at_this_n)
+    require_near_limit(ends[1] / limit)
     return Comparison(
         f"{limit:.4g}" + ("" if at_this_n is None else f" ({at_this_n:.4g} at this k)"),
         f"{mean:.4g} ± {tolerance:.2g}",
@@ -110,6 +119,7 @@ def covers(covered: NDArray[np.bool_], nominal: float, variance_ratios: Array) -
     `variance_ratios` are each column's variance at the run's finite length over its limit. The
     null hypothesis is that the coverage lies between what they imply and the nominal one.
     """
+    require_near_limit(variance_ratios)
     runs, columns = covered.shape
     finite = 2 * stats.norm.cdf(stats.norm.isf((1 - nominal) / 2) / np.sqrt(variance_ratios)) - 1
     low = stats.binom.ppf(LEVEL / (2 * columns), runs, np.minimum(finite, nominal)) / runs
@@ -155,6 +165,7 @@ def covariance_is(samples: Array, limit: Array, at_this_n: Array | None = None) 
     directions = np.hstack([axes, (axes[:, i] + axes[:, j]) / np.sqrt(2)])
     measured = np.mean((samples @ directions) ** 2, axis=0)
     finite = np.diag(directions.T @ (limit if at_this_n is None else at_this_n) @ directions)
+    require_near_limit(finite)
     runs = len(samples)
     low, high = np.divide(stats.chi2.interval(1 - LEVEL / len(measured), runs), runs)
     within = (low * np.minimum(finite, 1) <= measured) & (measured <= high * np.maximum(finite, 1))
