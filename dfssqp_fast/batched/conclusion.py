@@ -34,7 +34,7 @@ def without_intervals(
         cov=np.diag(np.full(x.size + region.count, np.inf)),
         fun=value,
         fun_stderr=np.inf,
-        maxcv=_maxcv(region, region.at(x)),
+        maxcv=region.largest_violation(region.at(x)),
         status=verdict[0],
         message=verdict[1],
         config=config,
@@ -110,7 +110,7 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
         fun_stderr=float(
             np.sqrt(summary.value_variance + known.errors.total @ found.offset**2 + excess**2)
         ),
-        maxcv=_maxcv(region, found.at.values),
+        maxcv=region.largest_violation(found.at.values),
         status=status,
         message=message,
         config=config,
@@ -118,10 +118,6 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
         redundant=redundant,
         diagnostics=diagnostics,
     )
-
-
-def _maxcv(region: Region, values: Floats) -> float:
-    return float(np.abs(region.violation(values)).max(initial=0.0))
 
 
 def _active(region: Region, found: Estimate, known: Uncertainty) -> tuple[ActiveConstraint, ...]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dfssqp_fast.batched.iteration import Iteration, Plan
@@ -15,21 +13,13 @@ from dfssqp_fast.calibration.ladder import FEWEST_EVALUATIONS, Ladder
 from dfssqp_fast.calibration.phase import Context, Halt
 from dfssqp_fast.calibration.scouting import Scouting, Start
 from dfssqp_fast.calibration.units import Units, UnitSearch, scale_at
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.engine import Floats, Snapshot
 from dfssqp_fast.geometry.projection import restore
 from dfssqp_fast.outcome import Status
 from dfssqp_ref import Config
 
 Phase = UnitSearch | Scouting | Survey | Trial | Ladder | Iteration | Halt
 Milestone = Units | Start | Arrival | Calibration | Relapse
-
-
-@dataclass(frozen=True)
-class Whereabouts:
-    """The best point so far, and the objective near it."""
-
-    x: Floats
-    value: float = np.nan
 
 
 def first_phase(context: Context, config: Config | None) -> Phase:
@@ -68,19 +58,27 @@ def next_phase(context: Context, reached: Phase | Milestone) -> Phase:
             return reached
 
 
-def whereabouts(context: Context, phase: Phase | None) -> Whereabouts:
+def snapshot(context: Context, phase: Phase | None) -> Snapshot:
+    """The best point so far, with what is known of it."""
+    x, value, constraints = context.task.x0, np.nan, None
+    stderr, stationarity = np.full(x.size, np.nan), np.nan
     match phase:
-        case Survey() | Trial() | Ladder():
-            return Whereabouts(phase.walk.x, phase.walk.value)
-        case Iteration():
-            counts, totals = phase.tally.counts, phase.tally.totals
-            return Whereabouts(phase.x, float(totals[-1] / counts[-1]) if counts[-1] else np.nan)
+        case Survey() | Ladder():
+            x, value, constraints = phase.walk.x, phase.walk.value, phase.at.values
+        case Trial():
+            x, value, constraints = phase.walk.x, phase.walk.value, phase.constraints[0]
         case Scouting():
-            return Whereabouts(phase.at.point * phase.scale)
+            x, constraints = phase.at.point * phase.scale, phase.at.values
+        case Iteration():
+            x, constraints = phase.x, phase.state.at.values
+            value = float(phase.tally.totals[-1] / phase.tally.counts[-1])
+            stderr = np.hypot(*phase.rough_errors) * phase.plan.layout.scale
+            stationarity = phase.stationarity()
         case Halt():
-            return Whereabouts(phase.x)
-        case _:
-            return Whereabouts(context.task.x0)
+            x = phase.x
+    region = context.region(np.ones(x.size))
+    maxcv = np.nan if constraints is None else region.largest_violation(constraints)
+    return Snapshot(x.copy(), stderr, value, maxcv, stationarity)
 
 
 def _feasible_start(context: Context, scale: Floats) -> Floats | Halt:

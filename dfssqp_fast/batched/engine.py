@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dfssqp_fast.batched.conclusion import conclude, without_intervals
-from dfssqp_fast.batched.course import Phase, first_phase, next_phase, whereabouts
+from dfssqp_fast.batched.course import Phase, first_phase, next_phase, snapshot
 from dfssqp_fast.batched.iteration import Iteration
 from dfssqp_fast.batched.preconditions import require_usable
-from dfssqp_fast.batched.verdict import FEWEST_ITERATIONS, MORE_BUDGET
-from dfssqp_fast.calibration.allocation import PRECISION
+from dfssqp_fast.batched.stopping import is_precise, misses_atol
+from dfssqp_fast.batched.verdict import MORE_BUDGET
 from dfssqp_fast.calibration.approach import Trial
 from dfssqp_fast.calibration.noise import set_aside
 from dfssqp_fast.calibration.phase import Context, Halt
 from dfssqp_fast.engine import Batch, Budget, Floats, Snapshot, State, Task
 from dfssqp_fast.errors import InputError
-from dfssqp_fast.geometry.region import Region, is_single_precision
+from dfssqp_fast.geometry.region import has_coarse_constraints
+from dfssqp_fast.kernel.blas_threads import one_blas_thread
 from dfssqp_fast.outcome import Outcome, Status
 from dfssqp_ref import Config
 
@@ -25,7 +28,8 @@ _EVALUATIONS_PER_ITERATION_AND_VARIABLE = 100
 """What to plan for when only `max_iter` is given."""
 _FUTILE = 6
 """Batches without one finite value, after which the objective is given up."""
-_FEWEST_FOR_ATOL = 8
+_THREADED_FROM = 16
+"""Variables, beyond which BLAS would use threads, and results would depend on their number."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,8 @@ class BatchedEngine:
     @property
     def _phase(self) -> Phase:
         if self._progress.phase is None:
-            with np.errstate(all="ignore"):
-                progress = replace(self._progress, coarse=_has_coarse_constraints(self._task))
+            with self._arithmetic():
+                progress = replace(self._progress, coarse=has_coarse_constraints(self._task))
                 phase = first_phase(self._context(progress), self._config)
             self._progress = replace(progress, phase=phase)
         assert self._progress.phase is not None
@@ -109,7 +113,7 @@ class BatchedEngine:
         if self._batch is None:
             phase = self._phase
             assert not isinstance(phase, Halt)
-            with np.errstate(all="ignore"):
+            with self._arithmetic():
                 points, draws, stream = phase.probes(self._context(self._progress))
             if self._inside is not None:
                 np.clip(points, *self._inside, out=points)
@@ -133,30 +137,12 @@ class BatchedEngine:
                 f"start. At x = {self.propose().points[0].tolist()} it returned {values[0]}."
             )
         context = self._context(progress)
-        with np.errstate(all="ignore"):
+        with self._arithmetic():
             phase = next_phase(context, phase.advance(context, screened))
-            precise = isinstance(phase, Iteration) and self._is_precise(context, phase)
+            precise = isinstance(phase, Iteration) and is_precise(context, phase)
         if isinstance(phase, Iteration) and phase.state.k == 0:
             progress = replace(progress, calibration_evaluations=progress.nfev)
         self._progress, self._batch = replace(progress, phase=phase, precise=precise), None
-
-    def _is_precise(self, context: Context, phase: Iteration) -> bool:
-        """Whether to stop early. Inference costs more than a step, so it is done only if it may."""
-        count, layout, atol = phase.tally.iterations, phase.plan.layout, context.atol
-        if count < FEWEST_ITERATIONS or count % (1 + count // 32):
-            return False
-        errors = phase.rough_errors()
-        rounded = bool((errors[0] <= np.maximum(errors[1], PRECISION)).all())
-        if not rounded and (atol is None or count < _FEWEST_FOR_ATOL):
-            return False
-        outcome = conclude(context, phase)
-        if outcome is None or outcome.cov is None or outcome.status is not Status.SOLVED:
-            return False
-        stderr = np.sqrt(outcome.cov.diagonal()[: layout.scale.size])
-        if atol is not None and (1.96 * stderr <= atol).all():
-            return True
-        # At a vertex x is exact at once, but more budget still sharpens the multipliers and `fun`.
-        return rounded and (phase.plan.walk is not None and phase.plan.walk.quiet)
 
     def set_budget(self, budget: Budget) -> None:
         if budget.atol != self._budget.atol:
@@ -164,51 +150,47 @@ class BatchedEngine:
         self._budget = budget
 
     def snapshot(self) -> Snapshot:
-        phase, context = self._progress.phase, self._context(self._progress)
-        best = whereabouts(context, phase)
-        stderr, maxcv, stationarity = np.full(best.x.size, np.nan), np.nan, np.nan
         with np.errstate(all="ignore"):
-            if isinstance(phase, Iteration):
-                stderr = np.hypot(*phase.rough_errors()) * phase.plan.layout.scale
-                stationarity = phase.stationarity()
-            values = _constraint_values(phase)
-            if values is not None:
-                maxcv = float(
-                    np.abs(context.region(best.x * 0 + 1).violation(values)).max(initial=0)
-                )
-        return Snapshot(best.x.copy(), stderr, best.value, maxcv, stationarity)
+            return snapshot(self._context(self._progress), self._progress.phase)
 
     def conclude(self) -> Outcome:
         phase, progress = self._phase, self._progress
         context = self._context(progress)
-        with np.errstate(all="ignore"):
+        with self._arithmetic():
             outcome = conclude(context, phase) if isinstance(phase, Iteration) else None
             if outcome is None:
-                best = whereabouts(context, phase)
+                best = snapshot(context, phase)
                 config = phase.plan.config if isinstance(phase, Iteration) else None
-                outcome = without_intervals(context, best.x, self._excuse(), best.value, config)
-        accounts = {
-            "set_aside": progress.set_aside,
-            "calibration_evaluations": progress.calibration_evaluations
-            if isinstance(phase, Iteration)
-            else progress.nfev,
-        }
-        return replace(outcome, diagnostics=outcome.diagnostics | accounts)
+                outcome = without_intervals(context, best.x, self._excuse(), best.fun, config)
+        if outcome.status is Status.SOLVED and misses_atol(outcome, context.atol):
+            message = f"The budget ran out before atol was met; the intervals hold. {MORE_BUDGET}"
+            outcome = replace(outcome, status=Status.BUDGET_TOO_SMALL, message=message)
+        message = outcome.message
+        if self._budget.max_iter is not None and self.nit >= self._budget.max_iter:
+            message = message.replace("max_evals", "max_iter")
+        calibrated = progress.calibration_evaluations if isinstance(phase, Iteration) else self.nfev
+        accounts = {"set_aside": progress.set_aside, "calibration_evaluations": calibrated}
+        return replace(outcome, message=message, diagnostics=outcome.diagnostics | accounts)
 
     def _excuse(self) -> tuple[Status, str]:
         """Why there are no intervals."""
-        phase, limit = self._phase, self._budget.max_iter
-        if isinstance(phase, Halt):
+        if isinstance(phase := self._phase, Halt):
             return phase.status, phase.message
         if self._progress.set_aside > self.nfev / 4:
             return Status.FAILED_EVALUATIONS, (
                 f"{self._progress.set_aside} of {self.nfev} values were NaN, infinite or absurd, "
                 "too many to measure the slopes. Describe the objective's domain with bounds."
             )
-        advice = "Raise max_iter." if limit is not None and self.nit >= limit else MORE_BUDGET
         return Status.BUDGET_TOO_SMALL, (
-            f"The budget ran out during calibration; x is the best point so far. {advice}"
+            f"The budget ran out during calibration; x is the best point so far. {MORE_BUDGET}"
         )
+
+    @contextmanager
+    def _arithmetic(self) -> Iterator[None]:
+        """NaN stands for what is missing, so NumPy is not to warn of it."""
+        threads = one_blas_thread if self._task.x0.size > _THREADED_FROM else nullcontext()
+        with np.errstate(all="ignore"), threads:
+            yield
 
     def state(self) -> State:
         return {"progress": self._progress}
@@ -223,22 +205,3 @@ def _just_inside(task: Task) -> tuple[Floats, Floats] | None:
         return None
     hair = 1e-13 * np.minimum(np.minimum(task.x0 - task.lower, task.upper - task.x0), 1.0)
     return np.nextafter(task.lower + hair, task.x0), np.nextafter(task.upper - hair, task.x0)
-
-
-def _constraint_values(phase: Phase | None) -> Floats | None:
-    if isinstance(phase, Iteration):
-        return phase.state.at.values
-    if isinstance(phase, Trial):
-        return np.asarray(phase.constraints[0])
-    at = getattr(phase, "at", None)
-    return None if at is None else np.asarray(at.values)
-
-
-def _has_coarse_constraints(task: Task) -> bool:
-    """Whether some constraint is computed in single precision, judged at a few untidy points."""
-    region = Region(task, np.ones(task.x0.size))
-    if task.constraints.linear_rows.all():
-        return False
-    nudges = np.sin(np.outer((1.0, 2.0, 3.0), np.arange(1, task.x0.size + 1)))
-    values = region.values(task.x0 + 1e-3 * nudges * (np.abs(task.x0) + 1e-6))
-    return any(is_single_precision(column) for column in values.T)

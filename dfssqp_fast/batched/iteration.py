@@ -65,8 +65,9 @@ class Iteration:
 
     @property
     def x(self) -> Floats:
-        return self.state.at.point * self.plan.layout.scale
+        return np.asarray(self.state.at.point * self.plan.layout.scale)
 
+    @cached_property
     def rough_errors(self) -> tuple[Floats, Floats]:
         """The averaged iterate's standard errors from sampling and from rounding, cheaply."""
         layout = self.plan.layout

@@ -54,7 +54,7 @@ class Layout:
         rungs = np.concatenate([np.arange(len(axis.pairs)) for axis in axes])
         self.group_radii = self.radii[self.group_axis] / 2.0**rungs
         gains = np.bincount(self.group_axis, np.abs(self.weights) / self.group_radii)
-        self.slope_rounding = design.rounding * gains
+        self.slope_rounding = design.rounding * gains.astype(float)
         pairs = np.concatenate([axis.pairs for axis in axes])
         self.sizes = np.append(pairs, design.centre_probes)
         self._starts = np.cumsum(self.sizes) - self.sizes
@@ -77,7 +77,7 @@ class Layout:
 
     def combine(self, by_group: Floats, power: int = 1) -> Floats:
         """Each axis's weighted sum over its rungs; with `power` 2, for variances."""
-        return np.bincount(self.group_axis, self.weights**power * by_group[:-1])
+        return np.bincount(self.group_axis, self.weights**power * by_group[:-1]).astype(float)
 
     def room(self, region: Region, point: Floats) -> Floats:
         """How far each axis's probes may go from `point`."""

@@ -53,7 +53,7 @@ def supervise(context: Context, phase: Iteration) -> Iteration | Relapse:
 
 
 def _stands_out(phase: Iteration) -> bool:
-    """Whether the first iteration's slopes fall along its step by more than their errors explain."""
+    """Whether the slopes fall along the first step by more than their errors explain."""
     layout, state = phase.plan.layout, phase.state
     if np.abs(state.move).max() <= PRECISION:
         return False
@@ -82,7 +82,7 @@ def _is_stale(context: Context, phase: Iteration, walk: Walk) -> bool:
     if k not in _REVIEWS:
         return bool(k == 1 and distances.max() > 3 * _STRAY)
     # Wandering within the noise is no reason to start again.
-    moved = (distances - 2 * np.nan_to_num(phase.rough_errors()[0])).max()
+    moved = (distances - 2 * np.nan_to_num(phase.rough_errors[0])).max()
     if not _STRAY / 6 < moved <= _STRAY:
         return bool(moved > _STRAY)
     used = k * layout.draws.size

@@ -85,7 +85,7 @@ class CurvatureTally:
 
         def summed(terms: Floats | None) -> Floats:
             lower = np.bincount(measured.entries, terms, self.prior.size).reshape(self.prior.shape)
-            return _mirror(lower)
+            return _mirror(lower.astype(float))
 
         return CurvatureTally(
             self.prior,

@@ -1,4 +1,4 @@
-"""The estimate's covariance: a sandwich about the slopes' errors, on the face that can be trusted."""
+"""The estimate's covariance: a sandwich about the slopes' errors, on the face that is sure."""
 
 from __future__ import annotations
 
@@ -167,4 +167,4 @@ def _sag(region: Region, found: Estimate, widest: Sandwich, held: Mask) -> Float
     variances, rotation = np.linalg.eigh(directions.T @ widest.cov[:d, :d] @ directions)
     rises = np.zeros(held.size)
     rises[: region.count] = variances @ region.bends(at.point, at.values, (directions @ rotation).T)
-    return widest.face.inverse @ (rises / at.norms)[held] / 2
+    return np.asarray(widest.face.inverse @ (rises / at.norms)[held] / 2)

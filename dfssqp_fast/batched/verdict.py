@@ -84,7 +84,10 @@ def _curvature_change(
     if widths.size == 0:
         return 0.0
     shares, span = (fit.axes @ known.widest.directions) ** 2, widths + offset
-    change = (fit.summary.third @ shares + fit.summary.fourth @ shares * span / 2) * span
+    # Along a mixture of axes, as if the mixed derivatives had the axes' sizes and random signs.
+    third = (fit.summary.third ** (2 / 3) @ shares) ** 1.5
+    fourth = (fit.summary.fourth**0.5 @ shares) ** 2
+    change = (third + fourth * span / 2) * span
     change /= np.abs(known.widest.curvatures)
     change[np.argmax(widths)] += _geometric_change(fit, found, known, widths)
     return float(change.max())

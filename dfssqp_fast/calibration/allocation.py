@@ -53,6 +53,7 @@ def allocate(context: Context, evidence: Evidence, at_least: int) -> Calibration
     )
     shares = _shares(np.linalg.norm(outlook.response, axis=0) * efforts, outlook.free)
     shares = _with_multipliers(shares, outlook.leverage * efforts, context.remaining)
+    shares += min(outlook.turn, 0.7) * (1 / shares.size - shares)
     needed = _needed(context, evidence, outlook.response**2 @ (efforts**2 / shares))
     total = max(min(context.remaining, max(needed, at_least)), 1)
 

@@ -1,4 +1,4 @@
-"""The way in: trust-region SQP steps along the feasible set, each accepted on a paired comparison."""
+"""The way in: trust-region SQP steps along the feasible set, accepted on paired comparisons."""
 
 from __future__ import annotations
 
@@ -279,7 +279,7 @@ class Trial:
         return Survey.start(context, walk, self.constraints[chosen])
 
     def _choose(self, values: Floats) -> tuple[int, bool, bool]:
-        """The point to move to; whether it is clearly better; whether every move is clearly worse."""
+        """The point to move to; whether one is clearly better; whether all are clearly worse."""
         gains = moments(values[:, :1] - values)
         best = int(np.argmax(np.nan_to_num(gains.mean, nan=-np.inf)))
         # Pooled over the nearer points: a wild one's noise says nothing of the others'.

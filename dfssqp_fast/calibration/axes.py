@@ -12,7 +12,8 @@ from dfssqp_fast.geometry.linearisation import Face, Linearisation
 from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.geometry.subproblem import Quadratic
 
-_WIDEST = 8.0
+_WIDEST = 12.0
+_FAR = 8.0
 _LOPSIDED = 5.0
 _ROOM_USED = 0.8
 """Central probes leave some room, for the iterates to move in."""
@@ -42,7 +43,7 @@ def choose_frame(region: Region, at: Linearisation, walk: Walk) -> Frame:
     """
     point, m = at.point, region.count
     above, below = region.upper - point, point - region.lower
-    near, far = np.minimum(above, below), np.minimum(np.maximum(above, below), _WIDEST)
+    near, far = np.minimum(above, below), np.minimum(np.maximum(above, below), _FAR)
     forced = near < 0.03 * np.minimum(near + far, 2.0) + min(walk.uncertainty, 0.05)
     tried = ~forced & (far > _LOPSIDED * near) & ~walk.two_sided & (not walk.smooth)
     crowded = forced | tried

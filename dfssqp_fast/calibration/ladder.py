@@ -1,4 +1,4 @@
-"""Slopes and curvatures on a ladder of radii, extended until each axis's best radius is inside it."""
+"""Slopes and curvatures on a ladder of radii, extended until it holds each axis's best."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ class Ladder:
     def _moves(self) -> tuple[Floats, Ints, Ints]:
         """One replicate's probes, the axis of each, and the order that groups them by axis.
 
-        They are each wanted level's first probe, then its second, and in the first round the centres.
+        They are the wanted levels' first probes, their second, and in the first round the centres.
         """
         axis, d = np.nonzero(self.wanted)[0], self.scale.size
         arms = self._radii[self.wanted][:, None] * self.frame.axes[axis]

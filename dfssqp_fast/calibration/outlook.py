@@ -37,6 +37,7 @@ class Outlook:
         leverage: the relative change of each principal curvature per unit error in each axis's
             slope, through the multipliers.
         free: the axes along which x may move.
+        turn: the angle by which the face may turn before x has settled.
     """
 
     hessian: Floats
@@ -46,6 +47,7 @@ class Outlook:
     leverage: Floats
     free: Mask
     least_curvature: float
+    turn: float
 
     @classmethod
     def of(cls, evidence: Evidence) -> Outlook:
@@ -67,6 +69,8 @@ class Outlook:
         held = firm | at.equalities
         pulled = np.zeros((held.size, len(axes)))
         pulled[held] = (axes @ at.face(firm).inverse).T / at.norms[held, None]
+        steps = np.abs(slopes @ coordinates) + slope_errors @ coordinates**2
+        turn = np.abs(bends.T / at.norms[: bends.shape[1], None]) * steps / curvatures
         return cls(
             hessian,
             multipliers,
@@ -75,6 +79,7 @@ class Outlook:
             bends @ pulled[: bends.shape[1]] / curvatures[:, None],
             evidence.frame.free | (np.linalg.norm(coordinates, axis=1) > 0.05),
             float(curvatures.min(initial=objective.size)),
+            float(turn[held[: len(turn)]].max(initial=0.0)),
         )
 
     def relative(self, errors: Floats) -> Floats:

@@ -10,14 +10,19 @@ import numpy as np
 
 from dfssqp_fast.calibration.extrapolation import MOST_CURVATURE_RUNGS, MOST_RUNGS, rung_weights
 from dfssqp_fast.calibration.noise import Grain, jitter, or_infinite
-from dfssqp_fast.calibration.series import Differences, Series, inner, outermost, outwards
+from dfssqp_fast.calibration.series import (
+    Differences,
+    Resolution,
+    Series,
+    inner,
+    outermost,
+    outwards,
+)
+from dfssqp_fast.calibration.trust import ceilings, doubts, unseen_height
 from dfssqp_fast.engine import Floats, Ints, Mask
 
 _BIAS_PENALTY = 9.0
 """Minimising variance + 9 bias² leaves a bias of at most a quarter of the standard error."""
-
-_HIDDEN_SHARE = 0.4
-"""Of the height at which an objective levels off, this much may be terms that no level shows."""
 
 _WEIGHTS = np.array(
     [
@@ -81,28 +86,20 @@ class Rungs:
         tied = ((first == 0) & (second == 0)).mean(axis=0) > 0.5
         # Among few values, a level that met no jump is as noisy as if it had met one.
         least = grain.quantum / replicates**0.5
-        odd = Differences.of(
-            np.where(usable, slopes, np.nan), grain.rounding / radii, least / radii / 2, 1.0 + tied
-        )
-        even = Differences.of(
-            np.where(usable, bends, np.nan),
-            4 * grain.rounding / radii**2,
-            least / radii**2,
-            1.0 + 7 * tied,
-        )
-        trusted, amplitude = _trust(odd, even, changes, radii, grain.quantum)
-        doubt = np.where(trusted, _HIDDEN_SHARE * amplitude[:, None] / radii, np.nan)
-        # The main run, with its far greater precision, will show whether the trust was due.
-        ceilings = np.where(trusted & usable, 2 * (np.abs(even.mean) + 2.5 * even.stderr), np.inf)
         ratio = np.where(one_sided, 2.0, 4.0)
+        limits = Resolution(grain.rounding / radii, least / radii / 2, 1.0 + tied)
+        odd = Differences.of(np.where(usable, slopes, np.nan), ratio, MOST_RUNGS, limits)
+        limits = Resolution(4 * grain.rounding / radii**2, least / radii**2, 1.0 + 7 * tied)
+        even = Differences.of(np.where(usable, bends, np.nan), ratio, MOST_CURVATURE_RUNGS, limits)
+        doubt = doubts(odd, even, radii, unseen_height(changes, even, radii, grain.quantum))
         return cls(
             radii,
             one_sided,
             narrowest,
             replicates,
-            Series.of(odd, ratio, MOST_RUNGS, doubt),
-            Series.of(even, ratio, MOST_CURVATURE_RUNGS, doubt / radii),
-            ceilings.min(axis=1),
+            Series.of(odd, doubt),
+            Series.of(even, doubt / radii),
+            ceilings(even, doubt),
         )
 
     @cached_property
@@ -210,27 +207,8 @@ class Rungs:
         return self.slopes.tapers & falls & ~inward, inward
 
 
-def _trust(
-    odd: Differences, even: Differences, changes: Floats, radii: Floats, quantum: float
-) -> tuple[Mask, Floats]:
-    """The levels short of where the objective levels off, and per axis the height at which it does.
-
-    An objective that never rises well above its noise, such as a 0/1 outcome, may do so unseen.
-    """
-    seems, plainly = even.levelling()
-    beyond = outwards(plainly) | (np.cumsum(seems[:, ::-1], axis=1)[:, ::-1] >= 2)
-    trusted = ~(seems | beyond | odd.levelling()[0])
-    sizes = np.abs(changes[~np.isnan(changes)])
-    largest = float(sizes.max(initial=quantum))
-    noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
-    if largest < 5 * noise or largest < 4 * quantum:
-        return trusted, np.full(len(radii), largest)
-    edge = beyond & ~np.pad(beyond[:, 1:], ((0, 0), (0, 1)))
-    return trusted, np.where(edge, np.abs(np.nan_to_num(even.mean)) * radii**2 / 2, 0.0).max(axis=1)
-
-
 def _halfway(array: Floats) -> Floats:
-    """The levels with their geometric means in between: noise and bias follow powers of the radius."""
+    """The levels with geometric means in between: noise and bias follow powers of the radius."""
     refined = np.repeat(array, 2, axis=-1)[..., :-1]
     refined[..., 1::2] = np.sqrt(array[..., :-1] * array[..., 1:])
     return refined

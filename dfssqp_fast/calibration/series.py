@@ -6,14 +6,12 @@ Arrays are (axes, levels), outermost level first, and NaN where nothing usable w
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dfssqp_fast.calibration.noise import JITTER, Moments, moments
 from dfssqp_fast.engine import Floats, Mask
-
-_KEPT = 0.45
-"""Doubling the radius keeps at least this share of a difference, unless the function levels off."""
 
 _FASTEST_DECAY = 8.0
 """The most that halving a radius is trusted to divide a bias by. Taylor's series promises 16 and
@@ -26,42 +24,44 @@ class Differences:
 
     Attributes:
         samples: (replicates, axes, levels).
-        noise: the standard deviation of one of them.
-        floor: what to add to any standard error, for rounding and for jumps that were not met.
+        ratio: per axis, how many times a level the leading bias falls.
+        noise: the standard deviation of one sample.
+        stderr: that of `mean`, with rounding and the jumps that were not met.
+        remainders: the bias of extrapolations from 1, 2, … rungs, each with its standard error.
     """
 
     samples: Floats
+    ratio: Floats
     mean: Floats
     noise: Floats
-    floor: Floats
+    stderr: Floats
+    remainders: tuple[tuple[Floats, Floats], ...]
 
     @classmethod
-    def of(
-        cls, samples: Floats, rounding: Floats, least_noise: Floats, growth: Floats
-    ) -> Differences:
-        """`growth` exceeds one on levels where most probes tie with the centre: there the noise is
-        rare jumps, and its variance grows by that much a level whether or not one was seen."""
-        stats = moments(samples)
-        noise = _noise(samples, stats, growth, rounding + least_noise)
-        floor = np.where(growth > 1, noise / len(samples) ** 0.5, 0.0) + rounding
-        return cls(samples, stats.mean, noise, floor)
+    def of(cls, samples: Floats, ratio: Floats, rungs: int, limits: Resolution) -> Differences:
+        stats, root = moments(samples), len(samples) ** 0.5
+        noise = _noise(samples, stats, limits.growth, limits.rounding + limits.least_noise)
+        floor = np.where(limits.growth > 1, noise / root, 0.0) + limits.rounding
+        remainders, extrapolated = [], samples
+        for order in range(1, rungs + 1):
+            # An estimate's distance from the next one inwards measures its leading bias.
+            remainder = (extrapolated - inner(extrapolated)) / (1 - ratio[:, None] ** -order)
+            errors = moments(remainder)
+            remainders.append((errors.mean, errors.stderr + floor))
+            extrapolated = extrapolated - remainder
+        return cls(samples, ratio, stats.mean, noise, noise / root + floor, tuple(remainders))
 
-    @property
-    def stderr(self) -> Floats:
-        return np.asarray(self.noise / len(self.samples) ** 0.5 + self.floor)
 
-    def levelling(self) -> tuple[Mask, Mask]:
-        """The levels at which the differences seem to fall off outwards, and plainly do.
+class Resolution(NamedTuple):
+    """What limits the differences at each level, besides the noise that they show.
 
-        A function that levels off shows little bias at wide radii, and that says nothing of the
-        narrow ones.
-        """
-        kept, kept_error = _KEPT * inner(self.mean), _KEPT * inner(self.stderr)
-        seems = (np.abs(self.mean) > 3 * self.stderr) & (kept / self.mean > 1)
-        plainly = np.abs(kept) - np.abs(self.mean) > _beyond_doubt(len(self.samples)) * np.hypot(
-            kept_error, self.stderr
-        )
-        return seems | plainly, plainly
+    `growth` exceeds one where most probes tie with the centre: there the noise is rare jumps, and
+    its variance grows by that much a level whether or not one was seen.
+    """
+
+    rounding: Floats
+    least_noise: Floats
+    growth: Floats
 
 
 @dataclass(frozen=True)
@@ -79,23 +79,16 @@ class Series:
     tapers: Mask
 
     @classmethod
-    def of(cls, found: Differences, ratio: Floats, rungs: int, doubt: Floats) -> Series:
-        """The bias falls by `ratio` a level; no level vouches for less than its `doubt`.
-
-        A level whose doubt is NaN vouches for nothing.
-        """
-        samples, bias, tapers = found.samples, [], np.zeros(len(ratio), dtype=bool)
-        for order in range(1, rungs + 1):
-            # An estimate's distance from the next one inwards measures its leading bias.
-            remainder = (samples - inner(samples)) / (1 - ratio[:, None] ** -order)
-            errors = moments(remainder)
-            size, stderr = np.abs(errors.mean), errors.stderr + found.floor
-            at_most = np.maximum(2 * size + stderr, doubt)
-            at_least = np.fmax(size - _beyond_doubt(len(samples)) * stderr, 0.0)
-            bias.append(_carried(at_most, at_least, np.minimum(ratio**order, _FASTEST_DECAY)))
-            tapers |= outermost(size / stderr) < 3 + 8 / len(samples)
-            samples = samples - remainder
-        open_ended = outermost(np.where(np.isnan(found.mean), np.nan, ~np.isnan(doubt))) > 0
+    def of(cls, found: Differences, doubts: Floats) -> Series:
+        """No level vouches for less than its doubt, or at all if that is NaN."""
+        replicates = len(found.samples)
+        bias, tapers = [], np.zeros(len(doubts), dtype=bool)
+        for order, (mean, stderr) in enumerate(found.remainders, start=1):
+            at_most = np.maximum(2 * np.abs(mean) + stderr, doubts)
+            at_least = np.fmax(np.abs(mean) - beyond_doubt(replicates) * stderr, 0.0)
+            bias.append(_carried(at_most, at_least, np.minimum(found.ratio**order, _FASTEST_DECAY)))
+            tapers |= outermost(np.abs(mean) / stderr) < 3 + 8 / replicates
+        open_ended = outermost(np.where(np.isnan(found.mean), np.nan, ~np.isnan(doubts))) > 0
         return cls(found.mean, found.noise, np.array(bias), tapers & open_ended)
 
 
@@ -104,9 +97,9 @@ def outwards(marked: Mask) -> Mask:
     return np.logical_or.accumulate(marked[:, ::-1], axis=1)[:, ::-1]
 
 
-def _beyond_doubt(replicates: int) -> float:
+def beyond_doubt(replicates: int) -> float:
     """Standard errors that chance hardly ever reaches, when they rest on so few replicates."""
-    return 3.5 + 20 / replicates
+    return 3.2 + 16 / replicates
 
 
 def inner(array: Floats) -> Floats:
@@ -121,7 +114,7 @@ def outermost(array: Floats) -> Floats:
 
 
 def _noise(samples: Floats, stats: Moments, growth: Floats, floor: Floats) -> Floats:
-    """Each level's noise, held up by the levels outside it, which may have met jumps that it missed.
+    """Each level's noise, held up by those outside it, which may have met jumps that it missed.
 
     Noise that a few replicates make is passed inwards whole; other noise may fade with the radius.
     What the jitter alone explains is not passed on.

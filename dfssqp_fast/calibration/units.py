@@ -64,7 +64,7 @@ class UnitSearch:
 
     @property
     def _moved(self) -> Mask:
-        return self.doubtful | np.isnan(self.objective_reference)
+        return np.logical_or(self.doubtful, np.isnan(self.objective_reference))
 
     def _stencil(self, task: Task) -> Floats:
         """x0, then each moved variable at half and at all of its reach, on its roomier side."""
@@ -72,7 +72,7 @@ class UnitSearch:
         outward = np.where(above == below, task.x0 >= 0, above > below)
         reach = np.minimum(self.reach, np.maximum(above, below) / 2)
         moves = np.diag(np.where(outward, reach, -reach))[self._moved]
-        return task.x0 + np.concatenate((np.zeros((1, task.x0.size)), moves / 2, moves))
+        return np.vstack((task.x0, task.x0 + moves / 2, task.x0 + moves))
 
     def probes(self, context: Context) -> Probes:
         return Probes.replicated(np.tile(self._stencil(context.task), (_REPLICATES, 1, 1)))
@@ -110,7 +110,7 @@ class UnitSearch:
         )
 
     def _constraint_responses(self, context: Context) -> tuple[Floats, Mask, bool]:
-        """The responses; which variables some constraint feels; whether a violated one feels none."""
+        """The responses; the variables that a constraint feels; whether a violated one is numb."""
         task, moved = context.task, self._moved
         region = context.region(np.ones(moved.size))
         stencil = self._stencil(task)

@@ -81,7 +81,7 @@ def restore(region: Region, start: Floats, rng: np.random.Generator) -> tuple[Fl
             found = None if at is None else project(region, at, point)
             if found is not None:
                 return found[0], True
-            violation = float(np.abs(region.violation(values)).max(initial=0.0))
+            violation = region.largest_violation(values)
             if violation < least:
                 best, least = point, violation
     return best, False
@@ -106,7 +106,7 @@ def _least_squares(region: Region, start: Floats) -> Floats:
         values = region.at(point)
         counted = weights * (equal | (region.violation(values) != 0))
         rows = region.jacobian(point, values, region.slope_step)
-        return counted[:, None] * np.where(np.isfinite(rows), rows, 0.0)
+        return np.asarray(counted[:, None] * np.where(np.isfinite(rows), rows, 0.0))
 
     inside = region.clip(start, 1e-9)
     if not np.isfinite(residuals(inside)).all():

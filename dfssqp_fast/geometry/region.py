@@ -20,6 +20,16 @@ def is_single_precision(values: Floats) -> bool:
     return not (mantissas * 2.0**24 % 1).any() and bool((mantissas * 2.0**20 % 1).any())
 
 
+def has_coarse_constraints(task: Task) -> bool:
+    """Whether some constraint is computed in single precision, judged at a few untidy points."""
+    if task.constraints.linear_rows.all():
+        return False
+    nudges = np.sin(np.outer((1.0, 2.0, 3.0), np.arange(1, task.x0.size + 1)))
+    points = task.x0 + 1e-3 * nudges * (np.abs(task.x0) + 1e-6)
+    values = Region(task, np.ones(task.x0.size)).values(points)
+    return any(is_single_precision(column) for column in values.T)
+
+
 class Region:
     """The feasible set seen in the variables x / scale.
 
@@ -69,6 +79,9 @@ class Region:
         """By how much each constraint is above its upper limit (+) or below its lower (−)."""
         limits = self.constraints
         return values - np.minimum(np.maximum(values, limits.lower), limits.upper)
+
+    def largest_violation(self, values: Floats) -> float:
+        return float(np.abs(self.violation(values)).max(initial=0.0))
 
     def linearise(self, point: Floats, values: Floats) -> Linearisation | None:
         """None where the constraints cannot be differentiated."""
@@ -148,4 +161,4 @@ class Region:
 
         changes = np.array([slope(offset) - slope(-offset) for offset in step * np.eye(point.size)])
         changes = np.where(np.isfinite(changes), changes, 0.0)
-        return (changes + changes.T) / (4 * step)
+        return np.asarray((changes + changes.T) / (4 * step))

@@ -1,0 +1,43 @@
+"""Ending a run before its budget does."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfssqp_fast.batched.conclusion import conclude
+from dfssqp_fast.batched.iteration import Iteration
+from dfssqp_fast.batched.verdict import FEWEST_ITERATIONS
+from dfssqp_fast.calibration.allocation import PRECISION
+from dfssqp_fast.calibration.phase import Context
+from dfssqp_fast.outcome import Outcome, Status
+
+_Z95 = 1.959963984540054
+_FEWEST_FOR_ATOL = 8
+"""Stopping on a variance that rests on little data would favour the runs that underestimate it."""
+
+
+def is_precise(context: Context, phase: Iteration) -> bool:
+    """Whether the run is solved, and has met `atol` or the precision that the objective allows."""
+    count, walk = phase.tally.iterations, phase.plan.walk
+    if count < FEWEST_ITERATIONS or count % (1 + count // 32):
+        return False
+    # Under noise even a vertex, where x is exact at once, leaves `fun` to sharpen.
+    quiet = walk is not None and walk.quiet
+    if not quiet and (context.atol is None or count < _FEWEST_FOR_ATOL):
+        return False
+    # Inference costs more than a step, so a rough figure goes first.
+    sampling, rounding = phase.rough_errors
+    exhausted = quiet and bool((sampling <= np.maximum(rounding, PRECISION)).all())
+    widths = sampling * phase.plan.layout.scale
+    if not (exhausted or (context.atol is not None and (widths <= context.atol).all())):
+        return False
+    outcome = conclude(context, phase)
+    if outcome is None or outcome.status is not Status.SOLVED:
+        return False
+    return exhausted or not misses_atol(outcome, context.atol)
+
+
+def misses_atol(outcome: Outcome, atol: float | None) -> bool:
+    if atol is None or outcome.cov is None:
+        return False
+    return not (_Z95 * np.sqrt(outcome.cov.diagonal()[: outcome.x.size]) <= atol).all()

@@ -1,0 +1,75 @@
+"""Which levels of a ladder lie where Taylor's series rules, and so can vouch for those inside.
+
+An objective that levels off, or has a bounded ripple on top of a polynomial, shows little bias at
+wide radii, and that says nothing of the narrow ones.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfssqp_fast.calibration.noise import or_infinite
+from dfssqp_fast.calibration.series import Differences, beyond_doubt, inner, outwards
+from dfssqp_fast.engine import Floats, Mask
+
+_KEPT = 0.45
+"""Doubling the radius keeps this share of a difference, unless the objective levels off."""
+_SURELY_KEPT = 0.6
+"""The same, against the least that any level inside has shown beyond doubt."""
+_HIDDEN_SHARE = 0.4
+"""Of the height at which an objective levels off, this much may be terms that no level shows."""
+
+
+def doubts(odd: Differences, even: Differences, radii: Floats, unseen_height: float) -> Floats:
+    """The least slope bias that each level can vouch for; NaN where it can vouch for none.
+
+    `unseen_height` is that at which the objective may level off at any radius, hidden by noise.
+    """
+    doubtful = beyond_doubt(len(odd.samples))
+    beyond, heights = _levelled(even, doubtful), np.abs(even.mean) * radii**2 / 2
+    # The first level inside the edge may be half levelled off itself.
+    heights = np.roll(np.where(beyond & ~np.roll(beyond, -1, axis=1), heights, 0.0), 1, axis=1)
+    for found, to_height in ((even, radii**2 / 2), (odd, radii)):
+        mean, stderr = found.remainders[0]
+        size, growth = np.abs(mean), found.ratio[:, None] / 2
+        margin = (size - growth * np.abs(inner(mean))) / np.hypot(stderr, growth * inner(stderr))
+        # A remainder that is not seen to grow as Taylor's would may be a bounded feature's.
+        proven = np.logical_or.accumulate(margin > 2, axis=1) & ~outwards(margin < -doubtful)
+        feature = np.where((size > 5 * stderr) & ~proven, size * to_height, 0.0)
+        heights = np.fmax(heights, feature)
+        heights[:, 1:] = np.fmax(heights[:, 1:], feature[:, :-1] / 4)
+    untrusted = beyond | _falls(even) | _falls(odd)
+    return np.where(untrusted, np.nan, _HIDDEN_SHARE * np.fmax(heights, unseen_height) / radii)
+
+
+def ceilings(even: Differences, doubts: Floats) -> Floats:
+    """The largest curvature along each axis that is in keeping with the levels that were trusted.
+
+    The main run, with its far greater precision, shows whether the trust was due.
+    """
+    size = np.abs(even.mean)
+    allowed = np.where(np.isnan(doubts), np.nan, 2 * (size + 2.5 * even.stderr))
+    seen = np.where(size > 8 * even.stderr, size, 0.0)
+    return np.asarray(np.maximum(or_infinite(allowed).min(axis=1), 1.5 * seen.max(axis=1)))
+
+
+def unseen_height(changes: Floats, even: Differences, radii: Floats, quantum: float) -> float:
+    """The range of an objective that never rises well above its noise; for any other, zero."""
+    largest = float(np.nanmax(np.abs(changes), initial=quantum))
+    noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
+    return largest if largest < max(5 * noise, 4 * quantum) else 0.0
+
+
+def _falls(found: Differences) -> Mask:
+    """Where the differences seem to have fallen off from the level inside."""
+    size = np.abs(found.mean)
+    return np.asarray((size > 3 * found.stderr) & (size < _KEPT * np.abs(inner(found.mean))))
+
+
+def _levelled(even: Differences, doubtful: float) -> Mask:
+    """The levels at and beyond which the curvature has surely fallen off."""
+    size, falls = np.abs(even.mean), _falls(even)
+    inside = np.fmax.accumulate(inner(size - doubtful * even.stderr)[:, ::-1], axis=1)[:, ::-1]
+    plainly = size + 2 * even.stderr < _SURELY_KEPT * inside
+    plainly |= falls & (size > 3 * inner(even.stderr))
+    return outwards(plainly) | (np.cumsum(falls[:, ::-1], axis=1)[:, ::-1] >= 2)
