@@ -152,7 +152,8 @@ def _sandwich(fit: Fit, found: Estimate, held: Mask, variances: Floats) -> Sandw
 
 def _widening(doubts: Floats) -> Floats:
     """An error is a slope over a curvature, so an overestimated curvature does the more harm."""
-    return 1 / (1 - 2 * np.minimum(doubts, 0.5) ** 2) + 4 * np.clip(doubts - 0.5, 0.0, 1e3)
+    beyond = np.clip(doubts - 0.5, 0.0, 1e3)
+    return np.asarray(1 / (1 - 2 * np.minimum(doubts, 0.5) ** 2) + 4 * beyond)
 
 
 def _sag(region: Region, found: Estimate, widest: Sandwich, held: Mask) -> Floats:

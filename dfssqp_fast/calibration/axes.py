@@ -14,7 +14,7 @@ from dfssqp_fast.geometry.subproblem import Quadratic
 
 _WIDEST = 12.0
 _FAR = 8.0
-_LOPSIDED = 5.0
+_LOPSIDED = 8.0
 _ROOM_USED = 0.8
 """Central probes leave some room, for the iterates to move in."""
 

@@ -186,7 +186,7 @@ class Rungs:
         return or_infinite(third).min(axis=1), or_infinite(fourth).min(axis=1)
 
     def better_central(self, pairs: Floats, behind: Floats) -> Mask:
-        """One-sided axes that do clearly worse than a fifth of the central radius `behind` would."""
+        """One-sided axes that do clearly worse than central probes at `behind` / 5 would."""
         choice = self.choose_slopes(pairs)
         noise_of_rise = outermost(self.slopes.noise * self.radii)
         error = np.hypot(choice.efforts.sum(axis=1), choice.bias * np.sqrt(pairs))

@@ -26,20 +26,18 @@ def doubts(odd: Differences, even: Differences, radii: Floats, unseen_height: fl
     `unseen_height` is that at which the objective may level off at any radius, hidden by noise.
     """
     doubtful = beyond_doubt(len(odd.samples))
-    beyond, heights = _levelled(even, doubtful), np.abs(even.mean) * radii**2 / 2
+    beyond = _levelled(even, doubtful)
     # The first level inside the edge may be half levelled off itself.
-    heights = np.roll(np.where(beyond & ~np.roll(beyond, -1, axis=1), heights, 0.0), 1, axis=1)
-    for found, to_height in ((even, radii**2 / 2), (odd, radii)):
-        mean, stderr = found.remainders[0]
-        size, growth = np.abs(mean), found.ratio[:, None] / 2
-        margin = (size - growth * np.abs(inner(mean))) / np.hypot(stderr, growth * inner(stderr))
-        # A remainder that is not seen to grow as Taylor's would may be a bounded feature's.
-        proven = np.logical_or.accumulate(margin > 2, axis=1) & ~outwards(margin < -doubtful)
-        feature = np.where((size > 5 * stderr) & ~proven, size * to_height, 0.0)
-        heights = np.fmax(heights, feature)
-        heights[:, 1:] = np.fmax(heights[:, 1:], feature[:, :-1] / 4)
-    untrusted = beyond | _falls(even) | _falls(odd)
-    return np.where(untrusted, np.nan, _HIDDEN_SHARE * np.fmax(heights, unseen_height) / radii)
+    edge = beyond & ~np.roll(beyond, -1, axis=1)
+    heights = np.roll(np.where(edge, np.abs(even.mean) * radii**2 / 2, 0.0), 1, axis=1)
+    # An even feature of some height may hide an odd one like it.
+    features = _unproven(even, beyond, doubtful) * radii**2 / 2
+    heights = np.fmax(heights, features)
+    heights[:, 1:] = np.fmax(heights[:, 1:], features[:, :-1] / 4)
+    hidden = _HIDDEN_SHARE * np.fmax(heights, unseen_height) / radii
+    # An odd one may be as large a level further in, so it is not to be divided on the way there.
+    undivided = 2 * odd.ratio[:, None] * _unproven(odd, beyond, doubtful)
+    return np.where(beyond | _falls(even) | _falls(odd), np.nan, np.maximum(hidden, undivided))
 
 
 def ceilings(even: Differences, doubts: Floats) -> Floats:
@@ -58,6 +56,16 @@ def unseen_height(changes: Floats, even: Differences, radii: Floats, quantum: fl
     largest = float(np.nanmax(np.abs(changes), initial=quantum))
     noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
     return largest if largest < max(5 * noise, 4 * quantum) else 0.0
+
+
+def _unproven(found: Differences, beyond: Mask, doubtful: float) -> Floats:
+    """The clear remainders that are not seen to grow outwards as Taylor's would; zero elsewhere."""
+    mean, stderr = found.remainders[0]
+    size, growth = np.abs(mean), found.ratio[:, None] / 2
+    margin = (size - growth * np.abs(inner(mean))) / np.hypot(stderr, growth * inner(stderr))
+    refuted = beyond | outwards(margin < -doubtful)
+    proven = np.logical_or.accumulate((margin > 2) & ~refuted, axis=1)
+    return np.where((size > 4 * stderr) & ~proven, size, 0.0)
 
 
 def _falls(found: Differences) -> Mask:
