@@ -8,9 +8,10 @@ import numpy as np
 
 from dfssqp_fast.batched.layout import Layout
 from dfssqp_fast.batched.tally import CurvatureTally, SlopeTally
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.engine import Floats, Mask
 
 _MANY_CROSS_TERMS = 20
+_STANDS_OUT = 5.0
 _LADDER_DEGREES = 6
 
 
@@ -97,12 +98,29 @@ def _hessian(tally: CurvatureTally, expected_noise: Floats) -> tuple[Floats, Flo
     noise = (squares + _LADDER_DEGREES * expected) / (np.maximum(counts - 1, 0) + _LADDER_DEGREES)
     sizes = np.abs((tally.prior + shift).diagonal())
     variance = np.where(counts > 0, noise / np.maximum(counts, 1), np.outer(sizes, sizes))
-
-    # Among many cross terms, noise adds up to false curvature: shrink as James and Stein do.
-    scores = shift**2 / variance
-    modest = (counts > 0) & (scores < 16) & ~np.eye(len(counts), dtype=bool)
-    if (terms := int(modest.sum()) // 2) >= _MANY_CROSS_TERMS:
-        kept = max(1 - 1 / max(float(scores[modest].mean()), 1e-300), 0.0)
-        shift = np.where(modest, kept * shift, shift)
-        variance = np.where(modest, min(kept + 2 / terms**0.5, 1.0) * variance, variance)
+    if np.count_nonzero(np.tril(counts, -1)) >= _MANY_CROSS_TERMS and sizes.any():
+        shift, variance = _shrink_cross_terms(shift, variance, counts > 0, sizes + sizes.mean())
     return tally.prior + shift, variance
+
+
+def _shrink_cross_terms(
+    shift: Floats, variance: Floats, measured: Mask, sizes: Floats
+) -> tuple[Floats, Floats]:
+    """Empirical Bayes: among many cross terms, noise would add up to false curvature.
+
+    Term (i, j) is taken to differ from the prior with variance τ² sizesᵢ sizesⱼ, and τ² is fitted to
+    the measured terms. They then speak for the others too. A term that stands out is left alone.
+    """
+    units = np.outer(sizes, sizes)
+    fitted = np.tril(measured, -1)
+    squares, noise = (shift**2 / units)[fitted], (variance / units)[fitted]
+    spread = float(np.median(squares))
+    for _ in range(2):
+        weights = (1 + noise / (spread + np.median(noise) + 1e-100)) ** -2
+        spread = max(float(weights @ (squares - noise) / weights.sum()), 0.0)
+    doubt = np.sqrt(2 * weights**2 @ (spread + noise) ** 2) / weights.sum()
+    expected, feared = spread * units, (spread + doubt) * units + 1e-200
+    alone = np.eye(len(sizes), dtype=bool) | (shift**2 > _STANDS_OUT**2 * (feared + variance))
+    shrunk = shift * expected / (expected + variance + 1e-200)
+    left = np.where(measured, 1 / (1 / feared + 1 / variance), feared)
+    return np.where(alone, shift, shrunk), np.where(alone, variance, left)

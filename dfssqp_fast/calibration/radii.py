@@ -87,9 +87,11 @@ class Rungs:
         # Among few values, a level that met no jump is as noisy as if it had met one.
         least = grain.quantum / replicates**0.5
         ratio = np.where(one_sided, 2.0, 4.0)
-        limits = Resolution(grain.rounding / radii, least / radii / 2, 1.0 + tied)
+        limits = Resolution(grain.rounding / radii, least / radii / 2, 1.0 + tied, radii)
         odd = Differences.of(np.where(usable, slopes, np.nan), ratio, MOST_RUNGS, limits)
-        limits = Resolution(4 * grain.rounding / radii**2, least / radii**2, 1.0 + 7 * tied)
+        limits = Resolution(
+            4 * grain.rounding / radii**2, least / radii**2, 1.0 + 7 * tied, radii**2
+        )
         even = Differences.of(np.where(usable, bends, np.nan), ratio, MOST_CURVATURE_RUNGS, limits)
         doubt = doubts(odd, even, radii, unseen_height(changes, even, radii, grain.quantum))
         return cls(

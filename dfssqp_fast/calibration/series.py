@@ -47,21 +47,30 @@ class Differences:
             # An estimate's distance from the next one inwards measures its leading bias.
             remainder = (extrapolated - inner(extrapolated)) / (1 - ratio[:, None] ** -order)
             errors = moments(remainder)
-            remainders.append((errors.mean, errors.stderr + floor))
+            remainders.append((errors.mean, _pooled(errors.stderr, limits.rise) + floor))
             extrapolated = extrapolated - remainder
-        return cls(samples, ratio, stats.mean, noise, noise / root + floor, tuple(remainders))
+        return cls(
+            samples,
+            ratio,
+            stats.mean,
+            noise,
+            _pooled(noise / root, limits.rise) + floor,
+            tuple(remainders),
+        )
 
 
 class Resolution(NamedTuple):
     """What limits the differences at each level, besides the noise that they show.
 
     `growth` exceeds one where most probes tie with the centre: there the noise is rare jumps, and
-    its variance grows by that much a level whether or not one was seen.
+    its variance grows by that much a level whether or not one was seen. `rise` turns a difference
+    into a change of the objective.
     """
 
     rounding: Floats
     least_noise: Floats
     growth: Floats
+    rise: Floats
 
 
 @dataclass(frozen=True)
@@ -88,7 +97,9 @@ class Series:
             at_least = np.fmax(np.abs(mean) - beyond_doubt(replicates) * stderr, 0.0)
             bias.append(_carried(at_most, at_least, np.minimum(found.ratio**order, _FASTEST_DECAY)))
             tapers |= outermost(np.abs(mean) / stderr) < 3 + 8 / replicates
-        open_ended = outermost(np.where(np.isnan(found.mean), np.nan, ~np.isnan(doubts))) > 0
+        # One untrusted level may be chance; two at the top are the end of the ladder.
+        closed = np.isnan(doubts) & np.isnan(inner(doubts))
+        open_ended = outermost(np.where(np.isnan(found.mean), np.nan, closed)) == 0
         return cls(found.mean, found.noise, np.array(bias), tapers & open_ended)
 
 
@@ -111,6 +122,14 @@ def inner(array: Floats) -> Floats:
 
 def outermost(array: Floats) -> Floats:
     return np.asarray(array[np.arange(len(array)), np.argmax(~np.isnan(array), axis=1)])
+
+
+def _pooled(stderr: Floats, rise: Floats) -> Floats:
+    """No less than most axes have. Among many axes, a few would underestimate theirs badly."""
+    ordered = np.sort(stderr * rise, axis=0)
+    counts = np.count_nonzero(~np.isnan(ordered), axis=0)
+    median = ordered[np.maximum(counts - 1, 0) // 2, np.arange(counts.size)]
+    return np.maximum(stderr, np.where(counts >= 5, 0.9 * median, 0.0) / rise)
 
 
 def _noise(samples: Floats, stats: Moments, growth: Floats, floor: Floats) -> Floats:

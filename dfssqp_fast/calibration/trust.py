@@ -37,7 +37,7 @@ def doubts(odd: Differences, even: Differences, radii: Floats, unseen_height: fl
     hidden = _HIDDEN_SHARE * np.fmax(heights, unseen_height) / radii
     # An odd one may be as large a level further in, so it is not to be divided on the way there.
     undivided = 2 * odd.ratio[:, None] * _unproven(odd, beyond, doubtful)
-    return np.where(beyond | _falls(even) | _falls(odd), np.nan, np.maximum(hidden, undivided))
+    return np.where(beyond | _falls(even), np.nan, np.maximum(hidden, undivided))
 
 
 def ceilings(even: Differences, doubts: Floats) -> Floats:
@@ -80,4 +80,7 @@ def _levelled(even: Differences, doubtful: float) -> Mask:
     inside = np.fmax.accumulate(inner(size - doubtful * even.stderr)[:, ::-1], axis=1)[:, ::-1]
     plainly = size + 2 * even.stderr < _SURELY_KEPT * inside
     plainly |= falls & (size > 3 * inner(even.stderr))
+    # An error in the centre, which all levels share, can make the narrow ones seem to fall.
+    holds = (size > 8 * even.stderr) & (size > _SURELY_KEPT * np.abs(inner(even.mean)))
+    falls &= ~np.logical_or.accumulate(holds, axis=1)
     return outwards(plainly) | (np.cumsum(falls[:, ::-1], axis=1)[:, ::-1] >= 2)
