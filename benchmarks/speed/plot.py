@@ -21,7 +21,7 @@ def series(figures, name):
 
 
 def draw(figures):
-    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    figure = Figure(figsize=(7.5, 5), layout="constrained")
     axes = figure.subplots()
     for name, label, colour, order in CURVES:
         sizes, times = series(figures, name)
@@ -31,7 +31,7 @@ def draw(figures):
             axes.loglog(sizes, guide, ":", color=colour, label=f"slope {order}")
     axes.set(xlabel="variables, d (with 5 constraints)", ylabel="µs per iteration")
     axes.grid(alpha=0.3)
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 

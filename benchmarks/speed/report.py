@@ -21,6 +21,7 @@ RATIOS = (
     Ratio("replicate, one core", "floor, eight lanes", at_most=5),
     Ratio("replicate, one core, six normal draws", "floor, eight lanes", at_most=5),
     Ratio("replicate, one core", "replicate, two cores", at_least=1.8),
+    Ratio("floor, eight lanes", "floor, eight lanes, two cores"),
     Ratio("reference", "one run", at_least=100),
     Ratio("default, 20000 evaluations", "paper, 20000 evaluations", at_most=2),
     Ratio("default, 400000 evaluations", "paper, 400000 evaluations", at_most=2),

@@ -18,14 +18,28 @@ NOISES = {"": workloads.JITTED_HS48, ", six normal draws": problems.get("HS48").
 each_noise = pytest.mark.parametrize("noise", NOISES)
 
 
-@pytest.mark.skipif(shutil.which("gcc") is None, reason="the floor is written for gcc")
-@pytest.mark.parametrize(("name", "width"), [("floor, one run", 1), ("floor, eight lanes", 8)])
-def test_floor(figures, tmp_path, name, width):
-    source, program = Path(__file__).with_name("floor.c"), tmp_path / "floor"
+def build_floor(folder, width):
+    if shutil.which("gcc") is None:
+        pytest.skip("the floor is written for gcc")
+    source, program = Path(__file__).with_name("floor.c"), folder / "floor"
     flags = ["-O3", "-march=native", f"-DW={width}"]
     subprocess.run(["gcc", *flags, source, "-lm", "-o", program], check=True)
-    reports = [subprocess.check_output(program, text=True) for _ in range(5)]
-    figures[name] = 1e-9 * min(float(report.split()[0]) for report in reports)
+    return program
+
+
+def time_floor(program, copies=1):
+    """Seconds per iteration and run, with `copies` of the program running at once."""
+    running = [subprocess.Popen(program, stdout=subprocess.PIPE) for _ in range(copies)]
+    return 1e-9 * max(float(each.communicate()[0].split()[0]) for each in running) / copies
+
+
+@pytest.mark.parametrize(
+    ("name", "width", "copies"),
+    [("one run", 1, 1), ("eight lanes", 8, 1), ("eight lanes, two cores", 8, 2)],
+)
+def test_floor(figures, tmp_path, name, width, copies):
+    program = build_floor(tmp_path, width)
+    figures[f"floor, {name}"] = min(time_floor(program, copies) for _ in range(7))
 
 
 @each_noise

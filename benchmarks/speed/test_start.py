@@ -38,7 +38,8 @@ dfssqp_fast.minimize(
 def seconds(script, cache):
     """The process's time, less what it reports for compiling the user's own functions."""
     started = time.perf_counter()
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    # An installed package has its bytecode; a checkout must be allowed to write it.
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
     users_share = subprocess.check_output([sys.executable, "-c", script], env=environment)
     return time.perf_counter() - started - float(users_share or 0)
 
@@ -54,4 +55,4 @@ def test_imports(figures, tmp_path):
 def test_first_result(figures, tmp_path, method, config):
     script = FIRST_RESULT.format(config=config)
     figures[f"cold start, {method}"] = seconds(script, tmp_path)
-    figures[f"warm start, {method}"] = min(seconds(script, tmp_path) for _ in range(3))
+    figures[f"warm start, {method}"] = min(seconds(script, tmp_path) for _ in range(5))

@@ -1,4 +1,4 @@
-"""Calls to SciPy's LAPACK and BLAS, whose addresses the workspace holds. One lane only.
+"""Calls to SciPy's LAPACK, whose addresses the workspace holds. One lane only.
 
 Our lower triangles, stored by rows, are Fortran's upper ones.
 """
@@ -10,27 +10,25 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from dfssqp_fast.kernel.emit import INTEGER, Index, Value, convert, real, target, when
-from dfssqp_fast.kernel.memory import Array, Memory, copy, mirror
+from dfssqp_fast.kernel.emit import INTEGER, Index, Value, convert, target, when
+from dfssqp_fast.kernel.memory import Array, Memory, mirror
 
 _INT = ir.IntType(32)
 
 
-def _by_reference(argument: Array | Value | str | float) -> Any:
+def _by_reference(argument: Array | Value | str | int) -> Any:
     builder = target.get().builder
     if isinstance(argument, Array):
         return argument.pointer
     if isinstance(argument, str):
         code = ir.IntType(8)(ord(argument))
-    elif isinstance(argument, float):
-        code = real(argument).code
     else:
         code = builder.trunc(convert(argument, INTEGER), _INT)
     return cgutils.alloca_once_value(builder, code)
 
 
-def _call(address: Value, *arguments: Array | Value | str | float) -> Value:
-    """Call a routine; return its last argument afterwards, which for LAPACK is the status."""
+def _call(address: Value, *arguments: Array | Value | str | int) -> Value:
+    """Call a routine; return its last argument afterwards, which is the status."""
     builder, pointers = target.get().builder, [_by_reference(a) for a in arguments]
     signature = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
     builder.call(builder.inttoptr(address.code, ir.PointerType(signature)), pointers)
@@ -47,12 +45,6 @@ def invert(w: Memory, matrix: Array, n: Index) -> None:
     with when(cholesky(w, matrix, n)):
         _call(w.dpotri, "U", n, matrix, matrix.strides[0], 0)
     mirror(matrix, n)
-
-
-def multiply(w: Memory, matrix: Array, vector: Array, n: Index) -> None:
-    """vector ← matrix · vector, for a symmetric matrix stored in full."""
-    copy(vector, w.lapack_work, n)
-    _call(w.dgemv, "T", n, n, 1.0, matrix, matrix.strides[0], w.lapack_work, 1, 0.0, vector, 1)
 
 
 def eigendecompose(w: Memory, matrix: Array, n: Index) -> None:

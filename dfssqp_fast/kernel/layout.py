@@ -22,7 +22,7 @@ ABSURD = 1e100
 
 SIZES = ("d", "m", "hessian_side", "covariance_side", "oracle_side", "lapack_room", "n_pieces")
 SWITCHES = ("hessian", "covariance", "derivative_free", "uniform_hessian", "ratio_rule")
-ROUTINES = {"dpotrf": "lapack", "dpotri": "lapack", "dsyevd": "lapack", "dgemv": "blas"}
+ROUTINES = ("dpotrf", "dpotri", "dsyevd")
 COUNTS = ("k", "covariance_from", "planned", "start_index", "refactor_every")
 INTEGERS = (*COUNTS, *SIZES, *SWITCHES, *ROUTINES)
 HEADER = -(-len(INTEGERS) // LANES) * LANES
@@ -106,6 +106,7 @@ SCRATCH: Shapes = {
     "anchor": (),
     "series": (DECAYS, SERIES_TERMS),
     "vector": ("d",),
+    "product": ("d",),
     "eigenvalues": ("d",),
     "eigenvectors": _HESSIAN,
     "gram": ("m", "m"),

@@ -23,10 +23,19 @@ from dfssqp_fast.kernel.emit import (
     when,
     where,
 )
-from dfssqp_fast.kernel.memory import Array, Memory, add_multiple, copy, dot, mirror
+from dfssqp_fast.kernel.memory import (
+    Array,
+    Memory,
+    add_multiple,
+    copy,
+    dot,
+    mirror,
+    through_diagonal,
+)
 
 EPSILON = sys.float_info.epsilon
 _MAX_SWEEPS = 40
+_ROWS = 4
 
 
 def copy_shifted(matrix: Array, destination: Array, n: Index, shift: Operand) -> None:
@@ -74,7 +83,7 @@ def prepare_solves(w: Memory, matrix: Array, n: Index) -> None:
 def solve_prepared(w: Memory, factor: Array, vector: Array, n: Index) -> None:
     """vector ← matrix⁻¹ vector."""
     if target.get().large:
-        lapack.multiply(w, factor, vector, n)
+        _multiply(w, factor, vector, n)
         return
     for i in span(0, n):
         vector[i] -= dot(factor[i], vector, i)
@@ -83,6 +92,20 @@ def solve_prepared(w: Memory, factor: Array, vector: Array, n: Index) -> None:
     for back in span(0, n):
         i = n - 1 - back
         add_multiple(vector, -vector[i], factor[i], i)
+
+
+def _multiply(w: Memory, matrix: Array, vector: Array, n: Index) -> None:
+    """vector ← matrix · vector, for a symmetric matrix in full; several rows to each pass."""
+    product, length, passes = w.product, through_diagonal(n - 1, w.d), rolled(n) / _ROWS
+    for j in span(0, length):
+        product[j] = 0.0
+    for block in span(0, passes):
+        rows = [(vector[_ROWS * block + i], matrix[_ROWS * block + i]) for i in range(_ROWS)]
+        for j in span(0, length):
+            product[j] = sum((weight * row[j] for weight, row in rows), start=product[j])
+    for i in span(_ROWS * passes, n):
+        add_multiple(product, vector[i], matrix[i], length)
+    copy(product, vector, n)
 
 
 def orthogonalise_rows(

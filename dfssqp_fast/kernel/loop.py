@@ -49,7 +49,7 @@ class Jitted:
         constraints = self.constraints
         if work.unrolled and constraints is not None:
             constraints = returning_tuples(constraints)
-        places = tuple(map(work.locate, ("x", "points", "F", "c", "c_probes")))
+        places = work.locate("x", "points", "F", "c", "c_probes")
         drive = _probing_loop(self.fun, constraints, sampler(self), shape, places)
         with work.running:
             drive(*_kernel(work), np.empty(work.d), describe(generators), self.args, lanes, count)
@@ -70,7 +70,7 @@ class Derivatives:
     def advance(self, work: Workspace, generators: Generators, lanes: int, count: int) -> None:
         """Run `count` iterations in the first `lanes` lanes, each with its generator."""
         d, m, side = work.d, work.m, work.d * work.config.hessian
-        places = tuple(map(work.locate, ("x", "lam", "c", "g_hat", "G_hat", "H_hat")))
+        places = work.locate("x", "lam", "c", "g_hat", "G_hat", "H_hat")
         drive = _derivative_loop(self.fill, sampler(self), (work.width, d, m, side), places)
         buffers = tuple(np.zeros(shape) for shape in (d, m, m, d, (m, d), (side, side)))
         with work.running:
@@ -115,15 +115,16 @@ def _probing_loop(fun: Function, constraints: Any, sample: Any, shape: Sizes, pl
         halves: Any, work: int, room: Any, generators: Any, args: Any, lanes: int, count: int
     ) -> None:
         point = local_vector(room, d)  # Filled afresh for each call, which may overwrite it.
+        lanes = lanes if lanes < width else width  # A known bound lets LLVM vectorise the calls.
         for _ in range(count):
             call_stage(halves[0], work)
-            for lane in range(min(lanes, width)):
+            for lane in range(lanes):
                 xi = () if sample is None else (sample(borrow(generators, lane)),)
                 for probe in range(probes):
                     load(point, d, work, points + probe * d, lane, width)
                     store(fun(point, *xi, *args), 1, work, F + probe, lane, width)
             if constraints is not None:
-                for lane in range(min(lanes, width)):
+                for lane in range(lanes):
                     for probe in range(probes):
                         load(point, d, work, points + probe * d, lane, width)
                         store(constraints(point), m, work, c_probes + probe * m, lane, width)

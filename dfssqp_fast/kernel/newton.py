@@ -52,9 +52,11 @@ def rotate_hessian(w: Memory) -> None:
 
 
 def factor_hessian(w: Memory) -> None:
-    """Prepare the reduced Hessian for solves."""
+    """Prepare the reduced Hessian for solves, and complete the first m rows of Qᵀ B̃ Q."""
     linalg.copy_shifted(w.rotated.corner(w.m), w.factor, w.d - w.m, 0.0)
     linalg.prepare_solves(w, w.factor, w.d - w.m)
+    for j in span(0, w.m):
+        copy(w.rotated.corner(j).column(0), w.rotated[j].corner(j), w.d - j)
 
 
 def solve(w: Memory, gradient: Array, c: Array, step: Array, multipliers: Array) -> Value:
@@ -92,17 +94,17 @@ def _solve_tangential(w: Memory, gradient: Array, step: Array) -> None:
     for i in span(w.m, w.d):
         step[i] = -gradient[i]
     with when(w.hessian):
-        for i in span(w.m, w.d):
-            step[i] -= dot(w.rotated[i], step, w.m)
-        linalg.solve_prepared(w, w.factor, step.corner(w.m), w.d - w.m)
+        tangential, n = step.corner(w.m), w.d - w.m
+        for j in span(0, w.m):
+            add_multiple(tangential, -step[j], w.rotated[j].corner(w.m), n)
+        linalg.solve_prepared(w, w.factor, tangential, n)
 
 
 def _solve_multipliers(w: Memory, gradient: Array, step: Array, multipliers: Array) -> None:
     """From the first m rows of Qᵀ(B̃ step + G̃ᵀ multipliers + gradient) = 0."""
     with when(w.hessian):
         for j in span(0, w.m):
-            below = dot(w.rotated.corner(j).column(0), step.corner(j), w.d - j)
-            multipliers[j] = -(gradient[j] + dot(w.rotated[j], step, j) + below)
+            multipliers[j] = -(gradient[j] + dot(w.rotated[j], step, w.d))
     with when(~w.hessian):
         for j in span(0, w.m):
             multipliers[j] = -(gradient[j] + step[j])

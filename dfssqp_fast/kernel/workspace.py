@@ -91,9 +91,10 @@ class Workspace:
             self._views[name] = entries.T.reshape(self.width, *shape)
         return self._views[name]
 
-    def locate(self, name: str) -> int:
-        """How many reals of each lane come before a field."""
-        return int(self._places[name][0])
+    def locate(self, *names: str) -> tuple[int, ...]:
+        """For each field, how many reals of a lane come before it."""
+        offsets = [self._places[name][0] for name in names]
+        return tuple(offsets)
 
     def set(self, **values: ArrayLike) -> None:
         """Assign to fields: one value for all lanes, or one for each along a first axis."""
@@ -175,8 +176,8 @@ def _blank(config: Config, d: int, m: int) -> tuple[list[int], dict[str, Any], i
         integers["covariance_side"] = d * config.covariance
         integers["oracle_side"] = d * (config.hessian and not config.derivative_free)
         integers["lapack_room"] = lapack.room_needed(d) * config.hessian
-        for name, library in layout.ROUTINES.items():
-            integers[name] = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+        for name in layout.ROUTINES:
+            integers[name] = get_cython_function_address("scipy.linalg.cython_lapack", name)
     places, length = layout.place_fields(integers)
     start = {
         places[name][0] + i: entry
