@@ -1,0 +1,79 @@
+"""From the state after a run to the estimate and its covariance, in the user's units."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dfssqp_ref.arrays import Array
+from dfssqp_ref.config import Config
+from dfssqp_ref.extensions.batched.algorithm import State, design_of
+from dfssqp_ref.extensions.batched.average import corrected_average, last_iterate
+from dfssqp_ref.extensions.batched.covariance import Evidence, covariance, slope_variances
+from dfssqp_ref.extensions.batched.model import fit_model
+from dfssqp_ref.extensions.batched.region import ScaledProblem, Sides
+from dfssqp_ref.sequences import sequences_at
+
+
+class Conclusion(NamedTuple):
+    """The estimate. The multipliers are those of all m + d rows.
+
+    Attributes:
+        cov: of (x, lam).
+        held, doubtful: the active rows, and the inequalities that the noise leaves open.
+        least_curvature: on the face of the rows that are sure. Unless positive, `cov` says nothing.
+    """
+
+    x: Array
+    lam: Array
+    cov: Array
+    fun: float
+    fun_stderr: float
+    held: Sides
+    doubtful: Sides
+    least_curvature: float
+
+
+def last_iterate_variance(config: Config, n_iter: int) -> float:
+    """v_{k+1} = (1 − α_k)² v_k + α_k² from v₀ = 1, in units of one Newton step's variance.
+
+    It tends to the α ω of Theorem 4.8.
+    """
+    variance = 1.0
+    for k in range(n_iter):
+        alpha = sequences_at(config, k).alpha
+        variance = (1 - alpha) ** 2 * variance + alpha**2
+    return variance
+
+
+def conclude(state: State, problem: ScaledProblem, config: Config, first: int = 0) -> Conclusion:
+    """The estimate, with the iterations before `first` as the burn-in."""
+    design, d = design_of(config), len(problem.scale)
+    model = fit_model(design, state.observations, first)
+    if config.average:
+        estimate, noise_factor = corrected_average(model, state, problem, config), 1.0
+    else:
+        # One iteration's slopes have the variance of their mean times the number averaged.
+        estimate = last_iterate(model, state, config)
+        noise_factor = last_iterate_variance(config, state.k) * (state.k - first)
+    variances = slope_variances(design, model, estimate.offset, noise_factor)
+    evidence = Evidence(problem, design, model, estimate, variances)
+    total, widest, doubtful = covariance(evidence)
+
+    held = estimate.solution.held
+    sure = {i: side for i, side in held.items() if i not in doubtful}
+    excess = np.trace(estimate.B @ widest[:d, :d])
+    per_row = np.concatenate([np.ones(problem.m), 1 / problem.scale])
+    units = np.concatenate([problem.scale, per_row])
+    return Conclusion(
+        x=estimate.rows.u * problem.scale,
+        lam=estimate.solution.lam * per_row,
+        cov=total * np.outer(units, units),
+        fun=estimate.value,
+        fun_stderr=math.sqrt(model.value.variance + variances @ estimate.offset**2 + excess**2),
+        held=held,
+        doubtful=doubtful,
+        least_curvature=min(evidence.principal_curvatures(sure)[0], default=math.inf),
+    )
