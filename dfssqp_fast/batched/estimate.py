@@ -58,9 +58,8 @@ class Fit:
         return self._converge(start, 1e-4)
 
     def uncorrected(self, last: Iterate) -> Estimate:
-        """The last iterate as it is."""
-        found = self._at(last.at, last.bending, last.active)
-        return replace(found, solution=replace(found.solution, move=np.zeros(last.at.point.size)))
+        """The last iterate as it is. The move that remains shows whether it has arrived."""
+        return self._at(last.at, last.bending, last.active)
 
     def tilted(self, found: Estimate, tilt: Floats) -> Estimate:
         """What the estimate would be, were the gradient greater by `tilt`."""
