@@ -117,3 +117,15 @@ def test_two_iterations(average):
     assert_allclose([*result.x, *result.multipliers], estimate)
     assert_allclose(result.joint_cov, cov)
     assert [(row.side, row.certain) for row in result.active] == [("upper", True)]
+
+
+def test_a_last_iterate_still_on_its_way_is_no_success():
+    """Ten steps of 0.25 from x = 4 end at 1.5, short of the minimiser 1.3."""
+    problem = Problem(
+        objective=lambda x, xi: (x[0] - 1.3) ** 2 / 2 + x[1] ** 2 + xi @ x,
+        sample=lambda rng: rng.normal(0, 1e-4, 2),
+    )
+    case = in_the_plane(problem, [FREE, FREE], [4.0, 0.0], pairs=(4,), p1=1e-3, max_step=0.25)
+    result, _ = run_product(case, case.anchor, 10, seed=0)
+    assert_allclose([result.x[0], result.stderr[0]], [1.5, 0.2], atol=1e-3)
+    assert result.status.name == "STILL_MOVING"

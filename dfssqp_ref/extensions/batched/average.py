@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -88,9 +88,3 @@ def corrected_average(
         if max(abs(estimate.solution.du)) <= small:
             break
     return estimate
-
-
-def last_iterate(model: Model, last: State, config: Config) -> Estimate:
-    """The estimate without `average`. Its variance holds the step that remains, so that is zero."""
-    estimate = model_at(model, config, last.rows, last.bending, last.working)
-    return replace(estimate, solution=estimate.solution._replace(du=np.zeros(len(last.rows.u))))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -87,25 +88,24 @@ class Evidence:
         curvatures, rotation = np.linalg.eigh(Z.T @ self.estimate.B @ Z)
         return curvatures, (Z @ rotation).T
 
-    def face_covariance(self, held: Sides) -> Array:
-        """The sandwich with each principal curvature κ replaced by |κ| / widening."""
+    def widened_sandwich(self, held: Sides, factors: Sequence[float] | float) -> Array:
+        """The sandwich with each principal curvature κ replaced by |κ| / its factor."""
         estimate, Q = self.estimate, axis_matrix(self.design)
-        middle = Q.T @ np.diag(self.variances) @ Q
         curvatures, V = self.principal_curvatures(held)
+        B = estimate.B + V.T @ np.diag(abs(curvatures) / factors - curvatures) @ V
+        return held_sandwich(B, estimate.rows, held, Q.T @ np.diag(self.variances) @ Q)
 
-        def with_curvatures(new: Array) -> Array:
-            B = estimate.B + V.T @ np.diag(new - curvatures) @ V
-            return held_sandwich(B, estimate.rows, held, middle)
+    def face_covariance(self, held: Sides) -> Array:
+        return self.widened_sandwich(held, list(map(widening, self.curvature_doubts(held))))
 
-        doubts = self.curvature_doubts(abs(curvatures), V, with_curvatures(abs(curvatures)))
-        return with_curvatures(abs(curvatures) / [widening(doubt) for doubt in doubts])
-
-    def curvature_doubts(self, curvatures: Array, V: Array, plain: Array) -> list[float]:
+    def curvature_doubts(self, held: Sides) -> list[float]:
         """Each curvature's relative error, from the Hessian's noise and bias, λ, and rounding.
 
         The noise is that of its whole row of the Hessian, whitened by the curvatures.
         """
         model, d, m = self.model, len(self.variances), self.problem.m
+        signed, V = self.principal_curvatures(held)
+        curvatures, plain = abs(signed), self.widened_sandwich(held, 1.0)
         weights = (V @ axis_matrix(self.design).T) ** 2 / curvatures[:, None]
         size = max(abs(self.estimate.g)) + max(curvatures, default=0.0)
         hessians = self.problem.constraint_hessians(self.estimate.rows.u)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,14 @@ import numpy as np
 from dfssqp_ref.arrays import Array
 from dfssqp_ref.config import Config
 from dfssqp_ref.extensions.batched.algorithm import State, design_of
-from dfssqp_ref.extensions.batched.average import corrected_average, last_iterate
+from dfssqp_ref.extensions.batched.average import corrected_average, feasible_rows, model_at
 from dfssqp_ref.extensions.batched.covariance import Evidence, covariance, slope_variances
 from dfssqp_ref.extensions.batched.model import fit_model
 from dfssqp_ref.extensions.batched.region import ScaledProblem, Sides
 from dfssqp_ref.sequences import sequences_at
+
+_MOST_DOUBT = 0.8
+"""The relative error of a curvature beyond which Newton's correction is left out."""
 
 
 class Conclusion(NamedTuple):
@@ -49,14 +53,17 @@ def last_iterate_variance(config: Config, n_iter: int) -> float:
 
 
 def conclude(state: State, problem: ScaledProblem, config: Config, first: int = 0) -> Conclusion:
-    """The estimate, with the iterations before `first` as the burn-in."""
+    """The estimate, with the iterations before `first` as the burn-in.
+
+    Where the curvature is in doubt it is the plain average, projected, whatever the switches.
+    """
     design, d = design_of(config), len(problem.scale)
     model = fit_model(design, state.observations, first)
     if config.average:
         estimate, noise_factor = corrected_average(model, state, problem, config), 1.0
     else:
         # One iteration's slopes have the variance of their mean times the number averaged.
-        estimate = last_iterate(model, state, config)
+        estimate = model_at(model, config, state.rows, state.bending, state.working)
         noise_factor = last_iterate_variance(config, state.k) * (state.k - first)
     variances = slope_variances(design, model, estimate.offset, noise_factor)
     evidence = Evidence(problem, design, model, estimate, variances)
@@ -64,16 +71,23 @@ def conclude(state: State, problem: ScaledProblem, config: Config, first: int = 
 
     held = estimate.solution.held
     sure = {i: side for i, side in held.items() if i not in doubtful}
+    least_curvature = min(evidence.principal_curvatures(sure)[0], default=math.inf)
+    u, fun = estimate.rows.u, estimate.value
+    if least_curvature <= 0 or max(evidence.curvature_doubts(sure), default=0.0) > _MOST_DOUBT:
+        u = feasible_rows(problem, state.rows, model.u_bar).u
+        fun = fmean(F for seen in state.observations[first:] for F in seen.centres)
+        total[:d, :d] += np.outer(u - estimate.rows.u, u - estimate.rows.u)
+
     excess = np.trace(estimate.B @ widest[:d, :d])
     per_row = np.concatenate([np.ones(problem.m), 1 / problem.scale])
     units = np.concatenate([problem.scale, per_row])
     return Conclusion(
-        x=estimate.rows.u * problem.scale,
+        x=u * problem.scale,
         lam=estimate.solution.lam * per_row,
         cov=total * np.outer(units, units),
-        fun=estimate.value,
+        fun=fun,
         fun_stderr=math.sqrt(model.value.variance + variances @ estimate.offset**2 + excess**2),
         held=held,
         doubtful=doubtful,
-        least_curvature=min(evidence.principal_curvatures(sure)[0], default=math.inf),
+        least_curvature=least_curvature,
     )
