@@ -27,7 +27,7 @@ from proofs_checks.support.limit_runs import (
 )
 from proofs_checks.support.problems import bowl
 from proofs_checks.support.runs import BOUNDS, Runs, log_spaced, norms, start_at_solution
-from proofs_checks.support.statistics import covers, tail_shrinks
+from proofs_checks.support.statistics import Decay, covers, decays_at_least, tail_shrinks
 
 RESULT = "Proposition 4.10"
 CONFIG = Config(p1=0.85, p2=0.75, iota2=0.5, burn_in=0.0, **BOUNDS)
@@ -40,14 +40,26 @@ def plug_in_paths(trial):
     return runs.trace(trial.rng(RESULT), AT, "sigma")["sigma"]
 
 
+def keeps_falling(errors):
+    """Early errors are so large that halving alone would pass a limit that is somewhat off.
+
+    The paper gives no rate. That of W̃ is β, and half its slope tells a limit from a plateau.
+    """
+    late = AT > 3_000
+    return decays_at_least(Decay(AT[late], errors[:, late] ** 2), -CONFIG.p2 / 2)
+
+
 def test_the_plug_in_estimate_converges_on_every_path(trial, verdicts):
     solution, estimates = bowl().solution, plug_in_paths(trial)
     limit, optimal = (
         sigma_star(solution.W, solution.C, CONFIG.law),
         sigma_star_optimal(solution.W, solution.C),
     )
-    verdicts.claim("sup ‖Σ_k − Σ*‖ halves", tail_shrinks(norms(estimates - limit)))
-    verdicts.control("Σ*_op as the limit", tail_shrinks(norms(estimates - optimal)))
+    errors, wrong = norms(estimates - limit), norms(estimates - optimal)
+    verdicts.claim("sup ‖Σ_k − Σ*‖ halves", tail_shrinks(errors))
+    verdicts.control("Σ*_op as the limit", tail_shrinks(wrong))
+    verdicts.claim("‖Σ_k − Σ*‖² keeps falling", keeps_falling(errors))
+    verdicts.control("Σ*_op as the limit", keeps_falling(wrong))
 
 
 def variances(covariance, contrasts):
