@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
 from dfssqp_fast.batched.estimate import Estimate, Fit
 from dfssqp_fast.batched.iteration import Iteration
+from dfssqp_fast.batched.regularity import dependent_rows, irregularity, share_multipliers
 from dfssqp_fast.batched.summary import Summary
-from dfssqp_fast.batched.uncertainty import Uncertainty, uncertainty
-from dfssqp_fast.batched.verdict import Checks, dependent_rows, judge, loses_rank
+from dfssqp_fast.batched.uncertainty import CLEAR, SlopeErrors, Uncertainty, uncertainty
+from dfssqp_fast.batched.verdict import Checks, judge
 from dfssqp_fast.calibration.phase import Context
 from dfssqp_fast.engine import Floats
+from dfssqp_fast.geometry.projection import project
 from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.outcome import ActiveConstraint, Outcome, Status
 from dfssqp_ref import Config
@@ -45,7 +46,7 @@ def without_intervals(
 class Inference:
     """All that the sums say, in scaled variables."""
 
-    summary: Summary
+    fit: Fit
     found: Estimate
     known: Uncertainty
     checks: Checks
@@ -60,8 +61,11 @@ class Inference:
         fit = Fit(context.region(layout.scale), layout.axes, summary, config.hessian_bounds[0])
         found = fit.corrected(phase.state) if config.average else fit.uncorrected(phase.state)
         noise_factor = 1.0 if config.average else phase.last_variance * tally.iterations
+        if found.at.has_inequalities:
+            variances = SlopeErrors.of(fit, found, noise_factor).total
+            found = share_multipliers(found, fit.axes, variances, CLEAR)
         known = uncertainty(fit, found, noise_factor)
-        return cls(summary, found, known, Checks.of(fit, found, known))
+        return cls(fit, found, known, Checks.of(fit, found, known))
 
 
 def conclude(context: Context, phase: Iteration) -> Outcome | None:
@@ -69,55 +73,57 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
     inference = Inference.of(context, phase)
     if inference is None:
         return None
-    config, layout, tally = phase.plan.config, phase.plan.layout, phase.tally
-    summary, found, known, checks = (
-        inference.summary,
-        inference.found,
-        inference.known,
-        inference.checks,
-    )
-    region = context.region(layout.scale)
-    status, message = judge(
-        checks, tally.iterations, phase.failed / (phase.state.k * layout.draws.size)
-    )
-
+    fit, found, known, checks = inference.fit, inference.found, inference.known, inference.checks
+    region, iterations = fit.region, phase.tally.iterations
+    failed_share = phase.failed / (phase.state.k * phase.plan.layout.draws.size)
+    status, message = judge(checks, iterations, failed_share)
     redundant = dependent_rows(found.at, found.solution.active)
-    if redundant and loses_rank(region, found.at, found.solution.active, context.rng()):
-        status, redundant = Status.DEGENERATE_CONSTRAINTS, ()
-        message = (
-            "The constraints' gradients are dependent at x but not around it, so the multipliers "
-            "and intervals mean nothing. Write the constraints so that no gradient vanishes there."
-        )
+    if fault := irregularity(region, found.at, found.solution.active, context.rng()):
+        status, message, redundant = Status.DEGENERATE_CONSTRAINTS, fault, ()
     active = _active(region, found, known)
     if status is Status.SOLVED and not all(row.certain for row in active):
         message += (
             " The noise leaves it unclear whether some bounds or inequalities are active "
             "(see `active`); the intervals allow for either."
         )
-    d, m = layout.scale.size, region.count
-    units = np.concatenate((layout.scale, np.ones(m)))
-    cov = known.cov[: d + m, : d + m] * np.outer(units, units)
+
+    d, m = region.scale.size, region.count
+    cov = known.cov[: d + m, : d + m].copy()
+    point, values, value = found.at.point, found.at.values, found.value
+    if not checks.supports_a_step:
+        point, value = _fallback(fit, phase)
+        values = region.at(point)
+        cov[:d, :d] += np.outer(point - found.at.point, point - found.at.point)
     if not np.isfinite(cov).all() or not checks.least_curvature > 0:
         cov = np.diag(np.full(d + m, np.inf))
+    units = np.concatenate((region.scale, np.ones(m)))
     # f at the estimate differs from the least f by half a χ² of the curvature-weighted errors.
-    excess = float(np.sum(found.lagrangian.hessian * known.widest.cov[:d, :d]))
-    diagnostics: dict[str, Any] = asdict(checks) | {"averaged_iterations": tally.iterations}
+    excess = np.sum(found.lagrangian.hessian * known.widest.cov[:d, :d])
+    value_variance = fit.summary.value_variance + known.errors.total @ found.offset**2 + excess**2
     return Outcome(
-        x=found.at.point * layout.scale,
+        x=point * region.scale,
         multipliers=found.solution.multipliers[:m],
-        cov=cov,
-        fun=found.value,
-        fun_stderr=float(
-            np.sqrt(summary.value_variance + known.errors.total @ found.offset**2 + excess**2)
-        ),
-        maxcv=region.largest_violation(found.at.values),
+        cov=cov * np.outer(units, units),
+        fun=value,
+        fun_stderr=float(np.sqrt(value_variance)),
+        maxcv=region.largest_violation(values),
         status=status,
         message=message,
-        config=config,
+        config=phase.plan.config,
         active=active,
         redundant=redundant,
-        diagnostics=diagnostics,
+        diagnostics=asdict(checks) | {"averaged_iterations": iterations},
     )
+
+
+def _fallback(fit: Fit, phase: Iteration) -> tuple[Floats, float]:
+    """The plain average, or the point of calibration if the iterates were clearly worse; with f."""
+    walk, tally, region = phase.plan.walk, phase.tally, fit.region
+    value, variance = float(tally.totals[-1] / tally.counts[-1]), tally.mean_variances[-1]
+    if walk is not None and value - walk.value > 3 * np.sqrt(variance + walk.value_variance):
+        return walk.x / region.scale, walk.value
+    found = project(region, phase.state.at, fit.summary.centre)
+    return (phase.state.at.point if found is None else found[0]), value
 
 
 def _active(region: Region, found: Estimate, known: Uncertainty) -> tuple[ActiveConstraint, ...]:

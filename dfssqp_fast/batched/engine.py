@@ -15,11 +15,13 @@ from dfssqp_fast.batched.preconditions import require_usable
 from dfssqp_fast.batched.stopping import is_precise, misses_atol
 from dfssqp_fast.batched.verdict import MORE_BUDGET
 from dfssqp_fast.calibration.approach import Trial
+from dfssqp_fast.calibration.ladder import Ladder
 from dfssqp_fast.calibration.noise import set_aside
 from dfssqp_fast.calibration.phase import Context, Halt
 from dfssqp_fast.engine import Batch, Budget, Floats, Snapshot, State, Task
 from dfssqp_fast.errors import InputError
-from dfssqp_fast.geometry.region import has_coarse_constraints
+from dfssqp_fast.geometry.precision import constraint_precision
+from dfssqp_fast.geometry.region import FULL_PRECISION
 from dfssqp_fast.kernel.blas_threads import one_blas_thread
 from dfssqp_fast.outcome import Outcome, Status
 from dfssqp_ref import Config
@@ -41,7 +43,7 @@ class Progress:
         precise: `atol`, or the precision available, has been reached.
     """
 
-    coarse: bool = False
+    constraint_precision: float = FULL_PRECISION
     phase: Phase | None = None
     batches: int = 0
     nfev: int = 0
@@ -84,7 +86,9 @@ class BatchedEngine:
     def _phase(self) -> Phase:
         if self._progress.phase is None:
             with self._arithmetic():
-                progress = replace(self._progress, coarse=has_coarse_constraints(self._task))
+                progress = replace(
+                    self._progress, constraint_precision=constraint_precision(self._task)
+                )
                 phase = first_phase(self._context(progress), self._config)
             self._progress = replace(progress, phase=phase)
         assert self._progress.phase is not None
@@ -100,7 +104,7 @@ class BatchedEngine:
             total = int(iterations) * (given.evaluations if given else each)
         return Context(
             task=task,
-            coarse=progress.coarse,
+            precision=progress.constraint_precision,
             batch=progress.batches,
             spent=progress.nfev,
             total=total,
@@ -123,7 +127,7 @@ class BatchedEngine:
     def absorb(self, values: Floats) -> None:
         phase, before = self._phase, self._progress
         assert not isinstance(phase, Halt)
-        screened = set_aside(values, outliers=isinstance(phase, Iteration))
+        screened = set_aside(values, outliers=isinstance(phase, Iteration | Ladder))
         progress = replace(
             before,
             batches=before.batches + 1,
@@ -168,6 +172,8 @@ class BatchedEngine:
         message = outcome.message
         if self._budget.max_iter is not None and self.nit >= self._budget.max_iter:
             message = message.replace("max_evals", "max_iter")
+        if progress.set_aside > self.nfev / 100 and outcome.status is not Status.FAILED_EVALUATIONS:
+            message += f" {progress.set_aside:,} values were NaN or wild, and were set aside."
         calibrated = progress.calibration_evaluations if isinstance(phase, Iteration) else self.nfev
         accounts = {"set_aside": progress.set_aside, "calibration_evaluations": calibrated}
         return replace(outcome, message=message, diagnostics=outcome.diagnostics | accounts)

@@ -16,13 +16,17 @@ _FEWEST_FOR_ATOL = 8
 """Stopping on a variance that rests on little data would favour the runs that underestimate it."""
 
 
+_FEWEST_QUIET = 500
+"""Evaluations without noise; a shock that comes once in 150 would very likely have shown."""
+
+
 def is_precise(context: Context, phase: Iteration) -> bool:
     """Whether the run is solved, and has met `atol` or the precision that the objective allows."""
     count, walk = phase.tally.iterations, phase.plan.walk
     if count < FEWEST_ITERATIONS or count % (1 + count // 32):
         return False
     # Under noise even a vertex, where x is exact at once, leaves `fun` to sharpen.
-    quiet = walk is not None and walk.quiet
+    quiet = walk is not None and walk.quiet and context.spent >= _FEWEST_QUIET
     if not quiet and (context.atol is None or count < _FEWEST_FOR_ATOL):
         return False
     # Inference costs more than a step, so a rough figure goes first.

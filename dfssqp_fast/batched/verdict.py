@@ -8,9 +8,7 @@ import numpy as np
 
 from dfssqp_fast.batched.estimate import Estimate, Fit
 from dfssqp_fast.batched.uncertainty import Uncertainty
-from dfssqp_fast.engine import Floats, Mask
-from dfssqp_fast.geometry.linearisation import RANK_TOLERANCE, Face, Linearisation
-from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.engine import Floats
 from dfssqp_fast.outcome import Status
 
 FEWEST_ITERATIONS = 3
@@ -20,6 +18,8 @@ _MOST_CHANGE = 0.5
 _MOST_DRIFT = 6.0
 _MOST_FAILURES = 0.5
 _MOST_ALLOWANCE = 1.5
+_TOLERABLE_BIAS = 1e-5
+"""A bias this small fails no run. The intervals allow for it all the same."""
 _NEGLIGIBLE = 1e-7
 """An error in scaled variables that fails no check."""
 
@@ -65,10 +65,17 @@ class Checks:
                 fit, found, known, 2 * np.sqrt(gains @ errors.total), offset
             ),
             stationarity=float((offset / np.sqrt(noise)).max(initial=0.0)),
-            bias_ratio=float(np.sqrt(gains @ errors.bias / noise).max(initial=0.0)),
+            bias_ratio=float(
+                np.sqrt(gains @ errors.bias / (noise + _TOLERABLE_BIAS**2)).max(initial=0.0)
+            ),
             travel_ratio=float(np.maximum(travel, undone)),
             degrees_of_freedom=float(fit.summary.degrees[matters].min(initial=np.inf)),
         )
+
+    @property
+    def supports_a_step(self) -> bool:
+        """Whether the curvature is known well enough for Newton's correction to do more good than harm."""
+        return self.least_curvature > 0 and self.curvature_error <= 2 * _MOST_DOUBT
 
     def will_fail(self, progress: float) -> bool:
         """Whether the run is bound to fail its checks, seen with this share of the data."""
@@ -112,29 +119,6 @@ def _geometric_change(fit: Fit, found: Estimate, known: Uncertainty, widths: Flo
         left = np.abs(there.solution.move).max() / widths[index]
         change = max(change, abs(shares.sum() / (shares @ (1 / curvatures)) / here - 1), left)
     return change
-
-
-def dependent_rows(at: Linearisation, held: Mask) -> tuple[int, ...]:
-    """The held constraints whose gradients are combinations of earlier ones'."""
-    m = at.values.size
-    indices = np.flatnonzero(held[:m])
-    if Face.of(at.rows[indices]).normal.shape[1] == indices.size:
-        return ()
-    basis, dependent = np.zeros((0, at.point.size)), []
-    for index in indices.tolist():
-        rest = at.rows[index] - at.rows[index] @ basis.T @ basis
-        if (length := np.linalg.norm(rest)) > RANK_TOLERANCE:
-            basis = np.vstack((basis, rest / length))
-        else:
-            dependent.append(index)
-    return tuple(dependent)
-
-
-def loses_rank(region: Region, at: Linearisation, held: Mask, rng: np.random.Generator) -> bool:
-    """Whether the held constraints' gradients are dependent here but not close by."""
-    nearby = region.clip(at.point + 0.01 * rng.standard_normal(at.point.size))
-    there = region.linearise(nearby, region.at(nearby))
-    return there is not None and len(dependent_rows(there, held)) < len(dependent_rows(at, held))
 
 
 def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status, str]:

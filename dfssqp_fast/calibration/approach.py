@@ -42,6 +42,7 @@ class Walk:
         hessian: the objective's, from the last stencil.
         lagrangian: the same with the constraints' curvature.
         two_sided: variables for which one-sided probes have proved the worse choice.
+        blank: variables in which the last stencil, at its widest, saw nothing.
         smooth, quiet: as every `Reading` so far has had them.
         reach: the trust radius, in scaled variables.
         stalls: steps in a row that brought no clear gain.
@@ -55,7 +56,9 @@ class Walk:
     hessian: Floats
     lagrangian: Floats
     two_sided: Mask
+    blank: Mask
     value: float = np.nan
+    value_variance: float = np.inf
     smooth: bool = True
     quiet: bool = True
     reach: float = 0.5
@@ -73,7 +76,10 @@ class Walk:
         signed = (size >= 0.01 * scale) & (task.lower < 0) & (task.upper > 0)
         radii = 0.1 * np.where(signed, np.minimum(np.maximum(size, np.abs(x)), scale), scale)
         rows, hessian = task.constraints.lower.size + x.size, np.zeros((x.size, x.size))
-        return cls(x, units, radii, np.zeros(rows), hessian, hessian, np.zeros(x.size, dtype=bool))
+        none = np.zeros(x.size, dtype=bool)
+        # With samples to draw, a few that agree do not show that all would.
+        quiet = not task.shares_samples
+        return cls(x, units, radii, np.zeros(rows), hessian, hessian, none, none, quiet=quiet)
 
 
 @dataclass(frozen=True)
@@ -120,6 +126,11 @@ class Survey:
         walk = replace(
             walk,
             radii=reading.radii * self.scale,
+            # A variable that must be probed very closely is smaller than it was taken for.
+            units=np.minimum(
+                walk.units, np.maximum(100 * reading.radii * self.scale, walk.units / 4)
+            ),
+            blank=reading.blank & (np.abs(self.stencil.radii) >= 0.4),
             smooth=walk.smooth and reading.smooth,
             quiet=walk.quiet and reading.quiet,
         )
@@ -171,7 +182,20 @@ class Survey:
                 "measured. Describe its domain with bounds, or start elsewhere.",
             )
         walk = replace(walk, failures=walk.failures + 1, replicates=min(walk.replicates + 1, 8))
+        if walk.failures > 2:
+            walk = replace(walk, radii=walk.radii / 2)
         return Survey.start(context, walk, self.at.values)
+
+
+def _enlarged(context: Context, walk: Walk) -> Walk | None:
+    """Larger units for the variables in which nothing shows, if no constraint bends with them."""
+    task = context.task
+    scale = scale_at(task, walk.x, walk.units)
+    units = np.where(walk.blank, 8 * scale, walk.units)
+    growth = scale_at(task, walk.x, units) / scale
+    if (growth == 1).all() or not task.constraints.linear_rows.all():
+        return None
+    return replace(walk, units=units, radii=walk.radii * growth, reach=0.5, stalls=0)
 
 
 def undifferentiable(x: Floats) -> Halt:
@@ -256,6 +280,9 @@ class Trial:
     def advance(self, context: Context, values: Floats) -> Survey | Arrival | Halt:
         chosen, gained, refuted = self._choose(values.reshape(self._replicates, -1))
         walk = self._walk_after(chosen, gained, refuted)
+        # The radii keep up with a variable that grows.
+        growth = np.maximum(scale_at(context.task, walk.x, walk.units) / self.scale, 1.0)
+        walk = replace(walk, radii=walk.radii * growth)
         if np.abs(walk.x / np.maximum(np.abs(context.task.x0), walk.units)).max() > _RUNAWAY:
             return Halt(
                 walk.x,
@@ -267,6 +294,8 @@ class Trial:
         may_grow = not walk.quiet and 2 * size <= _STENCIL_SHARE * min(
             context.total, 5000 * walk.x.size
         )
+        if walk.stalls and not may_grow and (larger := _enlarged(context, walk)) is not None:
+            walk = larger
         converging = walk.stalls > 0 or walk.last_move < 0.3 * self.walk.last_move < np.inf
         if (
             (walk.uncertainty <= _CLOSE and converging)

@@ -9,7 +9,7 @@ import numpy as np
 from dfssqp_fast.calibration.allocation import Calibration, allocate, provisional_pairs
 from dfssqp_fast.calibration.approach import Walk, undifferentiable
 from dfssqp_fast.calibration.axes import Frame, choose_frame
-from dfssqp_fast.calibration.noise import Grain, jitter, set_aside
+from dfssqp_fast.calibration.noise import Grain, jitter, moments
 from dfssqp_fast.calibration.outlook import Evidence
 from dfssqp_fast.calibration.phase import Context, Halt, Probes
 from dfssqp_fast.calibration.radii import Rungs
@@ -73,8 +73,8 @@ class Ladder:
             * min(affordable, context.remaining)
             / (d * (2 * (_FIRST_RUNGS + _FURTHER_RUNGS) + 2))
         )
-        # Smooth noise cancels between the levels, so that few replicates show the bias.
-        share = min(share, 8 + share / 8) if walk.smooth else share
+        # Smooth noise cancels between the levels, so that fewer replicates show the bias.
+        share = min(share, 8 + share / 3) if walk.smooth else share
         replicates = _REPLICATES[0] if walk.quiet else int(np.clip(share, *_REPLICATES))
         values = np.full((2, replicates, d, _LEVELS), np.nan)
         centres = np.full((replicates, d), np.nan)
@@ -110,7 +110,7 @@ class Ladder:
     def _record(self, values: Floats) -> Ladder:
         order, count = self._moves()[2], int(self.wanted.sum())
         told = np.empty((len(self.centres), order.size))
-        told[:, order] = set_aside(values, outliers=True).reshape(told.shape)
+        told[:, order] = values.reshape(told.shape)
         recorded = self.values.copy()
         recorded[0][:, self.wanted] = told[:, :count]
         recorded[1][:, self.wanted] = told[:, count : 2 * count]
@@ -134,7 +134,9 @@ class Ladder:
             0 * surveyed if self.walk.quiet else np.minimum(surveyed, 0.1) / 10,
             grain,
         )
-        return Evidence(self.walk, context.region(self.scale), self.at, self.frame, rungs, grain)
+        centre = moments(self.centres.ravel())
+        walk = replace(self.walk, value=float(centre.mean), value_variance=float(centre.stderr**2))
+        return Evidence(walk, context.region(self.scale), self.at, self.frame, rungs, grain)
 
     def _further(self, outward: Mask, inward: Mask) -> Mask:
         """The next levels beyond those measured, on the axes that want them."""
@@ -148,7 +150,8 @@ class Ladder:
         ladder = self._record(values)
         evidence = ladder._evidence(context)
         pairs = provisional_pairs(context, self.frame.free)
-        wanted = ladder._further(*evidence.rungs.extensions(pairs))
+        outward, inward = evidence.rungs.extensions(pairs)
+        wanted = ladder._further(outward, inward)
         cost = 2 * len(self.centres) * int(wanted.sum())
         if 0 < cost <= context.remaining / 4 and ladder.rounds < _MOST_ROUNDS:
             return replace(ladder, wanted=wanted)

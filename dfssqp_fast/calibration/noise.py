@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dfssqp_fast.engine import Floats
-from dfssqp_fast.geometry.region import is_single_precision
 
 JITTER = 0.02
 """Replicates differ in radius by up to this share, so that rounding, and roughness that a fixed
@@ -17,6 +16,7 @@ seed repeats, show up as noise instead of passing for signal."""
 _GOLDEN = 0.6180339887498949
 _ABSURD = 1e100
 _OUTLIER_SPREADS = 1e6
+_SENTINEL_SPREADS = 1e4
 
 
 class Moments(NamedTuple):
@@ -52,19 +52,31 @@ def jitter(count: int, start: int = 0) -> Floats:
 
 
 def set_aside(values: Floats, outliers: bool) -> Floats:
-    """NaN in place of failures: infinite or absurd values and, if asked, ones far from the rest."""
+    """NaN in place of failures: absurd values, sentinels and, if asked, any far from the rest.
+
+    A sentinel is a huge value that comes back digit for digit, as when a simulator reports 1e10.
+    """
     usable = np.abs(values) < _ABSURD
-    if outliers:
-        some = np.sort(values[:: values.size // 200 | 1])
-        some = some[np.abs(some) < _ABSURD]
-        if some.size >= 20 and (spread := some[-2] - some[1]) > 0:
+    some = np.sort(values[:: values.size // 200 | 1])
+    some = some[np.abs(some) < _ABSURD]
+    if some.size >= 10:
+        largest = values.max(where=usable, initial=-np.inf)
+        rest = some[some < largest]
+        if rest.size > some.size / 2 and (spread := rest[-1] - rest[0]) > 0:
+            repeats = values == largest
+            if largest - rest[-1] > _SENTINEL_SPREADS * spread and np.count_nonzero(repeats) > 1:
+                usable &= ~repeats
+        if outliers and some.size >= 20 and (spread := some[-2] - some[1]) > 0:
             usable &= np.abs(values - some[some.size // 2]) <= _OUTLIER_SPREADS * spread
     return values if usable.all() else np.where(usable, values, np.nan)
 
 
 def unit_roundoff(values: Floats) -> float:
     """The relative error of these values; in double precision, of a few operations."""
-    return 2.0**-24 if is_single_precision(values.ravel()[:500]) else 2.0**-51
+    values = values.ravel()[:500]
+    mantissas = np.frexp(values[np.isfinite(values)])[0]
+    single = not (mantissas * 2.0**24 % 1).any() and (mantissas * 2.0**20 % 1).any()
+    return 2.0**-24 if single else 2.0**-51
 
 
 def typical_size(values: Floats) -> float:

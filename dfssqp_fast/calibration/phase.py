@@ -17,7 +17,7 @@ class Context:
     """A phase's view of the run.
 
     Attributes:
-        coarse: the constraints carry only single precision.
+        precision: of the constraints.
         batch: how many batches have been evaluated.
         spent, total: the evaluations so far, and those to plan for.
         iterations_left: what remains of `max_iter`.
@@ -25,7 +25,7 @@ class Context:
     """
 
     task: Task
-    coarse: bool
+    precision: float
     batch: int
     spent: int
     total: int
@@ -38,7 +38,7 @@ class Context:
         return self.total - self.spent
 
     def region(self, scale: Floats) -> Region:
-        return Region(self.task, scale, self.coarse)
+        return Region(self.task, scale, self.precision)
 
     def rng(self) -> np.random.Generator:
         key = (1, self.task.run, self.batch)

@@ -18,7 +18,7 @@ from dfssqp_fast.calibration.series import (
     outermost,
     outwards,
 )
-from dfssqp_fast.calibration.trust import ceilings, doubts, unseen_height
+from dfssqp_fast.calibration.trust import ceilings, trust, unseen_height
 from dfssqp_fast.engine import Floats, Ints, Mask
 
 _BIAS_PENALTY = 9.0
@@ -58,6 +58,7 @@ class Rungs:
 
     Radii under `narrowest` are taken only for a large gain: they would seldom meet rare jumps.
     A curvature beyond its axis's ceiling would show that the ladder was misread.
+    On an `open_ended` axis, wider levels would have less noise, and might be trusted.
     """
 
     radii: Floats
@@ -67,6 +68,7 @@ class Rungs:
     slopes: Series
     curvatures: Series
     ceilings: Floats
+    open_ended: Mask
 
     @classmethod
     def of(
@@ -81,19 +83,24 @@ class Rungs:
         bends = np.where(sided, 4 * (first - 2 * second), first + second) / reach**2
         # A level that often fails has met the edge of the domain, and so have those beyond it.
         share = (~np.isnan(bends)).mean(axis=0)
-        failing = (share > 0) & (share < 0.6 * share.max(axis=1, keepdims=True))
+        failing = (share > 0) & (share < 0.25 * share.max(axis=1, keepdims=True))
         usable = (share * replicates >= 2) & ~outwards(failing)
         tied = ((first == 0) & (second == 0)).mean(axis=0) > 0.5
+        # Paths that are piecewise linear bend only at their kinks.
+        kinked = (np.abs(bends) <= 100 * grain.rounding / radii**2).mean(axis=0) > 0.5
         # Among few values, a level that met no jump is as noisy as if it had met one.
         least = grain.quantum / replicates**0.5
         ratio = np.where(one_sided, 2.0, 4.0)
         limits = Resolution(grain.rounding / radii, least / radii / 2, 1.0 + tied, radii)
         odd = Differences.of(np.where(usable, slopes, np.nan), ratio, MOST_RUNGS, limits)
         limits = Resolution(
-            4 * grain.rounding / radii**2, least / radii**2, 1.0 + 7 * tied, radii**2
+            4 * grain.rounding / radii**2,
+            least / radii**2,
+            np.where(tied, 8.0, 1.0 + kinked),
+            radii**2,
         )
         even = Differences.of(np.where(usable, bends, np.nan), ratio, MOST_CURVATURE_RUNGS, limits)
-        doubt = doubts(odd, even, radii, unseen_height(changes, even, radii, grain.quantum))
+        doubt, refuted = trust(odd, even, radii, unseen_height(changes, even, radii, grain.quantum))
         return cls(
             radii,
             one_sided,
@@ -102,6 +109,7 @@ class Rungs:
             Series.of(odd, doubt),
             Series.of(even, doubt / radii),
             ceilings(even, doubt),
+            _widening_pays(odd, even, kinked) & ~refuted,
         )
 
     @cached_property
@@ -204,9 +212,18 @@ class Rungs:
             0.02 * np.abs(self.best_curvatures()[0]) + curvature.noise / self.replicates**0.5
         )
         blurred = (curvature.radius < 1.5 * self.innermost) & (curvature.bias > tolerable)
-        falls = outermost(inner(inner(self.slopes.noise)) / self.slopes.noise) > 1.6
         inward = biased | blurred
-        return self.slopes.tapers & falls & ~inward, inward
+        return self.slopes.tapers & self.open_ended & ~inward, inward
+
+
+def _widening_pays(odd: Differences, even: Differences, kinked: Mask) -> Mask:
+    """The axes on which the slope's noise falls with the radius, or a noisy curvature's does."""
+    slope_falls, curvature_falls = (
+        outermost(inner(inner(found.noise)) / found.noise) > 1.4 for found in (odd, even)
+    )
+    blurred = outermost(even.noise / np.abs(even.mean)) > 0.3
+    straight = outermost(np.where(np.isnan(even.mean), np.nan, kinked)) > 0
+    return np.asarray(slope_falls | (curvature_falls & blurred) | straight)
 
 
 def _halfway(array: Floats) -> Floats:

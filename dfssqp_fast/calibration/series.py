@@ -39,7 +39,8 @@ class Differences:
 
     @classmethod
     def of(cls, samples: Floats, ratio: Floats, rungs: int, limits: Resolution) -> Differences:
-        stats, root = moments(samples), len(samples) ** 0.5
+        stats = moments(samples)
+        root = np.sqrt(stats.samples)
         noise = _noise(samples, stats, limits.growth, limits.rounding + limits.least_noise)
         floor = np.where(limits.growth > 1, noise / root, 0.0) + limits.rounding
         remainders, extrapolated = [], samples
@@ -47,7 +48,8 @@ class Differences:
             # An estimate's distance from the next one inwards measures its leading bias.
             remainder = (extrapolated - inner(extrapolated)) / (1 - ratio[:, None] ** -order)
             errors = moments(remainder)
-            remainders.append((errors.mean, _pooled(errors.stderr, limits.rise) + floor))
+            stderr = _pooled(np.where(errors.samples >= 3, errors.stderr, np.nan), limits.rise)
+            remainders.append((errors.mean, stderr + floor))
             extrapolated = extrapolated - remainder
         return cls(
             samples,
@@ -97,10 +99,7 @@ class Series:
             at_least = np.fmax(np.abs(mean) - beyond_doubt(replicates) * stderr, 0.0)
             bias.append(_carried(at_most, at_least, np.minimum(found.ratio**order, _FASTEST_DECAY)))
             tapers |= outermost(np.abs(mean) / stderr) < 3 + 8 / replicates
-        # One untrusted level may be chance; two at the top are the end of the ladder.
-        closed = np.isnan(doubts) & np.isnan(inner(doubts))
-        open_ended = outermost(np.where(np.isnan(found.mean), np.nan, closed)) == 0
-        return cls(found.mean, found.noise, np.array(bias), tapers & open_ended)
+        return cls(found.mean, found.noise, np.array(bias), tapers)
 
 
 def outwards(marked: Mask) -> Mask:

@@ -40,6 +40,7 @@ class Reading:
         smooth: the noise is a smooth function of x, for each sample.
         quiet: repeated evaluations agree to rounding.
         failed: coordinates whose slope could not be had.
+        blank: coordinates along which nothing showed above the noise.
     """
 
     value: float
@@ -52,6 +53,7 @@ class Reading:
     smooth: bool
     quiet: bool
     failed: Mask
+    blank: Mask
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,8 @@ class Stencil:
         """From the values at `points`, (replicates, size)."""
         d, pattern = self.point.size, self.one_sided.astype(int)
         rounding = rounding_error(values)
+        sporadic = bool((np.isnan(values).any(axis=0) & ~np.isnan(values).all(axis=0)).any())
+        values = _filled(values) if sporadic else values
         factors = jitter(len(values))[:, None]
         changes = (values[:, 1 : 4 * d + 1] - values[:, :1]).reshape(-1, d, 4)
         terms = np.einsum("rip,itp->tri", changes, _WEIGHTS[pattern][:, :, 1:])
@@ -130,7 +134,11 @@ class Stencil:
         hessian, curvature_noise = self._hessian(values[:, 4 * d + 1 :], bend.mean / self.radii**2)
         failed = slope.samples == 0
         growth = _growth((slope, bend, third, fourth), roughness, rounding)
-        radii = np.abs(self.radii) * np.where(failed, 0.25, growth)
+        if not quiet:
+            # Paths that are straight here may have kinks further out, which make the mean bend.
+            growth = np.where(np.abs(bend.mean) + bend.stderr <= 100 * rounding, 2.0, growth)
+        shown = np.maximum(np.abs(slope.mean) / 1.9, np.abs(bend.mean) / 2.4)
+        radii = np.abs(self.radii) * np.where(failed, 1.0 if sporadic else 0.25, growth)
         if not quiet and (changes == 0).mean() > 0.7:
             # Values that mostly tie are steps of a staircase, and say little at this radius.
             radii, curvature_noise = 3 * np.abs(self.radii), np.inf
@@ -145,6 +153,7 @@ class Stencil:
             bool(rough.sum() <= 1e-4 * np.nansum(own) or roughness <= 1e3 * rounding) or quiet,
             quiet,
             failed,
+            shown < 3 * roughness / len(values) ** 0.5,
         )
 
     def _hessian(self, values: Floats, diagonal: Floats) -> tuple[Floats, float]:
@@ -163,6 +172,13 @@ class Stencil:
         correction = np.nan_to_num(block - self.directions @ hessian @ self.directions.T)
         noise = np.nan_to_num(bends.stderr[:count] / self.lengths**2)
         return hessian + self.directions.T @ correction @ self.directions, float(noise.max())
+
+
+def _filled(values: Floats) -> Floats:
+    """Each missing value replaced by its point's mean, shifted as its replicate is."""
+    by_point = moments(values).mean
+    by_replicate = np.nan_to_num(moments((values - by_point).T).mean)
+    return np.where(np.isnan(values), by_point + by_replicate[:, None], values)
 
 
 def _growth(terms: tuple[Moments, ...], roughness: float, rounding: float) -> Floats:

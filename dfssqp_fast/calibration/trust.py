@@ -6,6 +6,8 @@ wide radii, and that says nothing of the narrow ones.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dfssqp_fast.calibration.noise import or_infinite
@@ -20,24 +22,37 @@ _HIDDEN_SHARE = 0.4
 """Of the height at which an objective levels off, this much may be terms that no level shows."""
 
 
-def doubts(odd: Differences, even: Differences, radii: Floats, unseen_height: float) -> Floats:
-    """The least slope bias that each level can vouch for; NaN where it can vouch for none.
+class Trust(NamedTuple):
+    """The verdict on a ladder's levels.
 
-    `unseen_height` is that at which the objective may level off at any radius, hidden by noise.
+    Attributes:
+        doubts: the least slope bias that each can vouch for; NaN where it can vouch for none.
+        refuted: the axes on which wider levels would surely be of no use.
     """
+
+    doubts: Floats
+    refuted: Mask
+
+
+def trust(odd: Differences, even: Differences, radii: Floats, unseen_height: float) -> Trust:
+    """`unseen_height` is that at which the objective may level off at any radius, hidden by noise."""
     doubtful = beyond_doubt(len(odd.samples))
-    beyond = _levelled(even, doubtful)
-    # The first level inside the edge may be half levelled off itself.
-    edge = beyond & ~np.roll(beyond, -1, axis=1)
-    heights = np.roll(np.where(edge, np.abs(even.mean) * radii**2 / 2, 0.0), 1, axis=1)
-    # An even feature of some height may hide an odd one like it.
-    features = _unproven(even, beyond, doubtful) * radii**2 / 2
-    heights = np.fmax(heights, features)
-    heights[:, 1:] = np.fmax(heights[:, 1:], features[:, :-1] / 4)
-    hidden = _HIDDEN_SHARE * np.fmax(heights, unseen_height) / radii
-    # An odd one may be as large a level further in, so it is not to be divided on the way there.
-    undivided = 2 * odd.ratio[:, None] * _unproven(odd, beyond, doubtful)
-    return np.where(beyond | _falls(even), np.nan, np.maximum(hidden, undivided))
+    levelled, surely = _levelled(even, doubtful)
+    odd_feature, odd_refuted = _unproven(odd, levelled, doubtful)
+    even_feature, even_refuted = _unproven(even, levelled, doubtful)
+    # A bounded feature shows at every wide level. One that shows at a narrow level alone is noise.
+    featured = (odd_feature > 0) | (even_feature > 0)
+    plain_outside = np.cumsum(~(featured | levelled | np.isnan(even.mean)), axis=1)
+    beyond = levelled | outwards(featured & (plain_outside <= 1))
+
+    # What levels off at the edge may be half as high a level inside, and hide in the odd terms.
+    heights = np.maximum(np.where(levelled, np.abs(even.mean), 0.0), even_feature) * radii**2 / 2
+    heights = np.fmax(heights, odd_feature * radii)
+    inside = np.zeros(radii.shape)
+    inside[:, 1:] = np.where(beyond[:, :-1] & ~beyond[:, 1:], heights[:, :-1] / 2, 0.0)
+    hidden = _HIDDEN_SHARE * np.fmax(inside, unseen_height) / radii
+    refuted = (surely | odd_refuted | even_refuted) & (plain_outside == 0) & ~np.isnan(even.mean)
+    return Trust(np.where(beyond | _falls(even), np.nan, hidden), np.asarray(refuted.any(axis=1)))
 
 
 def ceilings(even: Differences, doubts: Floats) -> Floats:
@@ -58,14 +73,14 @@ def unseen_height(changes: Floats, even: Differences, radii: Floats, quantum: fl
     return largest if largest < max(5 * noise, 4 * quantum) else 0.0
 
 
-def _unproven(found: Differences, beyond: Mask, doubtful: float) -> Floats:
-    """The clear remainders that are not seen to grow outwards as Taylor's would; zero elsewhere."""
+def _unproven(found: Differences, beyond: Mask, doubtful: float) -> tuple[Floats, Mask]:
+    """The clear remainders not seen to grow outwards as Taylor's would; where they surely do not."""
     mean, stderr = found.remainders[0]
     size, growth = np.abs(mean), found.ratio[:, None] / 2
     margin = (size - growth * np.abs(inner(mean))) / np.hypot(stderr, growth * inner(stderr))
-    refuted = beyond | outwards(margin < -doubtful)
-    proven = np.logical_or.accumulate((margin > 2) & ~refuted, axis=1)
-    return np.where((size > 4 * stderr) & ~proven, size, 0.0)
+    refuted = outwards(margin < -doubtful)
+    proven = np.logical_or.accumulate((margin > 2) & ~(refuted | beyond), axis=1)
+    return np.where((size > 3.5 * stderr) & ~proven, size, 0.0), refuted
 
 
 def _falls(found: Differences) -> Mask:
@@ -74,8 +89,8 @@ def _falls(found: Differences) -> Mask:
     return np.asarray((size > 3 * found.stderr) & (size < _KEPT * np.abs(inner(found.mean))))
 
 
-def _levelled(even: Differences, doubtful: float) -> Mask:
-    """The levels at and beyond which the curvature has surely fallen off."""
+def _levelled(even: Differences, doubtful: float) -> tuple[Mask, Mask]:
+    """The levels at and beyond which the curvature has probably, and surely, fallen off."""
     size, falls = np.abs(even.mean), _falls(even)
     inside = np.fmax.accumulate(inner(size - doubtful * even.stderr)[:, ::-1], axis=1)[:, ::-1]
     plainly = size + 2 * even.stderr < _SURELY_KEPT * inside
@@ -83,4 +98,5 @@ def _levelled(even: Differences, doubtful: float) -> Mask:
     # An error in the centre, which all levels share, can make the narrow ones seem to fall.
     holds = (size > 8 * even.stderr) & (size > _SURELY_KEPT * np.abs(inner(even.mean)))
     falls &= ~np.logical_or.accumulate(holds, axis=1)
-    return outwards(plainly) | (np.cumsum(falls[:, ::-1], axis=1)[:, ::-1] >= 2)
+    surely = outwards(plainly)
+    return surely | (np.cumsum(falls[:, ::-1], axis=1)[:, ::-1] >= 2), surely

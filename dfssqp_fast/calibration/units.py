@@ -120,5 +120,7 @@ class UnitSearch:
         violation = np.nan_to_num(np.abs(region.violation(values[0])))
         ordinary = responses[np.abs(task.x0) >= _SMALL].max(axis=0, initial=0.0)
         reference = np.where(ordinary > 0, ordinary, violation)
-        felt = np.asarray(((responses >= reference) & (reference > 0)).any(axis=1))
+        # One row with a tiny coefficient on the ordinary variables must not decide alone.
+        voting = (responses > 0) & (reference > 1e-10 * np.abs(values[0]))
+        felt = 2 * (voting & (responses >= reference)).sum(axis=1) > voting.sum(axis=1)
         return responses, felt, bool((responses.sum(axis=0) < 0.01 * violation).any())

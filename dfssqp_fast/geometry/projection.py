@@ -12,8 +12,8 @@ from dfssqp_fast.geometry.subproblem import least_move
 
 _NEWTON_STEPS = 60
 _RESTARTS = 24
-_ROUNDING_ALLOWANCE = 1e3
-"""A point that rounding keeps from getting closer is feasible within this many `precision`s."""
+_ROUNDING_ALLOWANCE = 1e-9
+"""A point that rounding keeps from getting closer is feasible within this distance."""
 
 
 def project(
@@ -36,7 +36,11 @@ def project(
         if better is not None:
             point, values = better
         elif fresh:
-            return (point, values) if distance <= _ROUNDING_ALLOWANCE * region.precision else None
+            return (
+                (point, values)
+                if distance <= max(_ROUNDING_ALLOWANCE, 10 * region.precision)
+                else None
+            )
         if better is None or at.distance(values) > 0.1 * distance:
             at = region.linearise(point, values)
     return None

@@ -7,47 +7,31 @@ import numpy as np
 from dfssqp_fast.engine import Floats, Task
 from dfssqp_fast.geometry.linearisation import Linearisation
 
-_SLOPE_STEP = 2.0**-17
-_CURVATURE_STEP = 2.0**-12
-_COARSE_STEPS = 2.0**-8, 2.0**-5
+FULL_PRECISION = 1e-12
+"""How close to feasible a point is brought, if the constraints have a double's digits."""
+
 _CHUNK = 1 << 20
 """Numbers per array of points, when the constraints are differenced twice."""
-
-
-def is_single_precision(values: Floats) -> bool:
-    """Whether the values fill a float32's digits and go no further."""
-    mantissas = np.frexp(values[np.isfinite(values)])[0]
-    return not (mantissas * 2.0**24 % 1).any() and bool((mantissas * 2.0**20 % 1).any())
-
-
-def has_coarse_constraints(task: Task) -> bool:
-    """Whether some constraint is computed in single precision, judged at a few untidy points."""
-    if task.constraints.linear_rows.all():
-        return False
-    nudges = np.sin(np.outer((1.0, 2.0, 3.0), np.arange(1, task.x0.size + 1)))
-    points = task.x0 + 1e-3 * nudges * (np.abs(task.x0) + 1e-6)
-    values = Region(task, np.ones(task.x0.size)).values(points)
-    return any(is_single_precision(column) for column in values.T)
 
 
 class Region:
     """The feasible set seen in the variables x / scale.
 
     `scale` holds powers of two no larger than the bounds' widths, so that scaling is exact and a
-    difference stencil always fits. `coarse` constraints carry only single precision.
+    difference stencil always fits. The difference steps follow the constraints' `precision`.
     """
 
-    def __init__(self, task: Task, scale: Floats, coarse: bool = False) -> None:
+    def __init__(self, task: Task, scale: Floats, precision: float = FULL_PRECISION) -> None:
         self.constraints = task.constraints
         self.scale = scale
         self.lower = task.lower / scale
         self.upper = task.upper / scale
         self.count = task.constraints.lower.size
         self.is_bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
-        self.slope_step, self.curvature_step = (
-            _COARSE_STEPS if coarse else (_SLOPE_STEP, _CURVATURE_STEP)
-        )
-        self.precision = 1e-7 if coarse else 1e-12
+        self.precision = precision
+        error = 2e-16 if precision <= FULL_PRECISION else precision
+        self.slope_step = float(2.0 ** np.round(np.log2(error) / 3))
+        self.curvature_step = float(2.0 ** np.ceil(np.log2(error) / 4 + 0.5))
         self._limits = (
             np.concatenate((task.constraints.lower, self.lower)),
             np.concatenate((task.constraints.upper, self.upper)),
@@ -96,13 +80,13 @@ class Region:
             return np.zeros((0, point.size))
         if exact.all():
             return self.constraints.exact_jacobian(point * self.scale) * self.scale
-        jacobian = self._differenced_jacobian(point, values, step)
+        jacobian = self.differenced_jacobian(point, values, step)
         if exact.any():
             given = self.constraints.exact_jacobian(point * self.scale) * self.scale
             jacobian[exact] = given[exact]
         return jacobian
 
-    def _differenced_jacobian(self, point: Floats, values: Floats, step: float) -> Floats:
+    def differenced_jacobian(self, point: Floats, values: Floats, step: float) -> Floats:
         """The slope of the parabola through three points: around `point` where there is room."""
         d = point.size
         near = np.where(point + step <= self.upper, step, -step)

@@ -1,0 +1,108 @@
+"""The active rows at the estimate: redundant, degenerate, or given a wrong Jacobian."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linprog
+
+from dfssqp_fast.batched.estimate import Estimate
+from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.geometry.linearisation import RANK_TOLERANCE, Face, Linearisation
+from dfssqp_fast.geometry.region import Region
+
+TIGHT = 1e-9
+"""A row this close to its limit holds with equality."""
+_NEARBY = 0.01
+_COLLAPSE = 100.0
+
+
+def dependent_rows(at: Linearisation, held: Mask) -> tuple[int, ...]:
+    """The held constraints whose gradients are combinations of earlier ones'."""
+    indices = np.flatnonzero(held[: at.values.size])
+    if Face.of(at.rows[indices]).normal.shape[1] == indices.size:
+        return ()
+    basis, dependent = np.zeros((0, at.point.size)), []
+    for index in indices.tolist():
+        rest = at.rows[index] - at.rows[index] @ basis.T @ basis
+        if (length := np.linalg.norm(rest)) > RANK_TOLERANCE:
+            basis = np.vstack((basis, rest / length))
+        else:
+            dependent.append(index)
+    return tuple(dependent)
+
+
+def irregularity(region: Region, at: Linearisation, held: Mask, rng: np.random.Generator) -> str:
+    """What makes the held constraints' gradients unfit for inference; empty if nothing does."""
+    held = held[: region.count]
+    if region.constraints.linear_rows[held].all():
+        return ""
+    if (row := _wrong_jacobian(region, at, held)) is not None:
+        return (
+            f"The `jac` given for constraint {row} disagrees with differences of that constraint "
+            "at x. Correct it, or leave it out."
+        )
+    nearby = region.clip(at.point + _NEARBY * rng.standard_normal(at.point.size))
+    there = region.linearise(nearby, region.at(nearby))
+    if there is None:
+        return ""
+    norms = np.maximum(there.norms[: held.size], np.linalg.norm(at.jacobian, axis=1))[held, None]
+    here, around = (
+        np.linalg.svd(each.jacobian[held] / norms, compute_uv=False) for each in (at, there)
+    )
+    if not ((around > 10 * RANK_TOLERANCE) & (around > _COLLAPSE * here)).any():
+        return ""
+    return (
+        "The constraints' gradients vanish or are dependent at x, but not around it, so the "
+        "multipliers and intervals mean nothing. Write h(x) = 0 rather than h(x)² = 0, say."
+    )
+
+
+def _wrong_jacobian(region: Region, at: Linearisation, held: Mask) -> int | None:
+    given = held & region.constraints.exact_rows & ~region.constraints.linear_rows
+    if not given.any():
+        return None
+    fine, coarse = (
+        region.differenced_jacobian(at.point, at.values, factor * region.slope_step)
+        for factor in (1, 4)
+    )
+    tolerance = 10 * np.linalg.norm(fine - coarse, axis=1) + 1e-5 * at.norms[: held.size]
+    wrong = np.flatnonzero(given & (np.linalg.norm(fine - at.jacobian, axis=1) > tolerance))
+    return int(wrong[0]) if wrong.size else None
+
+
+def share_multipliers(found: Estimate, axes: Floats, variances: Floats, clear: float) -> Estimate:
+    """At a degenerate vertex, hold every tight row if all can be pressed `clear` standard errors.
+
+    Multipliers there are not unique, and the subproblem's own choice may leave one at zero although
+    the other rows block the way that letting it go would open.
+    """
+    at, solution = found.at, found.solution
+    below, above = at.gaps(at.point, at.values)
+    sides = np.where(np.abs(above) <= TIGHT, 1.0, np.where(np.abs(below) <= TIGHT, -1.0, 0.0))
+    sides = np.where(solution.active, solution.sides, sides)
+    tight = sides != 0
+    if (tight == solution.active).all() or (face := at.face(tight)).normal.shape[1] == tight.sum():
+        return found
+    rows, pressed = at.rows[tight], at.inequalities[tight]
+    size = float(np.abs(found.lagrangian.gradient).max()) or 1.0
+    stderr = np.maximum(np.sqrt(variances @ (axes @ face.inverse) ** 2) / size, 1e-7)
+    # Maximise t over (multipliers, t), each inequality's being at least t standard errors.
+    balance = np.column_stack(((rows @ face.normal).T, np.zeros(face.normal.shape[1])))
+    margins = np.column_stack((-np.diag(sides[tight]), stderr))[pressed]
+    if not np.isfinite(margins).all():
+        return found
+    best = linprog(
+        np.append(np.zeros(len(rows)), -1.0),
+        margins,
+        np.zeros(len(margins)),
+        balance,
+        -found.lagrangian.gradient @ face.normal / size,
+        [(None, None)] * len(rows) + [(None, 100 * clear)],
+    )
+    if not best.success or best.x is None or best.x[-1] <= 1.01 * clear:
+        return found
+    multipliers = np.zeros(sides.size)
+    multipliers[tight] = size * best.x[:-1] / at.norms[tight]
+    return replace(found, solution=replace(solution, multipliers=multipliers, sides=sides))
