@@ -14,7 +14,7 @@ from dfssqp_fast import minimize
 MIXER = np.array([[0.95, 0.20, 0], [-0.15, 1.10, 0], [0, 0, 1]])
 OFFSET = np.array([0, 0, 0.3])
 TARGET = np.array([0.6, -0.64, -0.48])  # on the Bloch sphere
-POWER = 3.0
+POWER = 1.5  # too little to reach the target, so the limit matters
 SHOTS = 200
 START = [1.0, 0.0, 0.0]
 

@@ -1,6 +1,6 @@
 """Share a budget of service rate among three stations, from a SimPy simulation.
 
-Jobs pass an intake, then one of two workshops. We minimise the mean number of jobs in the
+Jobs pass an intake, then one of two workshops. We minimise a job's mean time in the
 network. All three are M/M/1 queues, so the square-root allocation is the exact answer.
 """
 
@@ -14,48 +14,47 @@ from scipy.optimize import Bounds, LinearConstraint
 from dfssqp_fast import minimize
 
 ARRIVALS = np.array([1.0, 0.7, 0.3])  # jobs an hour at each station
-BUDGET = 6.0
-HOURS = 30.0
+BUDGET = 8.0
+JOBS = 100
 
 
-def jobs_in_network(rates, seed):
-    """The mean over one simulated shift."""
+def time_in_network(rates, seed):
+    """The mean over one simulated batch of jobs, in hours."""
     env, rng = simpy.Environment(), random.Random(seed)
     stations = [simpy.Resource(env) for _ in rates]
     stays = []
 
-    def job(first, draws):
-        stay = [env.now, HOURS]
-        stays.append(stay)
+    def job(first, draws, log):
+        came = env.now
         # Drawing all on arrival gives a job the same work and route whatever the rates.
         route = [first] if first else [0, 1 if draws.random() < ARRIVALS[1] else 2]
         for i, work in [(i, draws.expovariate(1)) for i in route]:
             with stations[i].request() as turn:
                 yield turn
                 yield env.timeout(work / rates[i])
-        stay[1] = env.now
+        log.append(env.now - came)
 
     def source():
-        while True:
+        for _ in range(JOBS):
+            env.process(job(0, rng, stays))
             yield env.timeout(rng.expovariate(ARRIVALS[0]))
-            env.process(job(0, rng))
 
-    # Start from the steady state's geometric queues, so that a short shift has no warm-up bias.
+    # The first job meets the steady state's geometric queues, so there is no warm-up bias.
     backlog = random.Random(rng.random())
     for i, load in enumerate(ARRIVALS / rates):
         for _ in range(int(math.log(1 - rng.random(), load))):
-            env.process(job(i, backlog))
+            env.process(job(i, backlog, []))
     env.process(source())
-    env.run(until=HOURS)
-    return sum(left - came for came, left in stays) / HOURS
+    env.run()
+    return sum(stays) / JOBS
 
 
 def solve(seeded, rng=0, **options):
-    """Seeded, the solver compares rates on the same jobs; unseeded, every shift is new."""
+    """Seeded, the solver compares rates on the same jobs; unseeded, every batch is new."""
     seeds = random.Random(rng)
     return minimize(
-        jobs_in_network if seeded else lambda rates: jobs_in_network(rates, seeds.random()),
-        [2.0, 2.0, 2.0],
+        time_in_network if seeded else lambda rates: time_in_network(rates, seeds.random()),
+        np.full(3, BUDGET / 3),
         constraints=LinearConstraint(np.ones(3), BUDGET, BUDGET),
         bounds=Bounds(1.2 * ARRIVALS, BUDGET),  # a queue served too slowly has no steady state
         sample="seed" if seeded else None,

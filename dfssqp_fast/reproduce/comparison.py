@@ -96,7 +96,8 @@ def conclusion(results: Mapping[Cell, Measured]) -> str:
         else:
             tests += f"; Err and Cov are judged from {paper.RUNS} runs on"
         lines.append(f"{verdicts.count(AGREES)} of {compared} cells agree ({tests}).")
-        lines.append(f"The paper's runs diverged in {verdicts.count(PAPER_DIVERGED)} more.")
+        if others := verdicts.count(PAPER_DIVERGED):
+            lines.append(f"The paper's runs diverged in {others} more.")
     diverged = sum(ours.diverged for ours in results.values())
     lines.append(f"{diverged} of our {first.runs * len(results):,} runs diverged.")
     return "\n".join(lines)

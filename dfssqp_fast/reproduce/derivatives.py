@@ -22,7 +22,8 @@ from dfssqp_fast.sequential.simulation import Derivatives
 
 # Placeholders, which `specialise` replaces.
 ZEROS: tuple[float, ...] = ()
-CONSTANT = LINEAR = QUADRATIC = CUBES = np.empty(0)
+CONSTANT, LINEAR = np.empty(0), np.empty((0, 0))
+QUADRATIC, CUBES = np.empty((0, 0, 0)), np.empty((0, 0))
 
 
 class Cubics(NamedTuple):

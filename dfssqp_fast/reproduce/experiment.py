@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import time
 import zlib
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.problems.noise import Compiled
 from dfssqp_fast.reproduce.derivatives import read_cubics, sampled_derivatives
 from dfssqp_fast.reproduce.paper import Cell
+from dfssqp_fast.sequential.samples import WORTH_UNROLLING
 from dfssqp_fast.sequential.simulation import Derivatives, Jitted, simulate
 from dfssqp_ref import Config
 
@@ -55,17 +57,20 @@ def run_cell(cell: Cell, runs: int, iterations: int, seed: int, threads: int) ->
         oracle = Jitted(problem.fun, cast(Compiled, problem.constraints), problem.sample)
     else:
         oracle = sampled_derivatives(problem, cell.hessian)
-    started = time.process_time()
-    trace = simulate(
+    run_until = functools.partial(
+        simulate,
         oracle,
         config,
         {"x": problem.x0, "lam": np.zeros(m)},
         n_runs=runs,
-        at=[iterations],
         seed=seed << 32 | zlib.crc32(repr(tuple(cell)).encode()),
         threads=threads,
         fields=("x", "lam", "cov"),
     )
+    # A short run first, so that compilation is not timed.
+    run_until(at=[min(iterations, WORTH_UNROLLING // runs + 10)])
+    started = time.process_time()
+    trace = run_until(at=[iterations])
     seconds = (time.process_time() - started) / runs
     x, lam, cov = (trace[name][:, 0] for name in ("x", "lam", "cov"))
     free = free_coordinates(problem)

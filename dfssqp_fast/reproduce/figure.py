@@ -35,6 +35,10 @@ def draw(results: Mapping[Cell, Measured]) -> Figure:
     for axes, (quantity, title) in zip(figure.subplots(2, 2).flat, PANELS.items(), strict=True):
         _panel(axes, {cell: getattr(ours, quantity) for cell, ours in results.items()}, methods)
         axes.set_title(title)
+        if quantity in ("flops", "seconds"):
+            axes.set_ylim(bottom=0)
+        else:
+            axes.set_yscale("log")
     handles = [Patch(facecolor=COLOURS[name], edgecolor="black", label=name) for name in methods]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(methods), frameon=False)
     return figure
@@ -53,5 +57,4 @@ def _panel(axes: Axes, values: Mapping[Cell, float], methods: list[str]) -> None
             flierprops={"markersize": 3},
         )
     axes.set_xticks(range(len(levels)), [f"σ² = {level:g}" for level in levels])
-    axes.set_yscale("log")
     axes.grid(axis="y", alpha=0.3)
