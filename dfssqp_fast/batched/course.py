@@ -9,6 +9,7 @@ from dfssqp_fast.batched.step import Iterate
 from dfssqp_fast.batched.supervision import Relapse, supervise
 from dfssqp_fast.calibration.allocation import Calibration
 from dfssqp_fast.calibration.approach import Arrival, Survey, Trial, Walk, undifferentiable
+from dfssqp_fast.calibration.audit import Audit
 from dfssqp_fast.calibration.ladder import FEWEST_EVALUATIONS, Ladder
 from dfssqp_fast.calibration.phase import Context, Halt
 from dfssqp_fast.calibration.scouting import Scouting, Start
@@ -18,7 +19,7 @@ from dfssqp_fast.geometry.projection import restore
 from dfssqp_fast.outcome import Status
 from dfssqp_ref import Config
 
-Phase = UnitSearch | Scouting | Survey | Trial | Ladder | Iteration | Halt
+Phase = UnitSearch | Scouting | Survey | Trial | Ladder | Audit | Iteration | Halt
 Milestone = Units | Start | Arrival | Calibration | Relapse
 
 
@@ -67,6 +68,9 @@ def snapshot(context: Context, phase: Phase | None) -> Snapshot:
             x, value, constraints = phase.walk.x, phase.walk.value, phase.at.values
         case Trial():
             x, value, constraints = phase.walk.x, phase.walk.value, phase.constraints[0]
+        case Audit():
+            walk, at = phase.calibration.walk, phase.calibration.at
+            x, value, constraints = walk.x, walk.value, at.values
         case Scouting():
             x, constraints = phase.at.point * phase.scale, phase.at.values
         case Iteration():

@@ -15,6 +15,7 @@ from dfssqp_fast.batched.preconditions import require_usable
 from dfssqp_fast.batched.stopping import is_precise, misses_atol
 from dfssqp_fast.batched.verdict import MORE_BUDGET
 from dfssqp_fast.calibration.approach import Trial
+from dfssqp_fast.calibration.audit import Audit
 from dfssqp_fast.calibration.ladder import Ladder
 from dfssqp_fast.calibration.noise import set_aside
 from dfssqp_fast.calibration.phase import Context, Halt
@@ -127,7 +128,7 @@ class BatchedEngine:
     def absorb(self, values: Floats) -> None:
         phase, before = self._phase, self._progress
         assert not isinstance(phase, Halt)
-        screened = set_aside(values, outliers=isinstance(phase, Iteration | Ladder))
+        screened = set_aside(values, outliers=isinstance(phase, Iteration | Ladder | Audit))
         progress = replace(
             before,
             batches=before.batches + 1,

@@ -14,8 +14,8 @@ from dfssqp_fast.geometry.region import Region
 
 TIGHT = 1e-9
 """A row this close to its limit holds with equality."""
-_NEARBY = 0.01
-_COLLAPSE = 100.0
+_NEARBY = 1e-4
+_COLLAPSE = 20.0
 
 
 def dependent_rows(at: Linearisation, held: Mask) -> tuple[int, ...]:

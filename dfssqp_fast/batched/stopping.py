@@ -13,6 +13,7 @@ from dfssqp_fast.outcome import Outcome, Status
 
 _Z95 = 1.959963984540054
 _FEWEST_FOR_ATOL = 8
+_FEWEST_SAMPLES = 500
 """Stopping on a variance that rests on little data would favour the runs that underestimate it."""
 
 
@@ -27,7 +28,11 @@ def is_precise(context: Context, phase: Iteration) -> bool:
         return False
     # Under noise even a vertex, where x is exact at once, leaves `fun` to sharpen.
     quiet = walk is not None and walk.quiet and context.spent >= _FEWEST_QUIET
-    if not quiet and (context.atol is None or count < _FEWEST_FOR_ATOL):
+    if not quiet and (
+        context.atol is None
+        or count < _FEWEST_FOR_ATOL
+        or phase.tally.counts.sum() < _FEWEST_SAMPLES
+    ):
         return False
     # Inference costs more than a step, so a rough figure goes first.
     sampling, rounding = phase.rough_errors

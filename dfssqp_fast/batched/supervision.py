@@ -83,8 +83,13 @@ def _is_stale(context: Context, phase: Iteration, walk: Walk) -> bool:
         return bool(k == 1 and distances.max() > 3 * _STRAY)
     # Wandering within the noise is no reason to start again.
     moved = (distances - 2 * np.nan_to_num(phase.rough_errors[0])).max()
-    if not _STRAY / 6 < moved <= _STRAY:
-        return bool(moved > _STRAY)
+    if moved > _STRAY:
+        return True
+    # A variable close to a singularity can be far from where it was, although it moved little.
+    curvatures = np.abs(phase.state.curvatures.average(layout.design.hessian_weight).diagonal())
+    ceilings = [axis.hessian_ceiling for axis in layout.design.axes]
+    if moved <= _STRAY / 6 and (moved <= 0 or (curvatures <= ceilings).all()):
+        return False
     used = k * layout.draws.size
     inference = Inference.of(context, phase)
     progress = used / (used + min(context.remaining, phase.plan.evaluations))

@@ -58,9 +58,10 @@ class Checks:
         undone = np.linalg.norm(found.solution.move) / np.sqrt(noise.max(initial=_NEGLIGIBLE**2))
         influence = gains.max(axis=0, initial=0.0) * errors.sampling
         matters = influence > max(0.01 * influence.max(), _NEGLIGIBLE**2)
+        finite = np.isfinite(known.cov).all()
         return cls(
             least_curvature=float(widest.curvatures.min(initial=np.inf)),
-            curvature_error=float(widest.doubts.max(initial=0.0)),
+            curvature_error=float(widest.doubts.max(initial=0.0)) if finite else np.inf,
             curvature_change=_curvature_change(
                 fit, found, known, 2 * np.sqrt(gains @ errors.total), offset
             ),

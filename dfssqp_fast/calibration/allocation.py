@@ -22,6 +22,7 @@ PRECISION = 1e-8
 _MAX_STEP = 0.25
 _ITERATIONS = 16
 _FEWEST_PAIRS = 2
+_FEWEST_FOR_ATOL = 1500
 _LARGEST_BATCH = 1 << 16
 _LARGEST_ARRAY = 1 << 23
 _CENTRE_SHARE = 0.025
@@ -124,7 +125,7 @@ def _needed(context: Context, evidence: Evidence, variances: Floats) -> int:
     if context.atol is None:
         return context.remaining
     goal = context.atol / 1.96 / evidence.region.scale
-    needed = 2.8 * float((variances / goal**2).max())
+    needed = max(2.8 * float((variances / goal**2).max()), _FEWEST_FOR_ATOL)
     return int(needed) if needed < context.remaining else context.remaining
 
 

@@ -44,6 +44,7 @@ class Walk:
         two_sided: variables for which one-sided probes have proved the worse choice.
         blank: variables in which the last stencil, at its widest, saw nothing.
         smooth, quiet: as every `Reading` so far has had them.
+        widest: the widest radius that the main run may take, in scaled variables.
         reach: the trust radius, in scaled variables.
         stalls: steps in a row that brought no clear gain.
         uncertainty: the scaled distance within which the minimiser seems to lie.
@@ -61,6 +62,7 @@ class Walk:
     value_variance: float = np.inf
     smooth: bool = True
     quiet: bool = True
+    widest: float = 12.0
     reach: float = 0.5
     replicates: int = 2
     last_move: float = np.inf

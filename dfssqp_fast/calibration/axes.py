@@ -12,7 +12,6 @@ from dfssqp_fast.geometry.linearisation import Face, Linearisation
 from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.geometry.subproblem import Quadratic
 
-_WIDEST = 12.0
 _FAR = 8.0
 _LOPSIDED = 8.0
 _ROOM_USED = 0.8
@@ -43,7 +42,10 @@ def choose_frame(region: Region, at: Linearisation, walk: Walk) -> Frame:
     """
     point, m = at.point, region.count
     above, below = region.upper - point, point - region.lower
-    near, far = np.minimum(above, below), np.minimum(np.maximum(above, below), _FAR)
+    near, far = (
+        np.minimum(above, below),
+        np.minimum(np.maximum(above, below), min(walk.widest, _FAR)),
+    )
     forced = near < 0.03 * np.minimum(near + far, 2.0) + min(walk.uncertainty, 0.05)
     tried = ~forced & (far > _LOPSIDED * near) & ~walk.two_sided & (not walk.smooth)
     crowded = forced | tried
@@ -62,4 +64,4 @@ def choose_frame(region: Region, at: Linearisation, walk: Walk) -> Frame:
     spare = np.concatenate(
         (np.zeros(inner.shape[1]), _ROOM_USED * np.where(tried, near, 0.0)[crowded])
     )
-    return Frame(axes, one_sided, np.minimum(_ROOM_USED * room, _WIDEST), movable, spare)
+    return Frame(axes, one_sided, np.minimum(_ROOM_USED * room, walk.widest), movable, spare)

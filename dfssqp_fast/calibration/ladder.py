@@ -8,6 +8,7 @@ import numpy as np
 
 from dfssqp_fast.calibration.allocation import Calibration, allocate, provisional_pairs
 from dfssqp_fast.calibration.approach import Walk, undifferentiable
+from dfssqp_fast.calibration.audit import Audit
 from dfssqp_fast.calibration.axes import Frame, choose_frame
 from dfssqp_fast.calibration.noise import Grain, jitter, moments
 from dfssqp_fast.calibration.outlook import Evidence
@@ -125,7 +126,8 @@ class Ladder:
     def _evidence(self, context: Context) -> Evidence:
         used = np.flatnonzero(self.measured.any(axis=0))
         span = slice(used[0], used[-1] + 1)
-        grain = Grain.of(self.values[:, :50, self.measured], self.centres[:50])
+        bending = float(np.abs(self.walk.hessian * np.outer(self.scale, self.scale)).max())
+        grain = Grain.of(self.values[:, :50, self.measured], self.centres[:50], bending)
         surveyed = _surveyed_radii(self.walk, self.frame, self.scale)
         rungs = Rungs.of(
             self.values[..., span] - self.centres[:, :, None],
@@ -146,7 +148,7 @@ class Ladder:
         distance = np.where(outward[:, None], above, np.where(inward[:, None], below, 0))
         return np.asarray((distance > 0) & (distance <= _FURTHER_RUNGS))
 
-    def advance(self, context: Context, values: Floats) -> Ladder | Calibration | Halt:
+    def advance(self, context: Context, values: Floats) -> Ladder | Audit | Calibration | Halt:
         ladder = self._record(values)
         evidence = ladder._evidence(context)
         pairs = provisional_pairs(context, self.frame.free)
@@ -159,7 +161,7 @@ class Ladder:
         if regretted.any() and context.remaining >= context.total / 2:
             two_sided = self.walk.two_sided | self.frame.axes[regretted].any(axis=0)
             return Ladder.start(context, replace(self.walk, two_sided=two_sided), self.at_least)
-        return allocate(context, evidence, self.at_least)
+        return Audit.of(allocate(context, evidence, self.at_least), evidence)
 
 
 def _surveyed_radii(walk: Walk, frame: Frame, scale: Floats) -> Floats:

@@ -103,14 +103,17 @@ class Grain:
     quantum: float
 
     @classmethod
-    def of(cls, probed: Floats, centres: Floats) -> Grain:
-        """The probes show the precision best, and the centres the size that counts."""
-        size = max(typical_size(centres), 1e-6 * typical_size(probed))
+    def of(cls, probed: Floats, centres: Floats, bending: float) -> Grain:
+        """The probes show the precision best, and the centres the size that counts.
+
+        Near a value of zero, terms as large as the curvature, `bending`, may have cancelled.
+        """
+        rounding = max(unit_roundoff(probed) * typical_size(centres), 2.0**-51 * bending)
         values = np.concatenate((probed.ravel(), centres.ravel()))
         values = values[~np.isnan(values)]
         distinct = np.unique(values)
         few = 1 < distinct.size <= values.size / 12
-        return cls(unit_roundoff(probed) * size, float(np.diff(distinct).min()) if few else 0.0)
+        return cls(rounding, float(np.diff(distinct).min()) if few else 0.0)
 
 
 def chance_limit(dimensions: int) -> float:
