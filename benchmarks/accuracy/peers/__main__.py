@@ -50,11 +50,15 @@ def table(noise: str) -> str:
         for name in REGULAR
     }
     leads = {name: min(row[1:]) / row[0] for name, row in errors.items()}
-    rows = [[name, *_cells(row), f"{leads[name]:.3g}"] for name, row in errors.items()]
+    rows = [[name, *_cells(row), _ratio(leads[name])] for name, row in errors.items()]
     for label, names in (("paper's eight", problems.names("paper")), ("all 26", REGULAR)):
         lead = geometric_mean([leads[name] for name in names])
-        rows.append([f"geometric mean, {label}", *[""] * len(solvers), f"{lead:.3g}"])
+        rows.append([f"geometric mean, {label}", *[""] * len(solvers), _ratio(lead)])
     return markdown([["problem", *solvers, "best peer / dfssqp"], *rows])
+
+
+def _ratio(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2f}"
 
 
 def _cells(errors: list[float]) -> list[str]:
