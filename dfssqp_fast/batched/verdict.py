@@ -89,8 +89,8 @@ class Checks:
 def _curvature_change(
     fit: Fit, found: Estimate, known: Uncertainty, widths: Floats, offset: Floats
 ) -> float:
-    if widths.size == 0:
-        return 0.0
+    if widths.size == 0 or not np.isfinite(widths).all():
+        return float(widths.max(initial=0.0))
     shares, span = (fit.axes @ known.widest.directions) ** 2, widths + offset
     # Along a mixture of axes, as if the mixed derivatives had the axes' sizes and random signs.
     third = (fit.summary.third ** (2 / 3) @ shares) ** 1.5

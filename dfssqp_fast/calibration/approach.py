@@ -42,7 +42,7 @@ class Walk:
         hessian: the objective's, from the last stencil.
         lagrangian: the same with the constraints' curvature.
         two_sided: variables for which one-sided probes have proved the worse choice.
-        blank: variables in which the last stencil, at its widest, saw nothing.
+        blank: variables in which no stencil has yet seen anything.
         smooth, quiet: as every `Reading` so far has had them.
         widest: the widest radius that the main run may take, in scaled variables.
         reach: the trust radius, in scaled variables.
@@ -81,7 +81,7 @@ class Walk:
         none = np.zeros(x.size, dtype=bool)
         # With samples to draw, a few that agree do not show that all would.
         quiet = not task.shares_samples
-        return cls(x, units, radii, np.zeros(rows), hessian, hessian, none, none, quiet=quiet)
+        return cls(x, units, radii, np.zeros(rows), hessian, hessian, none, ~none, quiet=quiet)
 
 
 @dataclass(frozen=True)
@@ -130,9 +130,9 @@ class Survey:
             radii=reading.radii * self.scale,
             # A variable that must be probed very closely is smaller than it was taken for.
             units=np.minimum(
-                walk.units, np.maximum(100 * reading.radii * self.scale, walk.units / 4)
+                walk.units, np.maximum(30 * reading.radii * self.scale, walk.units / 4)
             ),
-            blank=reading.blank & (np.abs(self.stencil.radii) >= 0.4),
+            blank=walk.blank & reading.blank,
             smooth=walk.smooth and reading.smooth,
             quiet=walk.quiet and reading.quiet,
         )
@@ -193,7 +193,7 @@ def _enlarged(context: Context, walk: Walk) -> Walk | None:
     """Larger units for the variables in which nothing shows, if no constraint bends with them."""
     task = context.task
     scale = scale_at(task, walk.x, walk.units)
-    units = np.where(walk.blank, 8 * scale, walk.units)
+    units = np.where(walk.blank & (walk.radii >= 0.4 * scale), 8 * scale, walk.units)
     growth = scale_at(task, walk.x, units) / scale
     if (growth == 1).all() or not task.constraints.linear_rows.all():
         return None

@@ -18,7 +18,7 @@ from dfssqp_fast.calibration.series import (
     outermost,
     outwards,
 )
-from dfssqp_fast.calibration.trust import ceilings, trust, unseen_height
+from dfssqp_fast.calibration.trust import ceilings, trust
 from dfssqp_fast.engine import Floats, Ints, Mask
 
 _BIAS_PENALTY = 9.0
@@ -100,7 +100,8 @@ class Rungs:
             radii**2,
         )
         even = Differences.of(np.where(usable, bends, np.nan), ratio, MOST_CURVATURE_RUNGS, limits)
-        doubt, refuted = trust(odd, even, radii, unseen_height(changes, even, radii, grain.quantum))
+        largest = float(np.nanmax(np.abs(changes), initial=0.0))
+        doubt, refuted = trust(odd, even, radii, largest, grain.quantum)
         return cls(
             radii,
             one_sided,

@@ -5,7 +5,7 @@ Arrays are (axes, levels), outermost level first, and NaN where nothing usable w
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,11 @@ class Differences:
             tuple(remainders),
         )
 
+    def coarsened(self, by: Floats) -> Differences:
+        """The same, with every standard error larger `by` this much."""
+        remainders = tuple((mean, stderr + by) for mean, stderr in self.remainders)
+        return replace(self, stderr=self.stderr + by, remainders=remainders)
+
 
 class Resolution(NamedTuple):
     """What limits the differences at each level, besides the noise that they show.
@@ -109,7 +114,7 @@ def outwards(marked: Mask) -> Mask:
 
 def beyond_doubt(replicates: int) -> float:
     """Standard errors that chance hardly ever reaches, when they rest on so few replicates."""
-    return 3.2 + 16 / replicates
+    return 3.7 + 12 / replicates
 
 
 def inner(array: Floats) -> Floats:
@@ -124,8 +129,15 @@ def outermost(array: Floats) -> Floats:
 
 
 def _pooled(stderr: Floats, rise: Floats) -> Floats:
-    """No less than most axes have. Among many axes, a few would underestimate theirs badly."""
-    ordered = np.sort(stderr * rise, axis=0)
+    """No less than is typical. Among many axes and levels, a few would underestimate theirs badly.
+
+    Noise of one size throughout is pooled over everything, any other over each level's axes.
+    """
+    rises = stderr * rise
+    known = np.sort(rises[~np.isnan(rises)])
+    if known.size >= 4 and known[-1 - known.size // 8] < 2.5 * known[known.size // 8]:
+        return np.maximum(stderr, known[known.size // 2] / rise)
+    ordered = np.sort(rises, axis=0)
     counts = np.count_nonzero(~np.isnan(ordered), axis=0)
     median = ordered[np.maximum(counts - 1, 0) // 2, np.arange(counts.size)]
     return np.maximum(stderr, np.where(counts >= 5, 0.9 * median, 0.0) / rise)

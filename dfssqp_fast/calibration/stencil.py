@@ -153,7 +153,7 @@ class Stencil:
             bool(rough.sum() <= 1e-4 * np.nansum(own) or roughness <= 1e3 * rounding) or quiet,
             quiet,
             failed,
-            shown < 3 * roughness / len(values) ** 0.5,
+            shown < 3.5 * roughness / len(values) ** 0.5,
         )
 
     def _hessian(self, values: Floats, diagonal: Floats) -> tuple[Floats, float]:

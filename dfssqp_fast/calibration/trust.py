@@ -18,6 +18,8 @@ _KEPT = 0.45
 """Doubling the radius keeps this share of a difference, unless the objective levels off."""
 _SURELY_KEPT = 0.6
 """The same, against the least that any level inside has shown beyond doubt."""
+_SLIGHT = 1e-9
+"""A feature this much smaller than the largest change is rounding."""
 _HIDDEN_SHARE = 0.4
 """Of the height at which an objective levels off, this much may be terms that no level shows."""
 
@@ -34,12 +36,21 @@ class Trust(NamedTuple):
     refuted: Mask
 
 
-def trust(odd: Differences, even: Differences, radii: Floats, unseen_height: float) -> Trust:
-    """`unseen_height` is that at which the objective may level off at any radius, hidden by noise."""
+def trust(
+    odd: Differences, even: Differences, radii: Floats, largest: float, quantum: float
+) -> Trust:
+    """`largest` is the objective's largest change on the ladder, `quantum` its `Grain`'s."""
+    noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
+    # One that never rises well above its noise, as a 0/1 outcome, may level off anywhere unseen.
+    unseen_height = max(largest, quantum) if largest < max(5 * noise, 4 * quantum) else 0.0
+    odd, even = (
+        odd.coarsened(_SLIGHT * largest / radii),
+        even.coarsened(_SLIGHT * largest / radii**2),
+    )
     doubtful = beyond_doubt(len(odd.samples))
     levelled, surely = _levelled(even, doubtful)
-    odd_feature, odd_refuted = _unproven(odd, levelled, doubtful)
-    even_feature, even_refuted = _unproven(even, levelled, doubtful)
+    odd_feature, odd_refuted = _unproven(odd, levelled, 4.0)
+    even_feature, even_refuted = _unproven(even, levelled, 5.0)
     # A bounded feature shows at every wide level. One that shows at a narrow level alone is noise.
     featured = (odd_feature > 0) | (even_feature > 0)
     plain_outside = np.cumsum(~(featured | levelled | np.isnan(even.mean)), axis=1)
@@ -66,21 +77,16 @@ def ceilings(even: Differences, doubts: Floats) -> Floats:
     return np.asarray(np.maximum(or_infinite(allowed).min(axis=1), 1.5 * seen.max(axis=1)))
 
 
-def unseen_height(changes: Floats, even: Differences, radii: Floats, quantum: float) -> float:
-    """The range of an objective that never rises well above its noise; for any other, zero."""
-    largest = float(np.nanmax(np.abs(changes), initial=quantum))
-    noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
-    return largest if largest < max(5 * noise, 4 * quantum) else 0.0
-
-
-def _unproven(found: Differences, beyond: Mask, doubtful: float) -> tuple[Floats, Mask]:
+def _unproven(found: Differences, beyond: Mask, clear: float) -> tuple[Floats, Mask]:
     """The clear remainders not seen to grow outwards as Taylor's would; where they surely do not."""
     mean, stderr = found.remainders[0]
     size, growth = np.abs(mean), found.ratio[:, None] / 2
     margin = (size - growth * np.abs(inner(mean))) / np.hypot(stderr, growth * inner(stderr))
-    refuted = outwards(margin < -doubtful)
-    proven = np.logical_or.accumulate((margin > 2) & ~(refuted | beyond), axis=1)
-    return np.where((size > 3.5 * stderr) & ~proven, size, 0.0), refuted
+    refuted = outwards(margin < -beyond_doubt(len(found.samples)))
+    # Noise that is smooth in x scales every level alike, and leaves their ratio exact.
+    exact = (np.abs(inner(mean) / mean * found.ratio[:, None] - 1) < 0.1) & (inner(stderr) < stderr)
+    proven = np.logical_or.accumulate(((margin > 2) | exact) & ~(refuted | beyond), axis=1)
+    return np.where((size > clear * stderr) & ~proven, size, 0.0), refuted
 
 
 def _falls(found: Differences) -> Mask:
