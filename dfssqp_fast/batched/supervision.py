@@ -80,7 +80,7 @@ def _is_stale(context: Context, phase: Iteration, walk: Walk) -> bool:
     k, layout = phase.state.k, phase.plan.layout
     distances = np.abs(phase.state.at.point - walk.x / layout.scale)
     if k not in _REVIEWS:
-        return bool(k == 1 and distances.max() > 3 * _STRAY)
+        return bool(k == 1 and distances.max() > (1 if phase.restarts >= 2 else 3) * _STRAY)
     # Wandering within the noise is no reason to start again.
     moved = (distances - 2 * np.nan_to_num(phase.rough_errors[0])).max()
     if moved > _STRAY:

@@ -163,7 +163,7 @@ def _sag(region: Region, found: Estimate, widest: Sandwich, held: Mask) -> Float
     """
     at, directions = found.at, widest.directions
     d = at.point.size
-    if directions.size == 0 or region.count == 0:
+    if directions.size == 0 or region.count == 0 or not np.isfinite(widest.cov).all():
         return np.zeros(d)
     variances, rotation = np.linalg.eigh(directions.T @ widest.cov[:d, :d] @ directions)
     rises = np.zeros(held.size)

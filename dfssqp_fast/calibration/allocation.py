@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfssqp_fast.calibration.approach import Walk
-from dfssqp_fast.calibration.noise import or_infinite
 from dfssqp_fast.calibration.outlook import Evidence, Outlook
 from dfssqp_fast.calibration.phase import Context
 from dfssqp_fast.calibration.radii import CurvatureChoice, SlopeChoice
 from dfssqp_fast.engine import Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
+from dfssqp_fast.geometry.subproblem import Quadratic
 from dfssqp_ref import Config
 from dfssqp_ref.extensions.design import Axis, ProbeDesign
 
@@ -198,19 +198,26 @@ def _whole_pairs(pairs: Floats, slopes: SlopeChoice) -> Ints:
 def _axes(
     evidence: Evidence, slopes: SlopeChoice, curvatures: CurvatureChoice, pairs: Ints
 ) -> tuple[Axis, ...]:
-    frame = evidence.frame
-    third, fourth = evidence.rungs.higher_derivatives()
+    frame, rungs = evidence.frame, evidence.rungs
+    # What the ladder could not judge is given as huge, since infinity times a zero weight is NaN.
+    huge = (
+        1e6 * Quadratic(*np.nan_to_num((rungs.best_slopes()[0], rungs.best_curvatures()[0]))).size
+    )
+    judged = (slopes.bias, curvatures.noise, curvatures.bias, *rungs.higher_derivatives())
+    slope_bias, hessian_noise, hessian_bias, third, fourth = np.fmin(
+        judged, huge / slopes.radius**2
+    )
     return tuple(
         Axis(
             direction=tuple((frame.axes[i] * evidence.region.scale).tolist()),
             radius=float(slopes.radius[i]),
             pairs=tuple(pairs[i, : slopes.rungs[i]].tolist()),
             hessian_radius=float(curvatures.radius[i]),
-            hessian_noise=float(or_infinite(curvatures.noise)[i]),
+            hessian_noise=float(hessian_noise[i]),
             one_sided=bool(frame.one_sided[i]),
-            slope_bias=float(slopes.bias[i]),
-            hessian_bias=float(curvatures.bias[i]),
-            hessian_ceiling=float(evidence.rungs.ceilings[i]),
+            slope_bias=float(slope_bias[i]),
+            hessian_bias=float(hessian_bias[i]),
+            hessian_ceiling=float(rungs.ceilings[i]),
             third_derivative=float(third[i]),
             fourth_derivative=float(fourth[i]),
         )

@@ -193,7 +193,7 @@ def _enlarged(context: Context, walk: Walk) -> Walk | None:
     """Larger units for the variables in which nothing shows, if no constraint bends with them."""
     task = context.task
     scale = scale_at(task, walk.x, walk.units)
-    units = np.where(walk.blank & (walk.radii >= 0.4 * scale), 8 * scale, walk.units)
+    units = np.where(walk.blank & (walk.radii >= 0.4 * scale), 4 * scale, walk.units)
     growth = scale_at(task, walk.x, units) / scale
     if (growth == 1).all() or not task.constraints.linear_rows.all():
         return None
@@ -249,7 +249,10 @@ class _Prospect:
         variance = reading.gradient_variance
         score = (reading.gradient @ step.move) ** 2 / (variance @ step.move**2 + 1e-300)
         significant = bool(score > chance_limit(max(curvatures.size, 1)))
-        if (curvatures <= 2 * reading.curvature_noise).any():
+        pressed = step.active & at.inequalities
+        pulls = np.abs(step.multipliers * at.norms)[pressed]
+        unsure = (pulls**2 < 4 * at.rows[pressed] ** 2 @ variance).any()
+        if unsure or (curvatures <= 2 * reading.curvature_noise).any():
             return cls(significant, np.inf)
         scatter = np.sqrt(axes**2 @ (variance @ axes**2 / curvatures**2))
         return cls(significant, float((np.abs(step.move) + scatter).max()))

@@ -27,52 +27,63 @@ _LARGEST_ARRAY = 1 << 23
 
 @dataclass(frozen=True)
 class Audit:
-    """Central pairs at `_CLOSE` along `axes`, against the slopes `expected` with their `errors`."""
+    """Pairs at `ends` (axes, 2) along `axes`, against the slopes `expected` with their `errors`."""
 
     calibration: Calibration
     scale: Floats
     axes: Floats
+    ends: Floats
     expected: Floats
     errors: Floats
     replicates: int
 
     @classmethod
     def of(cls, calibration: Calibration, evidence: Evidence) -> Audit | Calibration:
-        design, frame = calibration.config.probes, evidence.frame
+        design, frame, rungs = calibration.config.probes, evidence.frame, evidence.rungs
         assert design is not None
         innermost = np.array([axis.radius / 2 ** (len(axis.pairs) - 1) for axis in design.axes])
-        wide = frame.free & ~frame.one_sided & (innermost >= 2 * _CLOSE)
+        # A one-sided slope decides whether its bound is active, so it is always looked at closely.
+        wide = np.where(
+            frame.one_sided, innermost >= _CLOSE / 4, frame.free & (innermost >= 2 * _CLOSE)
+        )
         if evidence.walk.smooth or not wide.any():
             return calibration
         # A whole number of the run's batches, so that none of the budget is left over.
         batches = round(_SHARE * calibration.evaluations / design.evaluations)
         evaluations = min(batches * design.evaluations, _LARGEST_ARRAY / wide.size)
         replicates = int(evaluations / (2 * wide.sum()))
-        if replicates < 2 * evidence.rungs.replicates:
+        if replicates < 2 * rungs.replicates:
             return calibration
-        slopes, errors = evidence.rungs.best_slopes()
-        errors = np.hypot(errors, evidence.rungs.higher_derivatives()[0] * _CLOSE**2 / 6)
+        radii = np.where(frame.one_sided, np.minimum(innermost / 8, _CLOSE), _CLOSE)
+        ends = np.column_stack((radii, np.where(frame.one_sided, 0.0, -radii)))
+        (slopes, errors), (bends, bend_errors) = rungs.best_slopes(), rungs.best_curvatures()
+        middles = ends.mean(axis=1)
+        errors = np.hypot(errors, rungs.higher_derivatives()[0] * radii**2 / 6)
+        errors = np.hypot(errors, middles * np.nan_to_num(bend_errors))
+        expected = slopes + middles * np.nan_to_num(bends)
+        scale = evidence.region.scale
         return cls(
             calibration,
-            evidence.region.scale,
+            scale,
             frame.axes[wide],
-            slopes[wide],
+            ends[wide],
+            expected[wide],
             errors[wide],
             replicates,
         )
 
     def probes(self, context: Context) -> Probes:
-        moves = _CLOSE * jitter(self.replicates)[:, None, None] * self.axes
-        points = self.calibration.at.point + np.stack((moves, -moves), axis=2)
+        moves = self.ends[:, :, None] * self.axes[:, None, :]
+        points = self.calibration.at.point + jitter(self.replicates)[:, None, None, None] * moves
         return Probes.replicated(points.reshape(-1, 2, self.scale.size) * self.scale)
 
     def advance(self, context: Context, values: Floats) -> Calibration | Arrival:
         pairs = values.reshape(self.replicates, -1, 2)
-        widths = 2 * _CLOSE * jitter(self.replicates)[:, None]
+        widths = (self.ends[:, 0] - self.ends[:, 1]) * jitter(self.replicates)[:, None]
         slopes = moments((pairs[..., 0] - pairs[..., 1]) / widths)
         scores = np.nan_to_num((slopes.mean - self.expected) / np.hypot(slopes.stderr, self.errors))
         one_is_off = np.abs(scores).max() > -ndtri(_FALSE_ALARMS / 4 / scores.size)
-        many_are_off = scores @ scores > chdtri(scores.size, _FALSE_ALARMS / 2)
-        if one_is_off or many_are_off:
-            return Arrival(replace(self.calibration.walk, widest=2 * _CLOSE))
-        return self.calibration
+        if not (one_is_off or scores @ scores > chdtri(scores.size, _FALSE_ALARMS / 2)):
+            return self.calibration
+        radius = float(self.ends[np.argmax(np.abs(scores)), 0])
+        return Arrival(replace(self.calibration.walk, widest=2 * radius))

@@ -133,7 +133,7 @@ class Ladder:
             self.values[..., span] - self.centres[:, :, None],
             self._radii[:, span],
             self.frame.one_sided,
-            0 * surveyed if self.walk.quiet else np.minimum(surveyed, 0.1) / 10,
+            context.task.shares_samples * np.minimum(surveyed, 0.1) / 10,
             grain,
         )
         centre = moments(self.centres.ravel())
