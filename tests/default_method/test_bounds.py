@@ -38,15 +38,18 @@ class Watched:
     upper: np.ndarray
 
     def __post_init__(self):
-        self.outside, self.calls = [], 0
+        self.outside, self.calls, self.is_free = [], 0, self.lower < self.upper
 
     def holds(self, points):
         return bool(np.all((self.lower <= points) & (points <= self.upper)))
 
-    def watching(self, function):
+    def touches(self, points):
+        return bool(np.any(((points == self.lower) | (points == self.upper)) & self.is_free))
+
+    def watching(self, function, strictly=False):
         def watched(x, *sample):
             self.calls += 1
-            if not self.holds(x):
+            if not self.holds(x) or (strictly and self.touches(x)):
                 self.outside.append((function.__name__, x.copy()))
             return function(x, *sample)
 
@@ -114,7 +117,8 @@ def boxed_problems(draw):
     variables = st.lists(variable, min_size=1, max_size=4)
     boxes, starts = zip(*draw(variables.filter(lambda v: v[0][0] != "fixed")), strict=True)
     d = len(boxes)
-    feasible = rng.normal(size=d)
+    # Close to zero, a step there and back can round to beyond a bound.
+    feasible = rng.normal(size=d) * draw(st.sampled_from([1.0, 1e-5]))
     below, above = np.transpose([BOXES[kind] for kind in boxes]) * rng.uniform(0.5, 1.5, (2, d))
     box = Watched(feasible - below, feasible + above)
     kinds = draw(st.lists(st.sampled_from(ROWS), max_size=2))
@@ -123,7 +127,8 @@ def boxed_problems(draw):
         rng, feasible + rng.normal(size=d), draw(st.sampled_from(NOISES))
     )
     arguments = {
-        "fun": box.watching(objective),
+        # Objectives such as x log x fail on the bound itself.
+        "fun": box.watching(objective, strictly=True),
         "x0": list(map(start_in, starts, box.lower, box.upper, feasible)),
         "constraints": [row for row, _ in rows],
         "bounds": Bounds(box.lower, box.upper),

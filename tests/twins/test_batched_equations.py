@@ -195,12 +195,15 @@ def test_model_about_the_averaged_iterate(case, length, first):
     assert_same_model(case, length, first)
 
 
-@settings(max_examples=12)
-@given(batched_cases(min_d=7, max_d=9, probes_fit=True), st.sampled_from([0.03, 1.0, 10.0]))
-def test_many_cross_terms_are_shrunk(case, noise):
+@pytest.mark.parametrize(("d", "outlier"), [(7, 0.0), (8, 0.0), (12, 50.0)])
+@settings(max_examples=5)
+@given(data=st.data(), noise=st.sampled_from([0.03, 1.0, 10.0]))
+def test_many_cross_terms_are_shrunk(data, noise, d, outlier):
+    """Seven variables have about the fewest terms that are shrunk. Among 60, one can stand out."""
+    case = data.draw(batched_cases(min_d=d, max_d=d, probes_fit=True))
     axes = tuple(replace(axis, hessian_noise=noise) for axis in case.design.axes)
     hessian = np.array(case.design.hessian)
-    hessian[0, 1] = hessian[1, 0] = case.rng.choice([0.0, 20.0])  # so that one term may stand out
+    hessian[0, 1] = hessian[1, 0] = outlier
     count = len(case.design.curvature_schedule)
     design = replace(case.design, axes=axes, curvature_probes=count, hessian=hessian.tolist())
     assert_same_model(replace(case, config=replace(case.config, probes=design)), 2, 0)
