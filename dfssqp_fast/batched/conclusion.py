@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class Inference:
         if not (tally.degrees > 0).all():
             return None
         summary = Summary.of(layout, tally, phase.state.curvatures)
+        if (walk := phase.plan.walk) is not None:
+            # The third derivatives were measured where calibration took place.
+            travel = np.linalg.norm(summary.centre - walk.x / layout.scale)
+            summary = replace(summary, third=summary.third + travel * summary.fourth)
         fit = Fit(context.region(layout.scale), layout.axes, summary, config.hessian_bounds[0])
         found = fit.corrected(phase.state) if config.average else fit.uncorrected(phase.state)
         noise_factor = 1.0 if config.average else phase.last_variance * tally.iterations
@@ -77,6 +81,12 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
     region, iterations = fit.region, phase.tally.iterations
     failed_share = phase.failed / (phase.state.k * phase.plan.layout.draws.size)
     status, message = judge(checks, iterations, failed_share)
+    if status is Status.SOLVED and phase.has_reached_new_bound(region, found.at.point):
+        status = Status.STILL_MOVING
+        message = (
+            "x reached a bound only after the radii were chosen, so the slopes there may be "
+            "biased. Raise max_evals, or start again from x."
+        )
     redundant = dependent_rows(found.at, found.solution.active)
     if fault := irregularity(region, found.at, found.solution.active, context.rng()):
         status, message, redundant = Status.DEGENERATE_CONSTRAINTS, fault, ()
@@ -88,7 +98,7 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
         )
 
     d, m = region.scale.size, region.count
-    cov = known.cov[: d + m, : d + m].copy()
+    cov = known.cov[: d + m, : d + m] * checks.widening**2
     point, values, value = found.at.point, found.at.values, found.value
     if not checks.supports_a_step:
         point, value = _fallback(fit, phase)

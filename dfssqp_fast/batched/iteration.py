@@ -14,7 +14,10 @@ from dfssqp_fast.calibration.allocation import Calibration
 from dfssqp_fast.calibration.approach import Walk
 from dfssqp_fast.calibration.phase import Context, Probes
 from dfssqp_fast.engine import Floats
+from dfssqp_fast.geometry.region import Region
 from dfssqp_ref import Config
+
+_NEW_GROUND = 0.1
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,14 @@ class Iteration:
         gains = (self.state.inverse @ layout.axes.T) ** 2
         sampling = layout.combine(self.tally.mean_variances, 2)
         return np.sqrt(gains @ sampling), np.sqrt(gains @ layout.slope_rounding**2)
+
+    def has_reached_new_bound(self, region: Region, point: Floats) -> bool:
+        """Whether `point` is on a bound that lay well behind calibration's wide, one-sided probes."""
+        walk = self.plan.walk
+        if walk is None or walk.smooth or not region.is_bounded:
+            return False
+        on_bound = (point <= region.lower) | (point >= region.upper)
+        return bool((on_bound & (np.abs(point - walk.x / region.scale) > _NEW_GROUND)).any())
 
     def stationarity(self) -> float:
         """The norm of the Lagrangian's gradient as last measured, in the user's units."""

@@ -36,7 +36,9 @@ def is_precise(context: Context, phase: Iteration) -> bool:
         return False
     # Inference costs more than a step, so a rough figure goes first.
     sampling, rounding = phase.rough_errors
-    exhausted = quiet and bool((sampling <= np.maximum(rounding, PRECISION)).all())
+    # What a few iterations have not reached, many more would improve on only slowly.
+    goal = PRECISION if count < _FEWEST_FOR_ATOL else 20 * PRECISION
+    exhausted = quiet and bool((sampling <= np.maximum(rounding, goal)).all())
     widths = sampling * phase.plan.layout.scale
     if not (exhausted or (context.atol is not None and (widths <= context.atol).all())):
         return False

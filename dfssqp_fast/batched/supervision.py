@@ -68,7 +68,9 @@ def _relapse(context: Context, phase: Iteration, walk: Walk, lost: bool) -> Rela
     point, used = state.at.point, state.k * layout.draws.size
     if used > _OUTGROWN * max(phase.plan.evaluations, 8 * layout.draws.size):
         return Relapse(replace(_walk_at(phase, walk, point), quiet=False), at_least=16 * used)
-    cramped = (layout.room(context.region(layout.scale), point) < 0.3 * layout.radii).any()
+    region = context.region(layout.scale)
+    cramped = (layout.room(region, point) < 0.3 * layout.radii).any()
+    cramped |= phase.has_reached_new_bound(region, point)
     failing = state.k >= 2 and phase.failed > 0.5 * used
     if lost or cramped or failing or _is_stale(context, phase, walk):
         return Relapse(_walk_at(phase, walk, point), lost)

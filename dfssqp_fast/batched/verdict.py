@@ -14,7 +14,7 @@ from dfssqp_fast.outcome import Status
 FEWEST_ITERATIONS = 3
 _FEWEST_DEGREES = 10.0
 _MOST_DOUBT = 0.4
-_MOST_CHANGE = 0.75
+_MOST_CHANGE = 0.45
 _MOST_DRIFT = 6.0
 _MOST_FAILURES = 0.5
 _MOST_ALLOWANCE = 1.5
@@ -71,6 +71,13 @@ class Checks:
             ),
             travel_ratio=float(np.maximum(travel, undone)),
             degrees_of_freedom=float(fit.summary.degrees[matters].min(initial=np.inf)),
+        )
+
+    @property
+    def widening(self) -> float:
+        """The factor on the standard errors for a curvature that may fall across the intervals."""
+        return 1 + 1.5 * float(
+            np.clip(np.nan_to_num(self.curvature_change) - 0.1, 0.0, _MOST_CHANGE)
         )
 
     @property

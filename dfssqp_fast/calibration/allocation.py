@@ -67,7 +67,7 @@ def allocate(context: Context, evidence: Evidence, at_least: int) -> Calibration
     left = total / iterations - 4 * curvature.choice.rungs * curvature.probes - centres
     pairs = shares * max(left / 2, d * _FEWEST_PAIRS)
     fewest = _FEWEST_PAIRS * iterations if total == context.remaining else 0.0
-    slopes = evidence.rungs.choose_slopes(pairs * iterations, fewest)
+    slopes = evidence.rungs.choose_slopes(pairs * iterations, fewest, outlook.travel)
 
     design = ProbeDesign(
         axes=_axes(evidence, slopes, curvature.choice, _whole_pairs(pairs, slopes)),

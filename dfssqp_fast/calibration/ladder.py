@@ -10,7 +10,7 @@ from dfssqp_fast.calibration.allocation import Calibration, allocate, provisiona
 from dfssqp_fast.calibration.approach import Walk, undifferentiable
 from dfssqp_fast.calibration.audit import Audit
 from dfssqp_fast.calibration.axes import Frame, choose_frame
-from dfssqp_fast.calibration.noise import Grain, jitter, moments
+from dfssqp_fast.calibration.noise import JITTER, Grain, jitter, moments
 from dfssqp_fast.calibration.outlook import Evidence
 from dfssqp_fast.calibration.phase import Context, Halt, Probes
 from dfssqp_fast.calibration.radii import Rungs
@@ -25,6 +25,7 @@ _LEVELS = 26
 _FIRST_RUNGS = 4
 _FURTHER_RUNGS = 2
 _MOST_ROUNDS = 8
+_SHIFT = 1e-5
 _SHARE = 0.08
 _REPLICATES = 4, 1000
 
@@ -105,6 +106,10 @@ class Ladder:
         moves, owners, order = self._moves()
         replicates, d = self.centres.shape
         points = self.at.point + jitter(replicates)[:, None, None] * moves[order]
+        if not self.walk.smooth:
+            # Roughness that a frozen seed repeats would give every replicate's centre one error.
+            shifts = _SHIFT * np.minimum(self.frame.widest, 1.0)[:, None] * self.frame.axes
+            points += (1 - jitter(replicates))[:, None, None] / JITTER * shifts[owners[order]]
         draws = d * np.arange(replicates)[:, None] + owners[order]
         return Probes(points.reshape(-1, d) * self.scale, draws.ravel(), self.stream)
 

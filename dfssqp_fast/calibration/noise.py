@@ -109,6 +109,13 @@ class Grain:
         Near a value of zero, terms as large as the curvature, `bending`, may have cancelled.
         """
         rounding = max(unit_roundoff(probed) * typical_size(centres), 2.0**-51 * bending)
+        if np.nanmax(centres, initial=-np.inf) == (centre := np.nanmin(centres, initial=np.inf)):
+            # Without noise, jittered probes repeat a value only if it was rounded to few digits.
+            moved = probed[(probed != centre) & ~np.isnan(probed)]
+            steps, copies = np.unique(moved, return_counts=True)
+            if copies[copies >= 8].sum() > moved.size / 8:
+                gaps = np.diff(np.sort(np.append(steps[copies >= 8], centre)))
+                rounding = max(rounding, float(gaps.min()) / 2)
         values = np.concatenate((probed.ravel(), centres.ravel()))
         values = values[~np.isnan(values)]
         distinct = np.unique(values)

@@ -37,7 +37,7 @@ class Outlook:
         leverage: the relative change of each principal curvature per unit error in each axis's
             slope, through the multipliers.
         free: the axes along which x may move.
-        turn: the angle by which the face may turn before x has settled.
+        travel, turn: how far x may yet move, and the angle by which the face may turn with it.
     """
 
     hessian: Floats
@@ -47,6 +47,7 @@ class Outlook:
     leverage: Floats
     free: Mask
     least_curvature: float
+    travel: float
     turn: float
 
     @classmethod
@@ -79,6 +80,7 @@ class Outlook:
             bends @ pulled[: bends.shape[1]] / curvatures[:, None],
             evidence.frame.free | (np.linalg.norm(coordinates, axis=1) > 0.05),
             float(curvatures.min(initial=objective.size)),
+            float(np.clip(1.5 * np.linalg.norm(steps / curvatures), 0.0, 0.3)),
             float(turn[held[: len(turn)]].max(initial=0.0)),
         )
 

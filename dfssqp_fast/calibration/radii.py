@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfssqp_fast.calibration.extrapolation import MOST_CURVATURE_RUNGS, MOST_RUNGS, rung_weights
+from dfssqp_fast.calibration.extrapolation import MOST_RUNGS, rung_weights
 from dfssqp_fast.calibration.noise import Grain, jitter, or_infinite
 from dfssqp_fast.calibration.series import (
     Differences,
@@ -99,7 +99,7 @@ class Rungs:
             np.where(tied, 8.0, 1.0 + kinked),
             radii**2,
         )
-        even = Differences.of(np.where(usable, bends, np.nan), ratio, MOST_CURVATURE_RUNGS, limits)
+        even = Differences.of(np.where(usable, bends, np.nan), ratio, MOST_RUNGS, limits)
         largest = float(np.nanmax(np.abs(changes), initial=0.0))
         doubt, refuted = trust(odd, even, radii, largest, grain.quantum)
         return cls(
@@ -139,12 +139,16 @@ class Rungs:
         best = np.where(np.isfinite(costs.min(axis=1)), np.argmin(costs, axis=1), fallback)
         return np.arange(best.size), best
 
-    def choose_slopes(self, pairs: Floats, fewest: float = 0.0) -> SlopeChoice:
-        """The best rungs for `pairs` pairs on each axis, if every rung takes `fewest` at least."""
+    def choose_slopes(self, pairs: Floats, fewest: float = 0.0, travel: float = 0.0) -> SlopeChoice:
+        """The best rungs for `pairs` pairs on each axis, if every rung takes `fewest` at least.
+
+        As x moves by `travel`, each even term of Taylor's series feeds the odd one below it.
+        """
         counts = np.arange(1, MOST_RUNGS + 1)[:, None, None]
         crowding = np.maximum(counts * fewest / pairs[:, None], 1.0) ** 2
         variance = self._efforts.sum(axis=0) ** 2 / pairs[:, None] * crowding
-        bias = or_infinite(_halfway(self.slopes.bias))
+        drift = np.nan_to_num(travel * (counts + 1) * self.curvatures.bias / 2)
+        bias = or_infinite(_halfway(self.slopes.bias + drift))
         # Among equals, the wider radius is the safer against rare jumps.
         narrowness = 1.01 ** np.arange(bias.shape[-1])
         too_narrow = self._choices / 2.0 ** (counts - 1) < self.narrowest[:, None]

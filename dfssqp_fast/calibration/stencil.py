@@ -36,6 +36,7 @@ class Reading:
     Attributes:
         hessian: the objective's; diagonal apart from the span of the stencil's directions.
         curvature_noise: the standard error of the curvature along each of those.
+        rounding: the error of a value that repeating it does not show.
         radii: the radii for the next stencil.
         smooth: the noise is a smooth function of x, for each sample.
         quiet: repeated evaluations agree to rounding.
@@ -148,7 +149,7 @@ class Stencil:
             variance,
             hessian,
             curvature_noise,
-            rounding,
+            roughness if repeats and not even else rounding,
             np.minimum(radii, WIDEST),
             bool(rough.sum() <= 1e-4 * np.nansum(own) or roughness <= 1e3 * rounding) or quiet,
             quiet,

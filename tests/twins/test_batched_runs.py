@@ -56,7 +56,11 @@ def assert_same_conclusion(case, result, expected):
         event("indefinite at the estimate")
         assert np.isinf(result.stderr).all()
         return
-    assert_same_covariance(result.joint_cov, expected.cov[: d + m, : d + m])
+    # The verdict, which has no twin, widens the intervals where the curvature changes across them.
+    widening = 1 + 1.5 * np.clip(
+        np.nan_to_num(result.diagnostics["curvature_change"]) - 0.1, 0, 0.45
+    )
+    assert_same_covariance(result.joint_cov / widening**2, expected.cov[: d + m, : d + m])
     assert_allclose(result.fun_stderr, expected.fun_stderr, rtol=10 * TOLERANCE)
 
     lower, upper = case.scaled.limits.T
