@@ -79,7 +79,7 @@ class Iteration:
         return np.sqrt(gains @ sampling), np.sqrt(gains @ layout.slope_rounding**2)
 
     def has_reached_new_bound(self, region: Region, point: Floats) -> bool:
-        """Whether `point` is on a bound that lay well behind calibration's wide, one-sided probes."""
+        """Whether `point` is on a bound well behind calibration's wide, one-sided probes."""
         walk = self.plan.walk
         if walk is None or walk.smooth or not region.is_bounded:
             return False

@@ -15,8 +15,6 @@ _Z95 = 1.959963984540054
 _FEWEST_FOR_ATOL = 8
 _FEWEST_SAMPLES = 500
 """Stopping on a variance that rests on little data would favour the runs that underestimate it."""
-
-
 _FEWEST_QUIET = 500
 """Evaluations without noise; a shock that comes once in 150 would very likely have shown."""
 

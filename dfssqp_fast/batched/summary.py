@@ -108,8 +108,8 @@ def _shrink_cross_terms(
 ) -> tuple[Floats, Floats]:
     """Empirical Bayes: among many cross terms, noise would add up to false curvature.
 
-    Term (i, j) is taken to differ from the prior with variance τ² sizesᵢ sizesⱼ, and τ² is fitted to
-    the measured terms. They then speak for the others too. A term that stands out is left alone.
+    Term (i, j) is taken to differ from the prior with variance τ² sizesᵢ sizesⱼ. The measured terms
+    give τ², and so speak for the others too. A term that stands out is left alone.
     """
     units = np.outer(sizes, sizes)
     fitted = np.tril(measured, -1)

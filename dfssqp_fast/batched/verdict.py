@@ -82,7 +82,7 @@ class Checks:
 
     @property
     def supports_a_step(self) -> bool:
-        """Whether the curvature is known well enough for Newton's correction to do more good than harm."""
+        """Whether the curvature is known well enough for Newton's correction to help."""
         return self.least_curvature > 0 and self.curvature_error <= 2 * _MOST_DOUBT
 
     def will_fail(self, progress: float) -> bool:

@@ -136,7 +136,7 @@ def _pooled(stderr: Floats, rise: Floats) -> Floats:
     rises = stderr * rise
     known = np.sort(rises[~np.isnan(rises)])
     if known.size >= 4 and known[-1 - known.size // 8] < 2.5 * known[known.size // 8]:
-        return np.maximum(stderr, known[known.size // 2] / rise)
+        return np.asarray(np.maximum(stderr, known[known.size // 2] / rise))
     ordered = np.sort(rises, axis=0)
     counts = np.count_nonzero(~np.isnan(ordered), axis=0)
     median = ordered[np.maximum(counts - 1, 0) // 2, np.arange(counts.size)]

@@ -78,7 +78,7 @@ def ceilings(even: Differences, doubts: Floats) -> Floats:
 
 
 def _unproven(found: Differences, beyond: Mask, clear: float) -> tuple[Floats, Mask]:
-    """The clear remainders not seen to grow outwards as Taylor's would; where they surely do not."""
+    """Clear remainders not seen to grow outwards as Taylor's would; where they surely do not."""
     mean, stderr = found.remainders[0]
     size, growth = np.abs(mean), found.ratio[:, None] / 2
     margin = (size - growth * np.abs(inner(mean))) / np.hypot(stderr, growth * inner(stderr))

@@ -1,4 +1,4 @@
-"""How many digits the constraints have: fewer than a double's in float32, or from an inner solver."""
+"""How many digits the constraints have; float32, or an inner solver, leaves few."""
 
 from __future__ import annotations
 
