@@ -80,7 +80,7 @@ class Config:
 
     @classmethod
     def paper(cls, hessian: bool = True, *, derivative_free: bool = True) -> Config:
-        """The settings that reproduce the paper's Table 1, start-up guards included."""
+        """The settings that reproduce Table 1: two start-up guards and equal Hessian weights."""
         return cls(
             hessian=hessian,
             derivative_free=derivative_free,

@@ -206,7 +206,8 @@ def test_an_inadmissible_law_is_reported():
 def test_extensions_are_never_passed_off_as_proved():
     paper = validate_config(Config.paper())
     assert paper.ok and paper.extensions == ("start_index", "max_step")
-    assert paper.outside_proof("Theorem 4.8") == ("max_step",)
+    assert paper.outside_proof("Theorem 3.11") == ("max_step",)
+    assert paper.outside_proof("Theorem 4.8") == ("max_step", "hessian_averaging='uniform'")
     assert paper.covers("Lemma 3.8") and not paper.covers("Theorem 4.8")
     assert "not proved with max_step" in str(paper)
 

@@ -158,9 +158,10 @@ def test_an_unaveraged_hessian_does_not_converge(seed):
         hessian=lambda x, xi: np.eye(8) + xi,
     )
     averaged = Config.paper(derivative_free=False)
+    printed = replace(averaged, hessian_averaging="weighted", iota2=1e9)
     errors = [
         np.linalg.norm(run(problem, np.ones(8), config, 500, seed).B_bar - np.eye(8))
-        for config in (averaged, replace(averaged, iota2=1e9))
+        for config in (averaged, printed)
     ]
     print(f"\nerror of B̄: averaged {errors[0]:.1f}, with β = 1 {errors[1]:.1f}")
     assert errors[1] > 2 * errors[0]
