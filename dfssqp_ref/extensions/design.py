@@ -43,7 +43,7 @@ class ProbeDesign:
 
     Attributes:
         axes: a basis of the variables' space, orthonormal in the units of `scale`.
-        scale: each variable's unit, a power of two, in which steps and `Config.max_step` are measured.
+        scale: each variable's unit, a power of two; steps and `Config.max_step` are in these.
         curvature_schedule: pairs of axes (i, j), i ≥ j, whose mixed differences are taken in turn.
         curvature_probes: how many of those are taken per iteration, at four evaluations a rung.
         curvature_rungs: 2 takes each also at half its radii, and extrapolates to radius zero.

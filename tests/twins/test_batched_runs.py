@@ -56,11 +56,7 @@ def assert_same_conclusion(case, result, expected):
         event("indefinite at the estimate")
         assert np.isinf(result.stderr).all()
         return
-    # The verdict, which has no twin, widens the intervals where the curvature changes across them.
-    widening = 1 + 1.5 * np.clip(
-        np.nan_to_num(result.diagnostics["curvature_change"]) - 0.1, 0, 0.45
-    )
-    assert_same_covariance(result.joint_cov / widening**2, expected.cov[: d + m, : d + m])
+    assert_same_covariance(result.joint_cov, expected.cov[: d + m, : d + m])
     assert_allclose(result.fun_stderr, expected.fun_stderr, rtol=10 * TOLERANCE)
 
     lower, upper = case.scaled.limits.T
@@ -71,7 +67,7 @@ def assert_same_conclusion(case, result, expected):
         event(f"an active {row.kind}, {'certain' if row.certain else 'doubtful'}")
         assert row.side == ("upper" if listed[i] > 0 else "lower")
         assert row.certain == (i not in expected.doubtful)
-        figures = expected.lam[i], np.sqrt(expected.cov[d + i, d + i])
+        figures = expected.lam[i], expected.lam_stderr[i]
         assert_allclose((row.multiplier, row.stderr), figures, rtol=10 * TOLERANCE, atol=TOLERANCE)
 
 
@@ -93,5 +89,6 @@ def test_trajectory_estimate_and_covariance(case, n_iter, seed, feasible_start):
         with pytest.raises(PreconditionError, match="two values of one iteration"):
             inference.conclude(states[-1], case.scaled, case.config, first)
     else:
-        expected = inference.conclude(states[-1], case.scaled, case.config, first)
+        change = np.nan_to_num(result.diagnostics["curvature_change"])
+        expected = inference.conclude(states[-1], case.scaled, case.config, first, change)
         assert_same_conclusion(case, result, expected)

@@ -26,6 +26,7 @@ class Conclusion(NamedTuple):
 
     Attributes:
         cov: of (x, lam).
+        lam_stderr: the multipliers' standard errors before `widening`, as the rows are judged.
         held, doubtful: the active rows, and the inequalities that the noise leaves open.
         least_curvature: on the face of the rows that are sure. Unless positive, `cov` says nothing.
     """
@@ -33,6 +34,7 @@ class Conclusion(NamedTuple):
     x: Array
     lam: Array
     cov: Array
+    lam_stderr: Array
     fun: float
     fun_stderr: float
     held: Sides
@@ -52,10 +54,25 @@ def last_iterate_variance(config: Config, n_iter: int) -> float:
     return variance
 
 
-def conclude(state: State, problem: ScaledProblem, config: Config, first: int = 0) -> Conclusion:
+def widening(curvature_change: float) -> float:
+    """1 + 1.5 (κ − 0.1), for κ held within [0.1, 0.55]: the factor on the standard errors.
+
+    κ is the share by which the curvature changes across the intervals.
+    """
+    return 1 + 1.5 * (min(max(curvature_change, 0.1), 0.55) - 0.1)
+
+
+def conclude(
+    state: State,
+    problem: ScaledProblem,
+    config: Config,
+    first: int = 0,
+    curvature_change: float = 0.0,
+) -> Conclusion:
     """The estimate, with the iterations before `first` as the burn-in.
 
     Where the curvature is in doubt it is the plain average, projected, whatever the switches.
+    `curvature_change` is given, since the verdict measures it and has no twin.
     """
     design, d = design_of(config), len(problem.scale)
     model = fit_model(design, state.observations, first)
@@ -68,6 +85,8 @@ def conclude(state: State, problem: ScaledProblem, config: Config, first: int = 
     variances = slope_variances(design, model, estimate.offset, noise_factor)
     evidence = Evidence(problem, design, model, estimate, variances)
     total, widest, doubtful = covariance(evidence)
+    lam_stderr = np.sqrt(abs(np.diag(total)[d:]))
+    total = total * widening(curvature_change) ** 2
 
     held = estimate.solution.held
     sure = {i: side for i, side in held.items() if i not in doubtful}
@@ -85,6 +104,7 @@ def conclude(state: State, problem: ScaledProblem, config: Config, first: int = 
         x=u * problem.scale,
         lam=estimate.solution.lam * per_row,
         cov=total * np.outer(units, units),
+        lam_stderr=lam_stderr * per_row,
         fun=fun,
         fun_stderr=math.sqrt(model.value.variance + variances @ estimate.offset**2 + excess**2),
         held=held,
