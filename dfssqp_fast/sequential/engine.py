@@ -41,6 +41,7 @@ class SequentialEngine:
     def __init__(self, task: Task, budget: Budget, config: Config) -> None:
         _require_runnable(config)
         _require_plain_problem(task, config)
+        _require_countable(config)
         self.task, self.config = task, config
         self.work = Workspace(config, task.x0.size, task.constraints.lower.size)
         self.work.set(x=task.x0)
@@ -210,6 +211,13 @@ def _diagnostics(run: Evidence) -> dict[str, Any]:
     return found
 
 
+def _require_countable(config: Config) -> None:
+    """The kernel adds these to k in 64 bits."""
+    for name in ("start_index", "refactor_every"):
+        if (count := getattr(config, name)) >= _LONGEST:
+            raise InputError(f"{name} must be below 2**62; got {count}.")
+
+
 def _require_plain_problem(task: Task, config: Config) -> None:
     """Refuse what Algorithm 1 has no way to honour."""
     constraints, d = task.constraints, task.x0.size
@@ -218,7 +226,6 @@ def _require_plain_problem(task: Task, config: Config) -> None:
         "honour inequalities": (constraints.lower != constraints.upper).any(),
         "use x_scale": task.x_scale is not None,
         f"take more constraints than its {d} variables": constraints.lower.size > d,
-        "project or average without `probes`": config.project or config.average,
     }
     for what, asked in refusals.items():
         if asked:

@@ -18,7 +18,7 @@ FALSE_ALARM_RATE = 1e-3
 """Of each test that compares an estimated error with its standard error."""
 
 PRECISION = 1e-8
-"""An error below this share of 1 + ‖x‖ counts as none, however small the noise is."""
+"""An error below this share of 1 + |xᵢ| counts as none, however small the noise is."""
 
 SIZEABLE = 1e5
 """A distance from c = 0 is sizeable once it is this many times the negligible one."""
@@ -31,6 +31,7 @@ class Evidence:
         window, other: the window that the covariance comes from, and the other one.
         sigma: Σ_k; None if the `Config` keeps no covariance.
         variance_factor: ᾱ ω.
+        negligible: for each coordinate, the error that counts as none.
     """
 
     def __init__(self, work: Workspace, start: Floats, c: Floats) -> None:
@@ -45,11 +46,20 @@ class Evidence:
         index = int(self.number("window"))
         self.window, self.other = Window.of(work, index), Window.of(work, 1 - index)
         self.variance_factor = float(inference.variance_factor(work)[0])
-        self.negligible = PRECISION * (1.0 + math.sqrt(self.x @ self.x))
+        self.negligible: Floats = PRECISION * (1.0 + np.abs(self.x))
 
     def number(self, name: str) -> float:
         """A field that holds one number."""
         return float(self.work.view(name)[0])
+
+    def _sequence(self, gain: float, exponent: float) -> float:
+        """One of Assumption 3.4's powers, at the last iteration."""
+        return float(gain * np.power(float(self.work.k + self.config.start_index), -exponent))
+
+    @property
+    def beta(self) -> float:
+        """The averages' last weight."""
+        return min(self._sequence(self.config.iota2, self.config.p2), 1.0)
 
     def repaired_late(self, matrix: str) -> bool:
         """Whether δᴳ ("G") or δᴮ ("B") was non-zero in the second half of the run."""
@@ -71,6 +81,10 @@ class Evidence:
         """How far x lies from c = 0, to first order."""
         return self._jacobian_inverse @ self.c
 
+    def _distance(self, allowance: Floats) -> float:
+        """The length of `offset`, beyond an allowance for each coordinate."""
+        return math.hypot(*np.maximum(np.abs(self.offset) - allowance, 0.0))
+
     def _along_constraints(self, vector: Floats) -> Floats:
         change: Floats = self.work.view("G_tilde")[0] @ vector
         return vector - self._jacobian_inverse @ change
@@ -78,7 +92,7 @@ class Evidence:
     @cached_property
     def settled(self) -> bool:
         """Whether the Newton step itself has vanished, as it does without noise."""
-        return self.work.k > 0 and math.hypot(*self.work.view("dx")[0]) <= self.negligible
+        return self.work.k > 0 and bool((np.abs(self.work.view("dx")[0]) <= self.negligible).all())
 
     @cached_property
     def cov(self) -> Floats | None:
@@ -106,16 +120,14 @@ class Evidence:
     def feasible(self) -> bool:
         """Whether x is as near to c = 0 as its noise allows."""
         noise = math.sqrt(self.variance_factor * self._sigma_diagonal.sum())
-        return math.sqrt(self.offset @ self.offset) <= 4 * noise + self.negligible
+        return self._distance(self.negligible) <= 4 * noise
 
     @cached_property
     def violation_persists(self) -> bool:
         """Whether the violation is sizeable, and has not halved from one window to the next."""
         now, recent, before = (math.sqrt(c @ c) for c in (self.c, self.window.c, self.other.c))
-        distance = math.sqrt(self.offset @ self.offset)
-        return distance > SIZEABLE * self.negligible and min(now, recent) > 0.5 * max(
-            recent, before
-        )
+        sizeable = self._distance(SIZEABLE * self.negligible) > 0
+        return sizeable and min(now, recent) > 0.5 * max(recent, before)
 
     def _root(self, window: Window) -> Floats:
         """The solution by one Newton step from a window's means, up to a move off c = 0."""
@@ -147,6 +159,36 @@ class Evidence:
         shift = self._root(self.other) - self._root(self.window)
         noise = 1 / self.other.count + 1 / max(self.window.count, 1)
         return self._score(shift, self.variance_factor + noise)
+
+    @cached_property
+    def curvature_score(self) -> float:
+        """Above 1 if noise and the start, B̄ = I, could explain the least curvature along c = 0.
+
+        In any direction, one estimate of the Hessian errs by about κ times its Frobenius norm.
+        """
+        config, m, rotated = self.config, self.work.m, self.work.get("rotated")
+        if m == self.work.d:
+            return 0.0
+        if not np.isfinite(rotated).all():
+            return math.inf
+        if config.hessian_averaging == "uniform":
+            terms = self.number("renewed_at") + 1
+            start_weight = config.start_index / (terms + config.start_index)
+            squared_weights = (1 - start_weight) ** 2 / terms
+        else:
+            start_weight, squared_weights = 0.0, self.beta / (2 - self.beta)
+        noise = config.law.kappa * np.linalg.norm(rotated) * math.sqrt(squared_weights)
+        least = np.linalg.eigvalsh(rotated[m:, m:])[0]
+        return float(-ndtri(FALSE_ALARM_RATE) * (noise + start_weight) / abs(least))
+
+    @cached_property
+    def rounding_score(self) -> float:
+        """Above 1 if the objective's last digit can move x by more than two standard errors."""
+        radius = self._sequence(self.config.iota3, self.config.p3)
+        response = np.linalg.norm(self.work.view("response")[0, :, : self.work.d], axis=0)
+        shift = response * math.ulp(self.window.level[0]) / (2 * radius)
+        stderr = np.sqrt(self.variance_factor * self._sigma_diagonal)
+        return float(np.max(shift / (2 * stderr + self.negligible)))
 
     def objective(self) -> tuple[float, float]:
         """f(x) and its standard error, from the probes of the window."""

@@ -13,6 +13,9 @@ from dfssqp_ref import Config, validate_config
 Verdict = tuple[Status, str]
 
 FEWEST_ITERATIONS = 100
+FEWEST_RENEWALS = 8
+"""How many times 1/β, the averages' memory, the window must span."""
+
 COLLAPSE = 1e-2
 """ζ has collapsed once it is below this share of its start."""
 
@@ -76,6 +79,11 @@ def _too_short(run: Evidence) -> Verdict | None:
             f"After {run.work.k:,} iterations the steps add up to too little to forget the start. "
             "Raise the budget, or iota1."
         )
+    if run.window.count * run.beta < FEWEST_RENEWALS:
+        return Status.BUDGET_TOO_SMALL, (
+            f"After {run.work.k:,} iterations the averages still remember the start. "
+            "Raise the budget, or iota2."
+        )
     return None
 
 
@@ -134,10 +142,28 @@ def _no_intervals(run: Evidence) -> Verdict | None:
 
 def _flat(run: Evidence) -> Verdict | None:
     if run.repaired_late("B"):
-        return Status.FLAT_CURVATURE, (
+        finding = (
             "The Hessian's estimate still needed regularising late in the run, so the intervals "
-            "cannot be believed: the curvature is outside hessian_bounds, or drowned in noise. "
-            f'Raise the budget, set hessian_averaging="uniform", {_USE_DEFAULT}'
+            "cannot be believed: the curvature is outside hessian_bounds, or drowned in noise."
+        )
+    elif not run.curvature_score <= 1:
+        finding = (
+            "The least curvature cannot be told from zero, so the intervals cannot be believed: "
+            "the minimiser is not unique, the variables differ in scale, or the run is short."
+        )
+    else:
+        return None
+    remedy = "Raise the budget,"
+    if run.config.hessian_averaging != "uniform":
+        remedy += ' set hessian_averaging="uniform",'
+    return Status.FLAT_CURVATURE, f"{finding} {remedy} {_USE_DEFAULT}"
+
+
+def _rounded(run: Evidence) -> Verdict | None:
+    if run.rounding_score > 1:
+        return Status.BIASED, (
+            f"The objective's values, near {run.window.level[0]:.3g}, round off the differences "
+            "between the probes. Subtract a constant inside the objective, or raise iota3."
         )
     return None
 
@@ -170,6 +196,7 @@ _OBJECTIONS: tuple[Callable[[Evidence], Verdict | None], ...] = (
     _singular_jacobian,
     _steps_cut_short,
     _no_intervals,
+    _rounded,
     _flat,
     _moving,
     _biased,

@@ -23,7 +23,7 @@ CONFIGS = {
     "paper": Config.paper(),
     "first order": Config.paper(hessian=False),
     "literal": Config(stepsize_rule="ratio", law=UniformMagnitude(0.5, 1.5)),
-    "lazy": replace(Config.paper(), refactor_every=7, hessian_averaging="uniform"),
+    "lazy": replace(Config.paper(), refactor_every=7, hessian_averaging="weighted"),
     "tight": replace(Config.paper(), jacobian_bounds=(2.0, 3.0), hessian_bounds=(3.5, 4.0)),
 }
 each_config = pytest.mark.parametrize("config", CONFIGS.values(), ids=CONFIGS)

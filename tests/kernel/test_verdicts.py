@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dfssqp_fast import minimize
+from dfssqp_fast import minimize, replicate
 from dfssqp_fast.outcome import Status
 from dfssqp_fast.sequential import LANES, run_compiled
 from dfssqp_ref import Config
@@ -59,7 +59,9 @@ def test_intervals_cover_x_lambda_and_the_objective(ball, seed):
         (Status.STILL_MOVING, {"x0": (900.0, 0.0), "max_iter": 1000}),
         (Status.BUDGET_TOO_SMALL, {"config": replace(PAPER, iota1=0.1)}),
         (Status.STILL_MOVING, {"config": replace(PAPER, iota1=0.25), "x0": (9.0, 9.0)}),
+        (Status.BUDGET_TOO_SMALL, {"config": replace(PAPER, iota2=0.05)}),
         (Status.FLAT_CURVATURE, {"fun": lambda x: 1e-3 * bowl(x)}),
+        (Status.SOLVED, {"fun": lambda x: bowl(x) + 1e10}),
         (Status.INFEASIBLE, {"constraints": lambda x: [line(x), line(x) - 1]}),
         (Status.INFEASIBLE, {"constraints": lambda x: x @ x + 1}),
         (Status.DEGENERATE_CONSTRAINTS, {"constraints": lambda x: [line(x), 2 * line(x)]}),
@@ -80,6 +82,35 @@ def test_probe_bias_is_not_called_solved():
     result = minimize(skewed, [0.1], config=config, max_iter=5000, rng=0)
     assert abs(result.x[0]) > 5 * result.stderr[0]
     assert result.status in (Status.BIASED, Status.STILL_MOVING)
+
+
+def test_a_large_variable_does_not_excuse_the_bias_of_another():
+    def skewed(x):
+        return (x[0] - 1e6) ** 2 + np.exp(2 * x[1]) / 2 - x[1]
+
+    result = minimize(skewed, [1e6, 0.1], config=PAPER, max_iter=5000, rng=0)
+    assert abs(result.x[1]) > 5 * result.stderr[1]
+    assert not result.success
+
+
+def test_a_valley_is_flat_even_where_noise_lifts_it_over_the_floor():
+    valley = numba.njit(lambda x: 100 * ((x[0] + x[1]) ** 2 + x[2] ** 2))
+    x0 = [0.5, 0.5, 0.5]
+    runs = replicate(valley, x0, n_runs=64, config=PAPER, max_iter=10_000, rng=0, workers=1)
+    assert sum(run.diagnostics["last_hessian_regularization"] < 5000 for run in runs) >= 3
+    assert {run.status for run in runs} == {Status.FLAT_CURVATURE}
+
+
+def test_the_starting_hessian_is_not_taken_for_curvature():
+    result = solve(lambda x: 0.3 * x[0] ** 2, constraints=(), x0=(0.0, 0.2), max_iter=600)
+    assert result.diagnostics["hessian_regularizations"] == 0
+    assert result.status is Status.FLAT_CURVATURE
+
+
+def test_a_constant_that_rounds_off_the_differences_is_named():
+    result = solve(lambda x: bowl(x) + 1e14)
+    assert result.status is Status.BIASED
+    assert "Subtract a constant" in result.message
 
 
 def test_a_collapsed_stepsize_ratio_warns():
@@ -133,6 +164,8 @@ def test_atol_stops_each_lane_where_it_would_stop_alone(ball):
         ({"x_scale": [1.0, 2.0]}, "x_scale"),
         ({"constraints": lambda x: [x[0], x[1], line(x)]}, "more constraints"),
         ({"config": Config(covariance=False), "atol": 0.1}, "atol"),
+        ({"config": Config(start_index=2**63 - 5)}, "start_index"),
+        ({"config": Config(refactor_every=10**30)}, "refactor_every"),
     ],
 )
 def test_what_algorithm_1_cannot_do_is_refused(options, named):
