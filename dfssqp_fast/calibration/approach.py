@@ -22,6 +22,8 @@ _FRACTIONS = (2.0, 1.0, 0.5, 0.2, 0.05)
 _LONGEST_REACH = 2.0
 _CLOSE = 0.03
 """Within this scaled distance of the minimiser, the way in hands over."""
+_FAR = 0.15
+"""Beyond this one it keeps trying, since a ladder in the wrong place costs more."""
 _RUNAWAY = 1e12
 _PATIENCE = 12
 """Stencils in a row that may fail."""
@@ -193,11 +195,28 @@ def _enlarged(context: Context, walk: Walk) -> Walk | None:
     """Larger units for the variables in which nothing shows, if no constraint bends with them."""
     task = context.task
     scale = scale_at(task, walk.x, walk.units)
-    units = np.where(walk.blank & (walk.radii >= 0.4 * scale), 4 * scale, walk.units)
+    blank = walk.blank & (walk.radii >= 0.4 * scale)
+    if not (blank.any() and task.constraints.linear_rows.all()):
+        return None
+    units = np.where(
+        _can_go_far(context.region(scale), walk.x / scale, blank), 4 * scale, walk.units
+    )
     growth = scale_at(task, walk.x, units) / scale
-    if (growth == 1).all() or not task.constraints.linear_rows.all():
+    if (growth == 1).all():
         return None
     return replace(walk, units=units, radii=walk.radii * growth, reach=0.5, stalls=0)
+
+
+def _can_go_far(region: Region, point: Floats, asked: Mask) -> Mask:
+    """Those of the `asked` variables that linear constraints and bounds leave four units to move."""
+    at = region.linearise(point, region.at(point))
+    if at is None or not (at.has_inequalities and region.count):
+        return asked
+    far, identity = asked.copy(), np.eye(point.size)
+    for i in np.flatnonzero(asked):
+        pulls = (Quadratic(sign * identity[i], 0.01 * identity) for sign in (1, -1))
+        far[i] = any(abs(solve_subproblem(at, pull).move[i]) > 4 for pull in pulls)
+    return far
 
 
 def undifferentiable(x: Floats) -> Halt:
@@ -302,9 +321,10 @@ class Trial:
         if walk.stalls and not may_grow and (larger := _enlarged(context, walk)) is not None:
             walk = larger
         converging = walk.stalls > 0 or walk.last_move < 0.3 * self.walk.last_move < np.inf
+        hopeful = may_grow or walk.quiet or refuted or walk.uncertainty > _FAR
         if (
             (walk.uncertainty <= _CLOSE and converging)
-            or walk.stalls >= (8 if may_grow or walk.quiet or refuted else 2)
+            or walk.stalls >= (8 if hopeful else 2)
             or context.spent >= (_UTMOST_SHARE if gained else _USUAL_SHARE) * context.total
         ):
             return Arrival(walk)
@@ -324,7 +344,9 @@ class Trial:
         errors += 4 * self.rounding
         gained = bool(gains.mean[best] > 3 * errors[best])
         refuted = not (gains.mean[1:] >= -2 * errors[1:]).any()
-        longest = 1.0 if gained or self.significant else 0.5 * np.isfinite(self.walk.uncertainty)
+        # Half steps that noise mostly drives still drift downhill, and average that noise out.
+        drifts = np.isfinite(self.walk.uncertainty) or self.walk.replicates >= 8
+        longest = 1.0 if gained or self.significant else 0.5 * drifts
         losses = moments(values - values[:, best : best + 1])
         tolerance = 2 * np.fmax(losses.stderr, np.minimum(errors, errors[best] or np.inf))
         as_good = (losses.mean <= tolerance) & (self.fractions > 0) & (self.fractions <= longest)
@@ -339,7 +361,7 @@ class Trial:
         if refuted:
             reach = self.length / 30
         elif not progress:
-            reach = max(walk.reach / 2, min(walk.reach, 0.1))
+            reach = max(walk.reach / 2, min(walk.reach, 0.25))
         elif fraction >= 1:
             reach = min(max(walk.reach, 2 * moved), _LONGEST_REACH)
         else:

@@ -205,7 +205,9 @@ class Rungs:
         choice = self.choose_slopes(pairs)
         noise_of_rise = outermost(self.slopes.noise * self.radii)
         error = np.hypot(choice.efforts.sum(axis=1), choice.bias * np.sqrt(pairs))
-        return np.asarray((behind > 0) & ~(error * 2 * behind / 5 <= 1.5 * noise_of_rise))
+        # Far probes serve only an objective that keeps rising, and one near its noise may not.
+        rises = outermost(np.abs(self.slopes.mean) * self.radii) > 4 * noise_of_rise
+        return np.asarray((behind > 0) & ~(rises & (error * 2 * behind / 5 <= 1.5 * noise_of_rise)))
 
     def extensions(self, pairs: Floats) -> tuple[Mask, Mask]:
         """The axes that would gain from wider levels, and those that need narrower ones."""

@@ -23,6 +23,9 @@ _WEIGHTS = (
     / np.array([[6, 1, 10**0.5, 70**0.5], [17.5, 7 / 16, 10**0.5, 70**0.5]])[:, :, None]
 )
 _NOISE_GAINS = np.linalg.norm(_WEIGHTS, axis=2)
+_CUBIC_PART = np.einsum("pi,pi->p", _WEIGHTS[:, 0], _WEIGHTS[:, 2])
+"""The slope holds this much of the third difference, which rids it of bias and adds most noise."""
+_STRAIGHT_GAINS = np.sqrt(_NOISE_GAINS[:, 0] ** 2 - _CUBIC_PART**2)
 
 WIDEST = 0.5
 _AMPLE_SIGNAL = 1000.0
@@ -125,6 +128,12 @@ class Stencil:
         shared = np.nan_to_num(moments(own).mean)
         rough = (roughness * _NOISE_GAINS[pattern, 0] / self.radii) ** 2
         variance = np.fmax((own + shared) / 2, rough) / np.maximum(slope.samples, 1)
+        # A third difference that is lost in rough noise is mostly left out of the slope.
+        idle = np.nan_to_num(np.minimum(2 * roughness**2 / third.samples / third.mean**2, 1.0))
+        cubic = idle * _CUBIC_PART[pattern]
+        gradient = np.nan_to_num(slope.mean - cubic * third.mean) / self.radii
+        saved = 0.85 * idle * (_CUBIC_PART[pattern] * roughness / self.radii) ** 2
+        variance -= saved / np.maximum(slope.samples, 1)
 
         centres = moments(values[:, 0])
         repeats = bool(np.sqrt(centres.variance) <= 4 * rounding)
@@ -139,13 +148,15 @@ class Stencil:
             # Paths that are straight here may have kinks further out, which make the mean bend.
             growth = np.where(np.abs(bend.mean) + bend.stderr <= 100 * rounding, 2.0, growth)
         shown = np.maximum(np.abs(slope.mean) / 1.9, np.abs(bend.mean) / 2.4)
+        straight = np.abs(slope.mean - _CUBIC_PART[pattern] * third.mean)
+        shown = np.maximum(shown, straight / _STRAIGHT_GAINS[pattern])
         radii = np.abs(self.radii) * np.where(failed, 1.0 if sporadic else 0.25, growth)
         if not quiet and (changes == 0).mean() > 0.7:
             # Values that mostly tie are steps of a staircase, and say little at this radius.
             radii, curvature_noise = 3 * np.abs(self.radii), np.inf
         return Reading(
             float(centres.mean),
-            np.nan_to_num(slope.mean / self.radii),
+            gradient,
             variance,
             hessian,
             curvature_noise,
@@ -154,7 +165,7 @@ class Stencil:
             bool(rough.sum() <= 1e-4 * np.nansum(own) or roughness <= 1e3 * rounding) or quiet,
             quiet,
             failed,
-            shown < 3.5 * roughness / len(values) ** 0.5,
+            shown < 3.2 * roughness / len(values) ** 0.5,
         )
 
     def _hessian(self, values: Floats, diagonal: Floats) -> tuple[Floats, float]:

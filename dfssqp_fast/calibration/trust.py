@@ -18,6 +18,8 @@ _KEPT = 0.45
 """Doubling the radius keeps this share of a difference, unless the objective levels off."""
 _SURELY_KEPT = 0.6
 """The same, against the least that any level inside has shown beyond doubt."""
+_WIDE = 2.0
+"""Up to this radius, an axis's own evidence stands whatever the others show."""
 _SLIGHT = 1e-9
 """A feature this much smaller than the largest change is rounding."""
 _HIDDEN_SHARE = 0.4
@@ -42,7 +44,12 @@ def trust(
     """`largest` is the objective's largest change on the ladder, `quantum` its `Grain`'s."""
     noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
     # One that never rises well above its noise, as a 0/1 outcome, may level off anywhere unseen.
-    unseen_height = max(largest, quantum) if largest < max(5 * noise, 4 * quantum) else 0.0
+    unseen_height = 0.0
+    if largest < max(5 * noise, 4 * quantum):
+        rises = (
+            np.abs(odd.mean) + odd.stderr + (np.abs(even.mean) + even.stderr) * radii / 2
+        ) * radii
+        unseen_height = max(min(np.nanmax(rises, initial=0.0), largest), quantum)
     odd, even = (
         odd.coarsened(_SLIGHT * largest / radii),
         even.coarsened(_SLIGHT * largest / radii**2),
@@ -55,6 +62,7 @@ def trust(
     featured = (odd_feature > 0) | (even_feature > 0)
     plain_outside = np.cumsum(~(featured | levelled | np.isnan(even.mean)), axis=1)
     beyond = levelled | outwards(featured & (plain_outside <= 1))
+    beyond |= _levelled_elsewhere(even, surely, beyond, radii)
 
     # What levels off at the edge may be half as high a level inside, and hide in the odd terms.
     heights = np.maximum(np.where(levelled, np.abs(even.mean), 0.0), even_feature) * radii**2 / 2
@@ -87,6 +95,20 @@ def _unproven(found: Differences, beyond: Mask, clear: float) -> tuple[Floats, M
     exact = (np.abs(inner(mean) / mean * found.ratio[:, None] - 1) < 0.1) & (inner(stderr) < stderr)
     proven = np.logical_or.accumulate(((margin > 2) | exact) & ~(refuted | beyond), axis=1)
     return np.where((size > clear * stderr) & ~proven, size, 0.0), refuted
+
+
+def _levelled_elsewhere(even: Differences, surely: Mask, beyond: Mask, radii: Floats) -> Mask:
+    """The wide radii at which another axis has levelled off, on axes that rise hardly higher.
+
+    Along a flat axis, a bounded objective's far side can pass for a parabola.
+    """
+    rises = np.nan_to_num(np.abs(even.mean) * radii**2)
+    seen = surely & (rises > 0)
+    if not seen.any():
+        return seen
+    low = rises.max(axis=1) < 2 * rises[seen].max()
+    edge = radii[beyond & seen.any(axis=1, keepdims=True)].min()
+    return np.asarray(low[:, None] & (radii >= max(1.5 * edge, _WIDE)))
 
 
 def _falls(found: Differences) -> Mask:
