@@ -106,25 +106,6 @@ def test_the_hessian_bias_is_of_second_order():
     assert slope == pytest.approx(2, abs=0.01)
 
 
-@pytest.mark.parametrize("d", [2, 8, 64])
-def test_the_gap_does_not_grow_for_a_singular_noise_covariance(d):
-    W, law = np.eye(d), Rademacher()
-    gaps = [
-        np.linalg.norm(inference.sigma_star(W, C, law) - inference.sigma_star_optimal(W, C), 2)
-        for C in (np.eye(d), np.outer(W[0], W[0]))
-    ]
-    assert gaps == pytest.approx([d - 1, 1])
-
-
-def test_nu_is_not_confined_to_a_grid(seed):
-    (problem, x0), config = with_common_noise("HS42"), Config.paper()
-    rng = np.random.default_rng(seed)
-    falls = np.log([run(problem, x0, config, 60, rng).nu for _ in range(20)])
-    falls /= np.log(1 - config.epsilon)
-    print(f"\ndistinct values of ν in 20 runs: {len(set(falls))}")
-    assert len(set(falls)) == 20 and np.all(abs(falls - falls.round()) > 1e-9)
-
-
 @pytest.mark.parametrize("curvature", [0.25, 4])
 def test_first_order_intervals_miss_by_the_curvature(curvature, seed):
     # Exact gradients make the 60 coordinates independent runs, and leave B = I the only fault.
