@@ -144,9 +144,11 @@ def _function_block(
     returned = fun(start.copy(), *args)
     value = real_array(returned)
     if value is None or not np.isfinite(value).all():
+        ragged = value is None and isinstance(returned, list | tuple)
         raise InputError(
             f"{label} must return finite real numbers at the start, "
             f"but returned {show(returned)} at x = {show(start)}."
+            + (" Join numbers and arrays with numpy.hstack." if ragged else "")
         )
     if np.asarray(returned).dtype.kind == "b":
         raise InputError(

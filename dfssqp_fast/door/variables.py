@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from dfssqp_fast.door.labels import in_order_of, labels_of
 from dfssqp_fast.door.values import real_array, real_vector, show, warn
 from dfssqp_fast.engine import Floats, Ints
 from dfssqp_fast.errors import InputError
@@ -61,9 +63,10 @@ def label(names: tuple[str, ...] | None, index: int) -> str:
 
 def read_variables(x0: object, bounds: object, x_scale: object) -> Variables:
     """Check `x0`, `bounds` and `x_scale`, and move a start on or beyond a bound inside."""
-    start = _read_start(x0)
-    lower, upper = _read_bounds(bounds, start.size)
-    given = Variables(start, lower, upper, _read_scale(x_scale, start.size), _read_names(x0))
+    start, names = _read_start(x0), labels_of(x0)
+    lower, upper = _read_bounds(in_order_of(names, bounds, "bounds"), start.size)
+    scale = _read_scale(in_order_of(names, x_scale, "x_scale"), start.size)
+    given = Variables(start, lower, upper, scale, names)
     _check_room(given)
     return Variables(_move_inside(given), lower, upper, given.scale, given.names)
 
@@ -77,14 +80,6 @@ def _read_start(x0: object) -> Floats:
     if not np.isfinite(start).all():
         raise InputError(f"x0 must be finite, but is {show(start.ravel())}.")
     return start.ravel()
-
-
-def _read_names(x0: Any) -> tuple[str, ...] | None:
-    """A pandas Series' labels, unless they only count from zero."""
-    if not hasattr(getattr(x0, "index", None), "tolist"):
-        return None
-    labels = x0.index.tolist()
-    return None if labels == list(range(len(labels))) else tuple(map(str, labels))
 
 
 def _read_scale(x_scale: object, d: int) -> Floats | None:
@@ -108,13 +103,13 @@ def _read_bounds(bounds: Any, d: int) -> tuple[Floats, Floats]:
 
 
 def _read_pairs(bounds: Any, d: int) -> Any:
-    pairs = np.array(list(bounds) if isinstance(bounds, zip | map) else bounds, dtype=object)
+    pairs = np.array(list(bounds) if isinstance(bounds, Iterator) else bounds, dtype=object)
     if pairs.size == 0:
         return np.array([[None, None]])
     if pairs.shape not in ((d, 2), (1, 2), (2,)) or any(map(np.ndim, pairs.flat)):
         raise InputError(
-            f"bounds must be scipy.optimize.Bounds, or one (lower, upper) pair for each of the "
-            f"{d} variables, but is {show(bounds)}."
+            "bounds must be scipy.optimize.Bounds(lower, upper), or one (lower, upper) pair for "
+            f"each of the {d} variables, but is {show(bounds)}."
         )
     return pairs.reshape(-1, 2)
 
@@ -145,9 +140,20 @@ def _move_inside(variables: Variables) -> Floats:
     with np.errstate(over="ignore"):
         margin = EDGE_MARGIN * np.minimum(size, upper - lower)
     inside += np.where(start <= lower, margin, 0.0) - np.where(start >= upper, margin, 0.0)
+    # A margin far below the variable's size is lost to rounding.
+    inside = np.where((inside == lower) & (lower < upper), np.nextafter(lower, upper), inside)
+    inside = np.where((inside == upper) & (lower < upper), np.nextafter(upper, lower), inside)
     moved = np.flatnonzero(inside != start)
     if moved.size:
-        moves = [f"{variables.label(i)} from {start[i]:g} to {inside[i]:g}" for i in moved[:4]]
+        moves = [_describe_move(variables, int(i), inside[i]) for i in moved[:4]]
         rest = f", and {moved.size - 4} more" if moved.size > 4 else ""
         warn(f"x0 is on or outside the bounds, and was moved inside: {', '.join(moves)}{rest}.")
     return inside
+
+
+def _describe_move(variables: Variables, i: int, end: float) -> str:
+    """With as many digits as it takes to tell the two values apart."""
+    start = variables.start[i]
+    digits = next(n for n in range(6, 18) if f"{start:.{n}g}" != f"{end:.{n}g}")
+    fixed = " (where its bounds fix it)" if variables.lower[i] == variables.upper[i] else ""
+    return f"{variables.label(i)} from {start:.{digits}g} to {end:.{digits}g}{fixed}"

@@ -1,6 +1,7 @@
 """Bounds and constraints in each of SciPy's forms."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -26,6 +27,7 @@ INF = np.inf
         ([(0, None), (None, 5)], [0, -INF], [INF, 5]),
         (np.array([[0, 4], [1, 5]]), [0, 1], [4, 5]),
         (zip([0, 1], [4, 5], strict=True), [0, 1], [4, 5]),
+        (((i, 5) for i in range(2)), [0, 1], [5, 5]),
         ([(0, 5)], [0, 0], [5, 5]),
         ((0, None), [0, 0], [INF, INF]),
     ],
@@ -63,6 +65,46 @@ def test_a_start_on_or_beyond_the_edge_is_moved_inside(x0):
     assert_solved(result)
     points = np.array(f.points + c.points)
     assert points.min() >= 0 and points.max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("start", "limits", "move"),
+    [
+        (1, (1, 1 + 1e-6), "from 1 to 1.00000001"),
+        (1e9, (1e9, None), "from 1000000000 to 1000000000.01"),
+        (1e17, (None, 1e17), "from 1e+17 to 9.999999999999998e+16"),
+        (0, (1e-9, 1e-9), "from 0 to 1e-09 (where its bounds fix it)"),
+    ],
+)
+def test_the_warning_shows_a_move_however_small(start, limits, move):
+    with pytest.warns(UserWarning) as caught:
+        make_task([start, 0], bounds=[limits, (None, None)], x_scale=1)
+    assert str(caught[0].message).endswith(f"x[0] {move}.")
+
+
+LABELLED = pd.Series({"a": 1.5, "b": 15})
+
+
+@pytest.mark.parametrize(
+    ("bounds", "x_scale"),
+    [
+        ({"b": (10, 20), "a": (1, 2)}, {"b": 7, "a": 3}),
+        (pd.Series({"b": (10, 20), "a": (1, 2)}), pd.Series({"b": 7, "a": 3})),
+        (pd.DataFrame([(10, 20), (1, 2)], index=["b", "a"]), pd.Series([3, 7])),
+    ],
+)
+def test_labelled_bounds_and_scales_are_matched_by_name(bounds, x_scale):
+    task = make_task(LABELLED, bounds=bounds, x_scale=x_scale)
+    assert np.array_equal([task.lower, task.upper, task.x_scale], [[1, 10], [2, 20], [3, 7]])
+
+
+@pytest.mark.parametrize(
+    ("labels", "fault"),
+    [("ac", r"x0 has no \['c'\]"), ("a", r"no entry for \['b'\]"), ("aba", "repeated")],
+)
+def test_labels_that_do_not_match_are_named(labels, fault):
+    with pytest.raises(InputError, match=f"labels of x_scale.*{fault}"):
+        make_task(LABELLED, x_scale=pd.Series(1, index=list(labels)))
 
 
 numbers = st.floats(-1e12, 1e12)
