@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
+from dfssqp_fast.door.labels import Names, in_order_of
 from dfssqp_fast.door.values import real_array, real_vector, show
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.errors import InputError
 
 PINNED_VARIANCE = 1e-4
@@ -18,6 +22,8 @@ PINNED_VARIANCE = 1e-4
 PINNED_SLACK = 0.1
 """How far off, in its terms' standard errors, curved constraints may leave such a direction."""
 ROUNDING = 1e-8
+
+Weights = ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]]
 
 
 @dataclass(frozen=True)
@@ -52,9 +58,14 @@ def intervals(estimate: Floats, stderr: Floats, alpha: float) -> Floats:
     return np.stack([estimate - half_width, estimate + half_width], axis=-1)
 
 
-def read_weights(weights: object, d: int, m: int) -> Floats:
-    """Rows of d + m weights. Rows of d stand for x alone."""
-    rows = real_array(weights)
+def read_weights(weights: Any, d: int, m: int, names: Names) -> Floats:
+    """Rows of d + m weights. Rows of d, and rows that name variables, stand for x alone."""
+    if hasattr(weights, "iterrows"):  # a DataFrame, whose columns are the variables
+        weights = [row for _, row in weights.iterrows()]
+    if isinstance(weights, list | tuple):
+        rows = real_array([in_order_of(names, row, "the weights", 0.0) for row in weights])
+    else:
+        rows = real_array(in_order_of(names, weights, "the weights", 0.0))
     if rows is not None and rows.ndim <= 2 and rows.size and np.isfinite(rows).all():
         rows = np.atleast_2d(rows)
         if rows.shape[1] in (d, d + m):
@@ -71,13 +82,17 @@ def contrast(weights: Floats, estimate: Floats, cov: Floats, value: float) -> Co
     w, block = weights[used], cov[np.ix_(used, used)]
     variance = w @ block @ w if np.isfinite(block).all() else math.inf
     centre = float(w @ estimate[used])
-    test = wald_test(weights[None], estimate, cov, value)
-    z = math.copysign(math.sqrt(test.statistic), centre - value)
-    return Contrast(centre, math.sqrt(max(variance, 0.0)), float(value), z, test.pvalue)
+    target = float(real_vector(value, 1, "value")[0])
+    test = wald_test(weights[None], estimate, cov, target, np.zeros(estimate.size, np.bool_))
+    z = math.copysign(math.sqrt(test.statistic), centre - target)
+    return Contrast(centre, math.sqrt(max(variance, 0.0)), target, z, test.pvalue)
 
 
-def wald_test(rows: Floats, estimate: Floats, cov: Floats, value: object) -> WaldTest:
-    """Rows about which the run says nothing are left out. Pinned directions add no freedom."""
+def wald_test(rows: Floats, estimate: Floats, cov: Floats, value: object, pinned: Mask) -> WaldTest:
+    """Rows about which the run says nothing are left out. Pinned directions add no freedom.
+
+    `pinned` marks the entries whose variance is an allowance for rounding, and not noise.
+    """
     target = real_vector(value, len(rows), "value")
     known = np.isfinite(np.diag(cov)) & np.isfinite(estimate)
     testable = ~rows[:, ~known].any(axis=1)
@@ -95,5 +110,6 @@ def wald_test(rows: Floats, estimate: Floats, cov: Floats, value: object) -> Wal
     variances, directions = np.linalg.eigh(rows @ cov @ rows.T)
     free = variances > PINNED_VARIANCE
     statistic = float(np.sum((gap @ directions) ** 2 / np.where(free, variances, PINNED_SLACK**2)))
-    df = int(free.sum())
+    noisy = np.where(pinned[known], 0.0, rows)
+    df = int(np.sum(np.linalg.eigvalsh(noisy @ cov @ noisy.T) > PINNED_VARIANCE))
     return WaldTest(statistic, df, float(special.chdtrc(max(df, 1), statistic)))

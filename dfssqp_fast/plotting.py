@@ -43,10 +43,12 @@ def plot_result(result: Result, alpha: float, variables: Any) -> Figure:
     details = columns[1].subgridspec(len(chosen), 1).subplots(sharex=True, squeeze=False)[:, 0]
     history = result.history
     for colour, (i, panel) in enumerate(zip(chosen, details, strict=True)):
-        overview[0].plot(history.nfev, history.x[:, i], f"C{colour}", label=label(result.names, i))
+        overview[0].plot(history.nfev, history.x[:, i], f"C{colour}")
         _draw_variable(panel, result, i, alpha, f"C{colour}")
     overview[0].set(title="The whole run", ylabel="estimate")
-    overview[0].legend(fontsize="small", ncols=min(len(chosen), 3))
+    # Matplotlib would leave out a name that begins with an underscore.
+    names = [f" {_plain_label(result, i)}" for i in chosen]
+    figure.legend(overview[0].lines, names, loc="outside lower center", ncols=DEFAULT_VARIABLES)
     _draw_measure(overview[1], history.nfev, history.maxcv, "largest violation")
     _draw_measure(overview[2], history.nfev, history.stationarity, "stationarity")
     overview[2].set(xscale="log" if result.nfev else "linear", xlabel="objective evaluations")
@@ -70,6 +72,11 @@ def _choose(result: Result, variables: Any) -> list[int]:
     return [places[each] for each in wanted]
 
 
+def _plain_label(result: Result, i: int) -> str:
+    """Matplotlib would read what lies between two dollar signs as a formula."""
+    return label(result.names, i).replace("$", r"\$")
+
+
 def _draw_variable(panel: Axes, result: Result, i: int, alpha: float, colour: str) -> None:
     history = result.history
     stderr = np.where(np.isfinite(history.stderr[:, i]), history.stderr[:, i], np.nan)
@@ -78,7 +85,7 @@ def _draw_variable(panel: Axes, result: Result, i: int, alpha: float, colour: st
     panel.plot(history.nfev, history.x[:, i], colour)
     panel.vlines(result.nfev, low[-1], high[-1], "black")
     panel.plot(result.nfev, result.x[i], "k.")
-    panel.set_ylabel(label(result.names, i))
+    panel.set_ylabel(_plain_label(result, i))
     panel.ticklabel_format(axis="y", useOffset=False)
     centre, late = result.x[i], history.nfev >= result.nfev / 2
     reach = max(ZOOM * stderr[-1], 1.2 * np.abs(history.x[late, i] - centre).max())

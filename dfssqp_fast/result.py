@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from dfssqp_fast import contrasts
-from dfssqp_fast.contrasts import Contrast, WaldTest
+from dfssqp_fast.contrasts import Contrast, WaldTest, Weights
 from dfssqp_fast.door import Setup
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.errors import InputError
 from dfssqp_fast.history import History
 from dfssqp_fast.outcome import ActiveConstraint, Outcome, Status
@@ -92,17 +92,22 @@ class Result(OptimizeResult):
         self._covariance()
         return contrasts.intervals(self.multipliers, self.multipliers_stderr, alpha)
 
-    def contrast(self, weights: ArrayLike, value: float = 0.0) -> Contrast:
-        """Estimate wᵀx from d weights, or wᵀ(x, λ) from d + m, and test it against `value`."""
-        rows = contrasts.read_weights(weights, self.x.size, self.multipliers.size)
+    def contrast(self, weights: Weights, value: float = 0.0) -> Contrast:
+        """Estimate wᵀx from d weights, or wᵀ(x, λ) from d + m, and test it against `value`.
+
+        If x0 had labels, weights may be given by name: `{"a": 1, "b": -1}`.
+        """
+        rows = contrasts.read_weights(weights, self.x.size, self.multipliers.size, self.names)
         if len(rows) != 1:
             raise InputError("contrast takes one row of weights; wald_test takes several.")
         return contrasts.contrast(rows[0], self._estimate(), self._covariance(), value)
 
-    def wald_test(self, weights: ArrayLike, value: ArrayLike = 0.0) -> WaldTest:
+    def wald_test(self, weights: Weights, value: ArrayLike = 0.0) -> WaldTest:
         """Test that the contrasts in the rows of `weights` all equal `value`."""
-        rows = contrasts.read_weights(weights, self.x.size, self.multipliers.size)
-        return contrasts.wald_test(rows, self._estimate(), self._covariance(), value)
+        rows = contrasts.read_weights(weights, self.x.size, self.multipliers.size, self.names)
+        return contrasts.wald_test(
+            rows, self._estimate(), self._covariance(), value, self._pinned()
+        )
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The result as a table of text."""
@@ -119,6 +124,15 @@ class Result(OptimizeResult):
 
     def _estimate(self) -> Floats:
         return np.concatenate([self.x, self.multipliers])
+
+    def _pinned(self) -> Mask:
+        """The entries of (x, λ) that are known to rounding, as a variable on its bound is."""
+        pinned = np.zeros(self.x.size + self.multipliers.size, np.bool_)
+        if self.config is not None and self.config.probes is not None:
+            free = np.flatnonzero(self.bounds[:, 0] < self.bounds[:, 1])
+            units = np.array(self.config.probes.scale)
+            pinned[free] = self.stderr[free] <= contrasts.ROUNDING * units
+        return pinned
 
     def _covariance(self) -> Floats:
         if self.joint_cov is None:

@@ -131,7 +131,8 @@ def _rows(entries: list[Entry]) -> list[Row]:
 def _cells(estimate: float, stderr: float, ends: Floats, decimals: int) -> list[str]:
     if not (stderr <= EXACT * abs(estimate) or (estimate == 0 and stderr <= EXACT)):
         return [_number(each, stderr, decimals) for each in (estimate, stderr, *ends)]
-    value, low, high = (f"{each + 0.0:.7g}" for each in (estimate, *ends))
+    digits = 7 if estimate else 2  # about zero, the ends are nothing but the error
+    value, low, high = (f"{each + 0.0:.{digits}g}" for each in (estimate, *ends))
     return [value, f"{stderr:.2g}", low, high]
 
 

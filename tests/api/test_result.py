@@ -16,7 +16,7 @@ from dfssqp_fast.door import read_setup
 from dfssqp_fast.outcome import Outcome
 from dfssqp_fast.result import make_result
 from dfssqp_ref import Config
-from tests.api.cases import START, assert_same, both_engines, line, solve_seeded
+from tests.api.cases import START, assert_same, both_engines, line, solve_seeded, tilted
 
 COV = np.array([[0.04, 0.01, 0.0], [0.01, 0.09, -0.03], [0.0, -0.03, 0.25]])
 
@@ -71,6 +71,33 @@ def test_a_direction_that_a_constraint_pins_adds_no_freedom_but_can_refute():
     assert (along.statistic, along.df) == (pytest.approx(1), 1)
     assert result.wald_test(np.eye(2), [1.1, 2.1]).pvalue < 1e-6
     assert result.contrast([1, 1], 3).pvalue == 1
+
+
+@pytest.mark.parametrize("unit", [1e-7, 1.0])
+def test_a_variable_that_a_bound_or_an_equality_pins_adds_no_freedom_but_can_refute(unit):
+    result = solve_seeded(
+        lambda x, xi: tilted(x / unit, xi) + (x[2] + x[3]) / unit,
+        unit * np.array([2, 3, 1, 1]),
+        constraints=lambda x: [line(x / unit), x[2] / unit - 2],
+        bounds=[(None, None)] * 3 + [(0, None)],
+    )
+    truth = unit * np.array([0.5, 0.5, 2, 0])
+    test = result.wald_test(np.eye(4), truth)
+    assert test.df == 1
+    assert test.pvalue == pytest.approx(result.contrast([1, 0, 0, 0], truth[0]).pvalue, rel=1e-3)
+    truth[2] += 1e-3 * unit
+    assert result.wald_test(np.eye(4), truth).pvalue < 1e-6
+
+
+def test_labelled_weights_are_matched_by_name():
+    result = result_with(x0=pd.Series({"a": 2, "b": 3}))
+    assert result.contrast(pd.Series({"b": 1, "a": -2})) == result.contrast([-2, 1])
+    assert result.contrast({"b": 1}, [1.5]) == result.contrast([0, 1], 1.5)
+    expected = result.wald_test([[0, 1], [1, 0]], [2, 0.9])
+    assert result.wald_test([{"b": 1}, {"a": 1}], [2, 0.9]) == expected
+    assert result.wald_test(pd.DataFrame(np.eye(2), columns=["b", "a"]), [2, 0.9]) == expected
+    with pytest.raises(InputError, match=r"x0 has no \['c'\]"):
+        result.contrast({"c": 1})
 
 
 def test_what_the_run_does_not_know_does_not_spoil_what_it_does():
@@ -174,6 +201,16 @@ def test_the_plot_draws_the_history(config):
     pyplot.close(figure)
     with pytest.raises(InputError, match="variables must list"):
         result.plot(variables=[2])
+
+
+def test_the_plot_shows_any_label_as_it_is():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    figure = solve_seeded(x0=pd.Series({"_cash": 2, "US$_$": 3})).plot()
+    figure.savefig(io.BytesIO(), dpi=30)
+    shown = [text.get_text().strip() for text in figure.legends[0].texts]
+    pyplot.close(figure)
+    assert shown == ["_cash", r"US\$_\$"]
 
 
 class Terminal(io.StringIO):
