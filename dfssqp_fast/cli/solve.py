@@ -8,7 +8,6 @@ import json
 import math
 import sys
 import traceback
-from contextlib import redirect_stdout
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +16,7 @@ import numpy as np
 
 import dfssqp_fast
 from dfssqp_fast import cli
+from dfssqp_fast.cli.output import stdout_to_stderr
 from dfssqp_fast.cli.problem_file import OPTIONAL, compile_problem, problem_arguments, run_problem
 from dfssqp_fast.door.values import warn
 from dfssqp_fast.errors import CheckpointError, InputError
@@ -68,8 +68,7 @@ def run(options: argparse.Namespace) -> int:
     built_in = _built_in(options)
     code = None if built_in else compile_problem(Path(options.problem))
     try:
-        # Standard output is kept for the result, whatever the user's code prints.
-        with redirect_stdout(sys.stderr):
+        with stdout_to_stderr():
             arguments = built_in.arguments if built_in else _from_file(code, options)
             result = dfssqp_fast.minimize(**_with_options(arguments, options))
     except KeyboardInterrupt as interrupt:
@@ -77,7 +76,7 @@ def run(options: argparse.Namespace) -> int:
         raise
     except (InputError, CheckpointError, PreconditionError):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # the file's sys.exit(0) must not read as solved
         if not _raised_in(error, code):
             raise
         _print_traceback(error)
@@ -119,7 +118,7 @@ def _with_options(arguments: dict[str, Any], options: argparse.Namespace) -> dic
     return arguments | {name: value for name, value in given.items() if value is not None}
 
 
-def _raised_in(error: Exception, code: Any) -> bool:
+def _raised_in(error: BaseException, code: Any) -> bool:
     """Whether the user's file is to blame: all but our own refusals to read or write."""
     return code is not None and not (isinstance(error, OSError) and _user_frames(error) is None)
 
@@ -137,7 +136,7 @@ def _user_frames(error: BaseException) -> Any:
     return outside
 
 
-def _print_traceback(error: Exception) -> None:
+def _print_traceback(error: BaseException) -> None:
     notes = getattr(error, "__notes__", [])
     error.__notes__ = [note for note in notes if "dfssqp_solver" not in note]
     traceback.print_exception(type(error), error, _user_frames(error) or error.__traceback__)

@@ -1,12 +1,14 @@
 """`dfssqp solve`."""
 
 import json
+import os
 import sys
 
 import pytest
 
 from dfssqp_fast import problems
 from dfssqp_fast.cli import main, problem_file
+from tests.api.cases import python
 
 PROBLEM = '''\
 """The naïve base case."""
@@ -74,6 +76,22 @@ def test_a_crash_exits_with_3_and_the_same_command_resumes(solve, tmp_path):
     assert "AssertionError: jam" in err and "stopped after 900 evaluations" in err
     assert 'problem.py", line 9' in err and "dfssqp_fast" not in err
     assert solve("--checkpoint", "run.ckpt", "--json")[:2] == solve("--json")[:2]
+
+
+@pytest.mark.parametrize("ending", ["sys.exit(0)", "def fun(x, xi): sys.exit()"])
+def test_a_file_that_exits_is_not_taken_for_solved(ending, solve):
+    status, out, err = solve(source=f"{PROBLEM}import sys\n{ending}")
+    assert (status, out) == (3, "") and "SystemExit" in err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="calls the C library")
+def test_what_programs_and_compiled_code_print_stays_out_of_the_json(tmp_path):
+    chatter = "import ctypes, os; os.system('echo shell'); ctypes.CDLL(None).puts(b'compiled')"
+    (tmp_path / "problem.py").write_text(PROBLEM + chatter, "utf-8")
+    process = python("-m", "dfssqp_fast", "solve", tmp_path / "problem.py", "--json")
+    out, err = process.communicate(timeout=300)
+    assert json.loads(out)["nfev"] > 0
+    assert err.split() == ["loaded", "shell", "compiled"]
 
 
 def test_ctrl_c_exits_with_130(solve):
