@@ -33,6 +33,8 @@ GRACE_SECONDS = 0.5
 
 def read_workers(workers: Workers) -> Workers:
     """Check `workers`. A number comes back positive: -1 means every core."""
+    if workers is None:  # as in SciPy
+        return 1
     if isinstance(workers, numbers.Integral):
         if workers == -1 or 1 <= int(workers) <= MAX_WORKERS:
             return usable_cores() if workers == -1 else int(workers)

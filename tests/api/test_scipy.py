@@ -26,6 +26,11 @@ def test_it_gives_what_minimize_gives():
     assert x0.tolist() == [2, 3]
 
 
+def test_options_left_at_none_are_the_defaults():
+    result = through_scipy(options=OPTIONS | {"workers": None, "maxiter": None})
+    assert_same(result, solve_seeded())
+
+
 def test_scipys_names_for_the_limits(capsys):
     options = {"rng": 7, "sample": draw}
     assert_same(through_scipy(options=options | {"maxfev": 2000}), solve_seeded())
