@@ -10,6 +10,8 @@ from scipy.optimize import OptimizeResult
 
 from dfssqp_fast.checkpoint.witnesses import Witnesses
 from dfssqp_fast.door import Setup
+from dfssqp_fast.door.limits import check_budget_size
+from dfssqp_fast.door.values import warn
 from dfssqp_fast.drivers.pending import Pending
 from dfssqp_fast.drivers.streams import Sampler
 from dfssqp_fast.engine import Budget, Engine, State
@@ -40,6 +42,7 @@ class Run:
     """
 
     def __init__(self, setup: Setup, budget: Budget) -> None:
+        check_budget_size(budget, setup.task.x0.size, setup.config)
         self.setup = setup
         self.budget = self._engine_budget = budget
         self.engine = engine_class(setup)(setup.task, budget, setup.config)
@@ -82,6 +85,7 @@ class Run:
         self.recorder.observe(self.engine)
 
     def set_budget(self, budget: Budget) -> None:
+        check_budget_size(budget, self.setup.task.x0.size, self.setup.config)
         needed = 0 if self.pending is None else self.engine.nfev + len(self.pending.values)
         if budget.max_evals is not None and budget.max_evals < needed:
             raise InputError(
@@ -114,6 +118,9 @@ class Run:
         if self.stopped:
             message = "Stopped by the callback, which raised StopIteration or returned True."
             outcome = replace(outcome, status=Status.STOPPED, message=message)
+        elif outcome.status is Status.BUDGET_TOO_SMALL and not self.done:
+            message = "The run is not done, and needs more evaluations; x is the best point so far."
+            outcome = replace(outcome, message=message)
         last = replace(
             self.engine.snapshot(),
             x=outcome.x,
@@ -145,6 +152,19 @@ class Run:
         run.recorder.restore(state["history"])
         run.witnesses.restore(state["witnesses"])
         if state["pending"] is not None:
-            run.next_batch().restore(state["pending"])
+            run._restore_batch(state["pending"])
         setup.constraints.restore(state["constraints"])
         return run
+
+    def _restore_batch(self, saved: State) -> None:
+        """Another version of the method may propose other points from the same state."""
+        if not self.engine.done and self.next_batch().restore(saved):
+            return
+        self.pending, self.asked = None, False
+        self._pass_on_budget()
+        warn(
+            "This version of dfssqp does not propose the batch that was under way in the "
+            f"checkpoint. The run goes on from before it, without its {saved['known'].sum():,} "
+            "values, and an open request must be asked for again. To keep them, resume with the "
+            "version that wrote the file."
+        )

@@ -8,14 +8,14 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from dfssqp_fast.checkpoint.codec import Encoder, decode
+from dfssqp_fast.checkpoint.codec import Encoder, UnknownRecordError, decode
+from dfssqp_fast.checkpoint.versions import current_version, upgrade
 from dfssqp_fast.door.limits import MAX_CHECKPOINT_BYTES
 from dfssqp_fast.door.values import show
 from dfssqp_fast.engine import State
 from dfssqp_fast.errors import CheckpointError, InputError
 
 FORMAT = "dfssqp checkpoint"
-VERSION = 1
 STATE_MEMBER = "state.json"
 ARRAYS_MEMBER = "arrays.bin"
 
@@ -34,7 +34,7 @@ def write_archive(path: Path, state: State) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write the checkpoint {path}: its folder does not exist.")
     encoder = Encoder()
-    document = {"format": FORMAT, "version": VERSION, "state": encoder.encode(state)}
+    document = {"format": FORMAT, "version": current_version(), "state": encoder.encode(state)}
     text = json.dumps(document, allow_nan=False)
     _check_size(path, len(text) + encoder.size)
     partial = path.with_name(f".{path.name}.partial")
@@ -59,7 +59,13 @@ def read_archive(path: Path) -> State:
                 _check_size(path, sum(member.file_size for member in archive.infolist()))
                 document = json.loads(archive.read(STATE_MEMBER))
                 _check_version(path, document)
-                return dict(decode(document["state"], archive.read(ARRAYS_MEMBER)))
+                state = upgrade(document["state"], document["version"])
+                return dict(decode(state, archive.read(ARRAYS_MEMBER)))
+        except UnknownRecordError as error:
+            raise CheckpointError(
+                f"{path} was written by another version of dfssqp ({error}). It was left as it "
+                "is. Upgrade dfssqp, or resume it with the version that wrote it."
+            ) from error
         except (CheckpointError, MemoryError):
             raise
         except Exception as error:  # damage can show as almost any exception
@@ -76,10 +82,10 @@ def damaged(path: Path, cause: Exception) -> CheckpointError:
 def _check_version(path: Path, document: dict[str, Any]) -> None:
     if document["format"] != FORMAT:
         raise ValueError(f"its format is {document['format']!r}")
-    if document["version"] != VERSION:
+    if document["version"] not in range(1, current_version() + 1):
         raise CheckpointError(
             f"{path} is a checkpoint of version {document['version']}, and this dfssqp reads "
-            f"version {VERSION}. Upgrade dfssqp to resume it."
+            f"up to version {current_version()}. Upgrade dfssqp to resume it."
         )
 
 

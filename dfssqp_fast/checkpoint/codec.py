@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import math
 import re
 from enum import Enum
@@ -16,6 +17,10 @@ from dfssqp_ref.laws import DirectionLaw, Rademacher
 _OUR_CLASS = re.compile(r"(dfssqp_(?:fast|ref)(?:\.[a-z]\w*)*):(\w+)")
 _DTYPE = re.compile(r"[<|][biuf][1248]")
 _LONG_TUPLE = 16
+
+
+class UnknownRecordError(ValueError):
+    """The data names a class, or fields of one, that this version of the library lacks."""
 
 
 class Encoder:
@@ -101,7 +106,7 @@ def decode(node: Any, block: bytes) -> Any:
         case {"enum": name, "name": member}:
             return _our_class(name)[member]
         case {"record": name, "fields": fields}:
-            return _our_class(name)(**decode({"dict": fields}, block))
+            return _record(name, decode({"dict": fields}, block))
         case dict():
             raise ValueError(f"unknown tag {list(node)}")
     return node
@@ -114,14 +119,26 @@ def _array(place: dict[str, Any], block: bytes) -> np.ndarray[Any, Any]:
     return flat.astype(flat.dtype.newbyteorder("=")).reshape(place["shape"], order=place["order"])
 
 
+def _record(name: str, fields: dict[str, Any]) -> Any:
+    kind = _our_class(name)
+    try:
+        inspect.signature(kind).bind(**fields)
+    except TypeError as error:
+        raise UnknownRecordError(f"{name}: {error}") from None
+    return kind(**fields)
+
+
 def _our_class(name: str) -> Any:
     parts = _OUR_CLASS.fullmatch(name)
-    found = parts and getattr(import_module(parts[1]), parts[2], None)
+    try:
+        found = parts and getattr(import_module(parts[1]), parts[2], None)
+    except ModuleNotFoundError:
+        found = None
     if not (
         parts
         and isinstance(found, type)
         and found.__module__ == parts[1]
         and (dataclasses.is_dataclass(found) or issubclass(found, Enum | tuple))
     ):
-        raise ValueError(f"unknown class {name!r}")
+        raise UnknownRecordError(f"unknown class {name!r}")
     return found

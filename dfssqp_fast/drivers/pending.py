@@ -10,7 +10,6 @@ import numpy as np
 
 from dfssqp_fast.drivers.streams import Sampler
 from dfssqp_fast.engine import Floats, Ints, Mask, State
-from dfssqp_fast.errors import CheckpointError
 
 SLICE_SECONDS = 0.1
 """Evaluators come up for air this often: for Ctrl-C, checkpoints and the progress bar."""
@@ -53,14 +52,13 @@ class Pending:
         """Without the points, which are large, and which the engine proposes again."""
         return {"values": self.values, "known": self.known, "spread": self._spread()}
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: State) -> bool:
+        """Take the saved values, unless they belong to other points."""
         same_size = len(state["values"]) == len(self.values)
         if not (same_size and np.allclose(self._spread(), state["spread"], rtol=1e-6, atol=0)):
-            raise CheckpointError(
-                "The checkpoint has values for a batch that this version of dfssqp does not "
-                "propose. Resume it with the version that wrote it."
-            )
+            return False
         self.values[:], self.known[:] = state["values"], state["known"]
+        return True
 
     def _spread(self) -> Floats:
         """A checksum of the points that rounding does not change."""

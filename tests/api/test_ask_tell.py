@@ -108,3 +108,11 @@ def test_a_callback_can_end_the_loop():
 
     result = finish(Solver(START, **seeded_options(callback=stop)))
     assert (result.nit, result.status) == (1, Status.STOPPED)
+
+
+def test_an_early_result_does_not_blame_the_budget():
+    solver = Solver(START, **seeded_options())
+    solver.tell(answer(solver.ask()))
+    assert not solver.result().success and "not done" in solver.result().message
+    solver.set_budget(solver.nfev)
+    assert "budget ran out" in solver.result().message

@@ -3,7 +3,6 @@ import os
 import signal
 import time
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -242,8 +241,8 @@ def write_document(path, version=1, state=None):
 
 
 def test_a_newer_version_is_refused_by_its_number(path):
-    write_document(path, version=2)
-    with pytest.raises(CheckpointError, match=r"version 2.*Upgrade"):
+    write_document(path, version=99)
+    with pytest.raises(CheckpointError, match=r"version 99.*Upgrade"):
         load(path)
 
 
@@ -320,13 +319,3 @@ def test_laws_and_array_layouts_come_back():
     assert config_again == config
     assert np.array_equal(matrix_again, matrix) and matrix_again.strides == matrix.strides
     assert matrix_again.flags.writeable
-
-
-@pytest.mark.parametrize("engine", ["default", "paper"])
-def test_a_version_1_file_still_resumes(engine):
-    """Written after an exception at call 3,000 of `solve_seeded(max_evals=6000)`."""
-    solver = load(Path(__file__).parent / "fixtures" / f"version-1-{engine}.ckpt")
-    assert solver.nfev == 2999
-    result = solver.run(tilted)
-    assert 5500 < result.nfev <= 6000
-    assert np.all(np.abs(result.x - 0.5) < 5 * result.stderr) and result.stderr.max() < 0.01

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dfssqp_fast import InputError, minimize
+from dfssqp_fast import InputError, Solver, minimize
 from dfssqp_ref import Config
 from tests.api.cases import (
     START,
@@ -255,6 +255,7 @@ def test_sample_is_called_once_for_each_draw(config):
         ({"callback": lambda: None}, "callback will be called as"),
         ({"checkpoint": 3}, "path must be"),
         ({"constraints": lambda x: np.nan}, "finite real numbers at the start"),
+        ({"constraints": lambda x: [line(x), x - 1]}, "numpy.hstack"),
         ({"constraints": lambda x: x[0] == 1}, "a difference, not a comparison"),
     ],
 )
@@ -265,13 +266,22 @@ def test_bad_arguments_are_named(options, message):
 
 @pytest.mark.parametrize(
     ("d", "config", "limit"),
-    [(2001, None, "2,000"), (5001, Config(), "5,000")],
+    [(1001, None, "1,000"), (5001, Config(), "5,000")],
 )
 def test_too_many_variables_are_refused_at_once(d, config, limit):
     c = Spy(line)
     with pytest.raises(InputError, match=f"limit of .* is {limit}.*hessian=False"):
         solve_base(x0=np.zeros(d), config=config, constraints=c)
     assert c.calls == 0
+
+
+@pytest.mark.parametrize(("name", "most"), [("max_evals", 6_000_000), ("max_iter", 120)])
+def test_a_budget_whose_batches_would_not_fit_in_memory_is_refused_at_once(name, most):
+    solver = Solver(np.ones(500), **{name: most})
+    for attempt in (functools.partial(Solver, np.ones(500)), solver.set_budget):
+        with pytest.raises(InputError, match=f"limits {name}.* to {most:,},"):
+            attempt(**{name: most + 1})
+    Solver(np.ones(150), **{name: 10**15})
 
 
 def test_too_many_constraints_are_refused_at_once():
