@@ -208,7 +208,7 @@ def _enlarged(context: Context, walk: Walk) -> Walk | None:
 
 
 def _can_go_far(region: Region, point: Floats, asked: Mask) -> Mask:
-    """Those of the `asked` variables that linear constraints and bounds leave four units to move."""
+    """Those of the `asked` variables that the linear constraints leave four units to move."""
     at = region.linearise(point, region.at(point))
     if at is None or not (at.has_inequalities and region.count):
         return asked

@@ -13,7 +13,7 @@ from dfssqp_fast.calibration.axes import Frame, choose_frame
 from dfssqp_fast.calibration.noise import JITTER, Grain, jitter, moments
 from dfssqp_fast.calibration.outlook import Evidence
 from dfssqp_fast.calibration.phase import Context, Halt, Probes
-from dfssqp_fast.calibration.radii import Rungs
+from dfssqp_fast.calibration.radii import Levels, Rungs
 from dfssqp_fast.calibration.units import scale_at
 from dfssqp_fast.engine import Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
@@ -134,13 +134,15 @@ class Ladder:
         bending = float(np.abs(self.walk.hessian * np.outer(self.scale, self.scale)).max())
         grain = Grain.of(self.values[:, :50, self.measured], self.centres[:50], bending)
         surveyed = _surveyed_radii(self.walk, self.frame, self.scale)
-        rungs = Rungs.of(
-            self.values[..., span] - self.centres[:, :, None],
+        undefined = self.measured & np.isnan(self.values.sum(axis=0)).all(axis=0)
+        at_bound = self.measured[:, 0] & (self.frame.widest < self.walk.widest)
+        levels = Levels(
             self._radii[:, span],
             self.frame.one_sided,
-            context.task.shares_samples * np.minimum(surveyed, 0.1) / 10,
-            grain,
+            narrowest=context.task.shares_samples * np.minimum(surveyed, 0.1) / 10,
+            walled=at_bound | undefined.any(axis=1),
         )
+        rungs = Rungs.of(self.values[..., span] - self.centres[:, :, None], levels, grain)
         centre = moments(self.centres.ravel())
         walk = replace(self.walk, value=float(centre.mean), value_variance=float(centre.stderr**2))
         return Evidence(walk, context.region(self.scale), self.at, self.frame, rungs, grain)

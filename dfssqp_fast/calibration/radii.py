@@ -23,6 +23,8 @@ from dfssqp_fast.engine import Floats, Ints, Mask
 
 _BIAS_PENALTY = 9.0
 """Minimising variance + 9 bias² leaves a bias of at most a quarter of the standard error."""
+_STEEPENING = 1.3
+"""Twice the share of a curvature that is bias, when probes go 80% of the way to a pole."""
 
 _WEIGHTS = np.array(
     [
@@ -31,6 +33,20 @@ _WEIGHTS = np.array(
     ]
 ).transpose(2, 0, 1)
 """Indexed by rung, the number of rungs less one, and one-sidedness."""
+
+
+class Levels(NamedTuple):
+    """A ladder's radii, (axes, levels), and what limits each axis.
+
+    Attributes:
+        narrowest: radii under this are taken only for a large gain; they seldom meet rare jumps.
+        walled: the ladder has reached a bound, or the edge of the objective's domain.
+    """
+
+    radii: Floats
+    one_sided: Mask
+    narrowest: Floats
+    walled: Mask
 
 
 class SlopeChoice(NamedTuple):
@@ -56,7 +72,6 @@ class CurvatureChoice(NamedTuple):
 class Rungs:
     """The slopes and curvatures that a ladder measured, (axes, levels).
 
-    Radii under `narrowest` are taken only for a large gain: they would seldom meet rare jumps.
     A curvature beyond its axis's ceiling would show that the ladder was misread.
     On an `open_ended` axis, wider levels would have less noise, and might be trusted.
     """
@@ -71,10 +86,9 @@ class Rungs:
     open_ended: Mask
 
     @classmethod
-    def of(
-        cls, changes: Floats, radii: Floats, one_sided: Mask, narrowest: Floats, grain: Grain
-    ) -> Rungs:
+    def of(cls, changes: Floats, levels: Levels, grain: Grain) -> Rungs:
         """From F(probe) − F(centre) at each level's two probes, (2, replicates, axes, levels)."""
+        radii, one_sided, narrowest, walled = levels
         first, second = changes
         replicates = len(first)
         reach = jitter(replicates)[:, None, None] * radii
@@ -101,14 +115,17 @@ class Rungs:
         )
         even = Differences.of(np.where(usable, bends, np.nan), ratio, MOST_RUNGS, limits)
         largest = float(np.nanmax(np.abs(changes), initial=0.0))
-        doubt, refuted = trust(odd, even, radii, largest, grain.quantum)
+        at_wall = (walled & ~one_sided)[:, None] & usable & (np.cumsum(usable, axis=1) == 1)
+        doubt, refuted = trust(odd, even, radii, largest, grain.quantum, at_wall)
+        # Steepening towards a wall adds to a curvature, so the bias is a part of what is measured.
+        caps = np.where(at_wall, _STEEPENING * (np.abs(even.mean) + 2 * even.stderr), np.inf)
         return cls(
             radii,
             one_sided,
             narrowest,
             replicates,
             Series.of(odd, doubt),
-            Series.of(even, doubt / radii),
+            Series.of(even, doubt / radii, caps),
             ceilings(even, doubt),
             _widening_pays(odd, even, kinked) & ~refuted,
         )

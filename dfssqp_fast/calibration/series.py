@@ -95,12 +95,16 @@ class Series:
     tapers: Mask
 
     @classmethod
-    def of(cls, found: Differences, doubts: Floats) -> Series:
-        """No level vouches for less than its doubt, or at all if that is NaN."""
+    def of(cls, found: Differences, doubts: Floats, caps: Floats | float = np.inf) -> Series:
+        """No level vouches for less than its doubt, or at all if that is NaN.
+
+        `caps` bound the bias of a plain difference, where more is known than the ladder shows.
+        """
         replicates = len(found.samples)
         bias, tapers = [], np.zeros(len(doubts), dtype=bool)
         for order, (mean, stderr) in enumerate(found.remainders, start=1):
-            at_most = np.maximum(2 * np.abs(mean) + stderr, doubts)
+            seen = np.minimum(2 * np.abs(mean) + stderr, caps if order == 1 else np.inf)
+            at_most = np.maximum(seen, doubts)
             at_least = np.fmax(np.abs(mean) - beyond_doubt(replicates) * stderr, 0.0)
             bias.append(_carried(at_most, at_least, np.minimum(found.ratio**order, _FASTEST_DECAY)))
             tapers |= outermost(np.abs(mean) / stderr) < 3 + 8 / replicates
@@ -149,7 +153,8 @@ def _noise(samples: Floats, stats: Moments, growth: Floats, floor: Floats) -> Fl
     Noise that a few replicates make is passed inwards whole; other noise may fade with the radius.
     What the jitter alone explains is not passed on.
     """
-    explained = (2 * JITTER * (stats.mean - inner(stats.mean))) ** 2
+    powers = np.clip(np.nan_to_num(np.log2(np.abs(stats.mean / inner(stats.mean)))), 2.0, 50.0)
+    explained = (powers * JITTER * (stats.mean - inner(stats.mean))) ** 2
     passed = np.fmax(stats.variance - explained, 0.0)
     ordered = np.sort(samples, axis=0)
     middle_half = ordered[3 * (len(samples) - 1) // 4 + 1] - ordered[(len(samples) - 1) // 4]

@@ -39,9 +39,17 @@ class Trust(NamedTuple):
 
 
 def trust(
-    odd: Differences, even: Differences, radii: Floats, largest: float, quantum: float
+    odd: Differences,
+    even: Differences,
+    radii: Floats,
+    largest: float,
+    quantum: float,
+    at_wall: Mask,
 ) -> Trust:
-    """`largest` is the objective's largest change on the ladder, `quantum` its `Grain`'s."""
+    """`largest` is the objective's largest change on the ladder, `quantum` its `Grain`'s.
+
+    A level `at_wall` has none outside to prove it, and objectives commonly steepen there.
+    """
     noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
     # One that never rises well above its noise, as a 0/1 outcome, may level off anywhere unseen.
     unseen_height = 0.0
@@ -58,6 +66,10 @@ def trust(
     levelled, surely = _levelled(even, doubtful)
     odd_feature, odd_refuted = _unproven(odd, levelled, 4.0)
     even_feature, even_refuted = _unproven(even, levelled, 5.0)
+    odd_feature, even_feature = (
+        np.where(at_wall & ~disproved, 0.0, feature)
+        for feature, disproved in ((odd_feature, odd_refuted), (even_feature, even_refuted))
+    )
     # A bounded feature shows at every wide level. One that shows at a narrow level alone is noise.
     featured = (odd_feature > 0) | (even_feature > 0)
     plain_outside = np.cumsum(~(featured | levelled | np.isnan(even.mean)), axis=1)
