@@ -59,9 +59,13 @@ class Inference:
             return None
         summary = Summary.of(layout, tally, phase.state.curvatures)
         if (walk := phase.plan.walk) is not None:
-            # The third derivatives were measured where calibration took place.
+            # The bias and the third derivatives were measured where calibration took place.
             travel = np.linalg.norm(summary.centre - walk.x / layout.scale)
-            summary = replace(summary, third=summary.third + travel * summary.fourth)
+            summary = replace(
+                summary,
+                slope_bias=summary.slope_bias + travel * phase.plan.drift,
+                third=summary.third + travel * summary.fourth,
+            )
         fit = Fit(context.region(layout.scale), layout.axes, summary, config.hessian_bounds[0])
         found = fit.corrected(phase.state) if config.average else fit.uncorrected(phase.state)
         noise_factor = 1.0 if config.average else phase.last_variance * tally.iterations

@@ -27,11 +27,13 @@ class Plan:
     Attributes:
         walk: where calibration was done; None if the `Config` was given, which then stands.
         evaluations: how many the radii were chosen for.
+        drift: what each unit of distance from `walk` adds to the bias of each axis's slope.
     """
 
     config: Config
     walk: Walk | None
     evaluations: int
+    drift: Floats | float = 0.0
 
     @cached_property
     def layout(self) -> Layout:
@@ -62,7 +64,7 @@ class Iteration:
 
     @classmethod
     def calibrated(cls, found: Calibration) -> Iteration:
-        plan = Plan(found.config, found.walk, found.evaluations)
+        plan = Plan(found.config, found.walk, found.evaluations, found.drift)
         state = Iterate.start(found.at, found.multipliers, plan.layout.prior)
         return cls.start(plan, state)
 

@@ -33,13 +33,17 @@ _CURVATURE_ACCURACY = 0.04
 
 @dataclass(frozen=True)
 class Calibration:
-    """The `Config` to run from `at`, with radii that suit `evaluations` more evaluations."""
+    """The `Config` to run from `at`, with radii that suit `evaluations` more evaluations.
+
+    Each unit of distance from there adds `drift` to the bias of each axis's slope.
+    """
 
     config: Config
     walk: Walk
     at: Linearisation
     multipliers: Floats
     evaluations: int
+    drift: Floats
 
 
 def provisional_pairs(context: Context, free: Mask) -> Floats:
@@ -96,7 +100,7 @@ def allocate(context: Context, evidence: Evidence, at_least: int) -> Calibration
         project=True,
         average=True,
     )
-    return Calibration(config, evidence.walk, evidence.at, outlook.multipliers, total)
+    return Calibration(config, evidence.walk, evidence.at, outlook.multipliers, total, slopes.drift)
 
 
 def _shares(efforts: Floats, free: Mask) -> Floats:

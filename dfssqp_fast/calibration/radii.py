@@ -50,12 +50,16 @@ class Levels(NamedTuple):
 
 
 class SlopeChoice(NamedTuple):
-    """Per axis. `efforts` is |weight| × noise on each rung, the best split of the pairs."""
+    """Per axis. `efforts` is |weight| × noise on each rung, the best split of the pairs.
+
+    `drift` is what each unit of x's travel adds to the bias.
+    """
 
     rungs: Ints
     radius: Floats
     efforts: Floats
     bias: Floats
+    drift: Floats
 
 
 class CurvatureChoice(NamedTuple):
@@ -164,17 +168,20 @@ class Rungs:
         counts = np.arange(1, MOST_RUNGS + 1)[:, None, None]
         crowding = np.maximum(counts * fewest / pairs[:, None], 1.0) ** 2
         variance = self._efforts.sum(axis=0) ** 2 / pairs[:, None] * crowding
-        drift = np.nan_to_num(travel * (counts + 1) * self.curvatures.bias / 2)
-        bias = or_infinite(_halfway(self.slopes.bias + drift))
+        drift = np.nan_to_num(_halfway((counts + 1) * self.curvatures.bias / 2))
+        bias = or_infinite(_halfway(self.slopes.bias))
         # Among equals, the wider radius is the safer against rare jumps.
         narrowness = 1.01 ** np.arange(bias.shape[-1])
         too_narrow = self._choices / 2.0 ** (counts - 1) < self.narrowest[:, None]
         narrowness = narrowness * np.where(too_narrow, 1e4, 1.0)
-        costs = or_infinite((variance + _BIAS_PENALTY * bias**2) * narrowness)
+        costs = or_infinite((variance + _BIAS_PENALTY * (bias + travel * drift) ** 2) * narrowness)
         order = np.argmin(costs.min(axis=2), axis=0)
         axes, best = self._cheapest(costs[order, np.arange(order.size)])
         efforts = self._efforts[:, order, axes, best].T
-        return SlopeChoice(order + 1, self._choices[axes, best], efforts, bias[order, axes, best])
+        chosen = order, axes, best
+        return SlopeChoice(
+            order + 1, self._choices[axes, best], efforts, bias[chosen], drift[chosen]
+        )
 
     def choose_curvatures(self, measurements: float, rungs: int) -> CurvatureChoice:
         """The best radii for `measurements` sets of four probes on each axis."""
