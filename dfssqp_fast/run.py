@@ -10,7 +10,6 @@ from scipy.optimize import OptimizeResult
 
 from dfssqp_fast.checkpoint.witnesses import Witnesses
 from dfssqp_fast.door import Setup
-from dfssqp_fast.door.limits import check_budget_size
 from dfssqp_fast.door.values import warn
 from dfssqp_fast.drivers.pending import Pending
 from dfssqp_fast.drivers.streams import Sampler
@@ -42,7 +41,6 @@ class Run:
     """
 
     def __init__(self, setup: Setup, budget: Budget) -> None:
-        check_budget_size(budget, setup.task.x0.size, setup.config)
         self.setup = setup
         self.budget = self._engine_budget = budget
         self.engine = engine_class(setup)(setup.task, budget, setup.config)
@@ -85,7 +83,6 @@ class Run:
         self.recorder.observe(self.engine)
 
     def set_budget(self, budget: Budget) -> None:
-        check_budget_size(budget, self.setup.task.x0.size, self.setup.config)
         needed = 0 if self.pending is None else self.engine.nfev + len(self.pending.values)
         if budget.max_evals is not None and budget.max_evals < needed:
             raise InputError(

@@ -94,7 +94,7 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
     redundant = dependent_rows(found.at, found.solution.active)
     if fault := irregularity(region, found.at, found.solution.active, context.rng()):
         status, message, redundant = Status.DEGENERATE_CONSTRAINTS, fault, ()
-    active = _active(region, found, known)
+    active = _active(region, found, known, checks.widening)
     if status is Status.SOLVED and not all(row.certain for row in active):
         message += (
             " The noise leaves it unclear whether some bounds or inequalities are active "
@@ -140,11 +140,13 @@ def _fallback(fit: Fit, phase: Iteration) -> tuple[Floats, float]:
     return (phase.state.at.point if found is None else found[0]), value
 
 
-def _active(region: Region, found: Estimate, known: Uncertainty) -> tuple[ActiveConstraint, ...]:
+def _active(
+    region: Region, found: Estimate, known: Uncertainty, widening: float
+) -> tuple[ActiveConstraint, ...]:
     m, d = region.count, region.scale.size
     units = np.concatenate((np.ones(m), region.scale))
     multipliers = found.solution.multipliers / units
-    stderr = np.sqrt(known.cov.diagonal()[d:]) / units
+    stderr = widening * np.sqrt(known.cov.diagonal()[d:]) / units
     return tuple(
         ActiveConstraint(
             kind="constraint" if row < m else "bound",

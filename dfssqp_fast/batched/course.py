@@ -8,12 +8,13 @@ from dfssqp_fast.batched.iteration import Iteration, Plan
 from dfssqp_fast.batched.step import Iterate
 from dfssqp_fast.batched.supervision import Relapse, supervise
 from dfssqp_fast.calibration.allocation import Calibration
-from dfssqp_fast.calibration.approach import Arrival, Survey, Trial, Walk, undifferentiable
+from dfssqp_fast.calibration.approach import Survey, Trial
 from dfssqp_fast.calibration.audit import Audit
 from dfssqp_fast.calibration.ladder import FEWEST_EVALUATIONS, Ladder
 from dfssqp_fast.calibration.phase import Context, Halt
 from dfssqp_fast.calibration.scouting import Scouting, Start
 from dfssqp_fast.calibration.units import Units, UnitSearch, scale_at
+from dfssqp_fast.calibration.walk import Arrival, Walk, undifferentiable
 from dfssqp_fast.engine import Floats, Snapshot
 from dfssqp_fast.geometry.projection import restore
 from dfssqp_fast.outcome import Status

@@ -11,8 +11,8 @@ from dfssqp_fast.batched.layout import Layout
 from dfssqp_fast.batched.step import Iterate, step, stepsize
 from dfssqp_fast.batched.tally import SlopeTally
 from dfssqp_fast.calibration.allocation import Calibration
-from dfssqp_fast.calibration.approach import Walk
 from dfssqp_fast.calibration.phase import Context, Probes
+from dfssqp_fast.calibration.walk import Walk
 from dfssqp_fast.engine import Floats
 from dfssqp_fast.geometry.region import Region
 from dfssqp_ref import Config

@@ -10,10 +10,10 @@ from dfssqp_fast.batched.conclusion import Inference
 from dfssqp_fast.batched.iteration import Iteration
 from dfssqp_fast.batched.tally import CurvatureTally
 from dfssqp_fast.calibration.allocation import PRECISION
-from dfssqp_fast.calibration.approach import Walk
 from dfssqp_fast.calibration.ladder import FEWEST_EVALUATIONS
 from dfssqp_fast.calibration.noise import chance_limit
 from dfssqp_fast.calibration.phase import Context
+from dfssqp_fast.calibration.walk import Walk
 from dfssqp_fast.engine import Floats
 
 _SETTLING_STEPS = 8

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.calibration.approach import Walk
 from dfssqp_fast.calibration.outlook import Evidence, Outlook
-from dfssqp_fast.calibration.phase import Context
+from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context
 from dfssqp_fast.calibration.radii import CurvatureChoice, SlopeChoice
+from dfssqp_fast.calibration.walk import Walk
 from dfssqp_fast.engine import Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
 from dfssqp_fast.geometry.subproblem import Quadratic
@@ -24,7 +24,6 @@ _ITERATIONS = 16
 _FEWEST_PAIRS = 2
 _FEWEST_FOR_ATOL = 1500
 _LARGEST_BATCH = 1 << 16
-_LARGEST_ARRAY = 1 << 23
 _CENTRE_SHARE = 0.025
 _MULTIPLIER_SHARE = 0.14
 _CURVATURE_SHARES = 0.04, 0.3
@@ -63,7 +62,7 @@ def allocate(context: Context, evidence: Evidence, at_least: int) -> Calibration
     total = max(min(context.remaining, max(needed, at_least)), 1)
 
     d = shares.size
-    largest = max(min(_LARGEST_BATCH, _LARGEST_ARRAY // d), 16 * d)
+    largest = max(min(_LARGEST_BATCH, LARGEST_ARRAY // d), 16 * d)
     usual = context.iterations_left if context.paced else min(_ITERATIONS, context.iterations_left)
     iterations = max(usual, np.ceil(total / largest), 1)
     curvature = _CurvaturePlan.of(context, evidence, outlook, total, iterations)

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfssqp_fast.calibration.noise import chance_limit, moments
-from dfssqp_fast.calibration.phase import Context, Halt, Probes
+from dfssqp_fast.calibration.noise import moments
+from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context, Halt, Probes
+from dfssqp_fast.calibration.planning import Prospect, plan_step
 from dfssqp_fast.calibration.scouting import Scouting
-from dfssqp_fast.calibration.stencil import Reading, Stencil
+from dfssqp_fast.calibration.stencil import Stencil
 from dfssqp_fast.calibration.units import scale_at
-from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.calibration.walk import Arrival, Walk, enlarged, undifferentiable
+from dfssqp_fast.engine import Floats
 from dfssqp_fast.geometry.linearisation import Linearisation
 from dfssqp_fast.geometry.projection import project
-from dfssqp_fast.geometry.region import Region
-from dfssqp_fast.geometry.subproblem import Quadratic, Solution, convexify, solve_subproblem
+from dfssqp_fast.geometry.subproblem import Quadratic
 from dfssqp_fast.outcome import Status
 
 _FRACTIONS = (2.0, 1.0, 0.5, 0.2, 0.05)
@@ -25,6 +26,7 @@ _CLOSE = 0.03
 _FAR = 0.15
 """Beyond this one it keeps trying, since a ladder in the wrong place costs more."""
 _RUNAWAY = 1e12
+_BOTTOMLESS = -1e90
 _PATIENCE = 12
 """Stencils in a row that may fail."""
 
@@ -34,63 +36,6 @@ _STENCIL_SHARE = 0.02
 _CROSS_TERM_SHARE = 0.01
 _USUAL_SHARE = 0.2
 _UTMOST_SHARE = 0.7
-
-
-@dataclass(frozen=True)
-class Walk:
-    """Where the way in stands. `x`, `radii` and `hessian` are in the user's units.
-
-    Attributes:
-        hessian: the objective's, from the last stencil.
-        lagrangian: the same with the constraints' curvature.
-        two_sided: variables for which one-sided probes have proved the worse choice.
-        blank: variables in which no stencil has yet seen anything.
-        smooth, quiet: as every `Reading` so far has had them.
-        widest: the widest radius that the main run may take, in scaled variables.
-        reach: the trust radius, in scaled variables.
-        stalls: steps in a row that brought no clear gain.
-        uncertainty: the scaled distance within which the minimiser seems to lie.
-    """
-
-    x: Floats
-    units: Floats
-    radii: Floats
-    multipliers: Floats
-    hessian: Floats
-    lagrangian: Floats
-    two_sided: Mask
-    blank: Mask
-    value: float = np.nan
-    value_variance: float = np.inf
-    smooth: bool = True
-    quiet: bool = True
-    widest: float = 12.0
-    reach: float = 0.5
-    replicates: int = 2
-    last_move: float = np.inf
-    uncertainty: float = np.inf
-    stalls: int = 0
-    failures: int = 0
-
-    @classmethod
-    def start(cls, context: Context, x: Floats, units: Floats) -> Walk:
-        scale = scale_at(context.task, x, units)
-        # A variable that starts away from zero may need to keep its sign, unless a bound says so.
-        task, size = context.task, np.abs(context.task.x0)
-        signed = (size >= 0.01 * scale) & (task.lower < 0) & (task.upper > 0)
-        radii = 0.1 * np.where(signed, np.minimum(np.maximum(size, np.abs(x)), scale), scale)
-        rows, hessian = task.constraints.lower.size + x.size, np.zeros((x.size, x.size))
-        none = np.zeros(x.size, dtype=bool)
-        # With samples to draw, a few that agree do not show that all would.
-        quiet = not task.shares_samples
-        return cls(x, units, radii, np.zeros(rows), hessian, hessian, none, ~none, quiet=quiet)
-
-
-@dataclass(frozen=True)
-class Arrival:
-    """The way in can do no better."""
-
-    walk: Walk
 
 
 @dataclass(frozen=True)
@@ -142,8 +87,8 @@ class Survey:
             if np.isnan(reading.value) and np.isnan(walk.value):
                 return Scouting.about(context, walk.units, self.scale, self.at)
             return self._retry(context, walk)
-        model, solution = _plan_step(region, self.at, reading, walk)
-        prospect = _Prospect.of(self.at, model, solution, reading)
+        model, solution = plan_step(region, self.at, reading, walk)
+        prospect = Prospect.of(self.at, model, solution, reading)
         square = np.outer(self.scale, self.scale)
         walk = replace(
             walk,
@@ -191,92 +136,6 @@ class Survey:
         return Survey.start(context, walk, self.at.values)
 
 
-def _enlarged(context: Context, walk: Walk) -> Walk | None:
-    """Larger units for the variables in which nothing shows, if no constraint bends with them."""
-    task = context.task
-    scale = scale_at(task, walk.x, walk.units)
-    blank = walk.blank & (walk.radii >= 0.4 * scale)
-    if not (blank.any() and task.constraints.linear_rows.all()):
-        return None
-    units = np.where(
-        _can_go_far(context.region(scale), walk.x / scale, blank), 4 * scale, walk.units
-    )
-    growth = scale_at(task, walk.x, units) / scale
-    if (growth == 1).all():
-        return None
-    return replace(walk, units=units, radii=walk.radii * growth, reach=0.5, stalls=0)
-
-
-def _can_go_far(region: Region, point: Floats, asked: Mask) -> Mask:
-    """Those of the `asked` variables that the linear constraints leave four units to move."""
-    at = region.linearise(point, region.at(point))
-    if at is None or not (at.has_inequalities and region.count):
-        return asked
-    far, identity = asked.copy(), np.eye(point.size)
-    for i in np.flatnonzero(asked):
-        pulls = (Quadratic(sign * identity[i], 0.01 * identity) for sign in (1, -1))
-        far[i] = any(abs(solve_subproblem(at, pull).move[i]) > 4 for pull in pulls)
-    return far
-
-
-def undifferentiable(x: Floats) -> Halt:
-    return Halt(
-        x,
-        Status.FAILED_EVALUATIONS,
-        "The constraints give NaN or infinity at or right beside x. Describe their domain with "
-        "bounds, or start elsewhere.",
-    )
-
-
-def steepest_descent(at: Linearisation, objective: Quadratic) -> Solution:
-    """A short step downhill, which tells which rows hold x back, and how hard."""
-    stiff = 30 * objective.size * np.eye(at.point.size)
-    return solve_subproblem(at, Quadratic(objective.gradient, stiff))
-
-
-def _plan_step(
-    region: Region, at: Linearisation, reading: Reading, walk: Walk
-) -> tuple[Quadratic, Solution]:
-    """The Lagrangian's model, and its minimiser within about `walk.reach`."""
-    gradient, objective = reading.gradient, Quadratic(reading.gradient, reading.hessian)
-    descent = steepest_descent(at, objective)
-    working: Mask = descent.active | (walk.multipliers != 0)
-    model = Quadratic(gradient, reading.hessian + region.curvature(at, descent.multipliers))
-    curvatures, axes = model.principal_axes(at.face(descent.active).tangent)
-    if curvatures.size and curvatures[0] < 0:
-        # At an exact saddle there is no slope to follow, so lend it one.
-        ways = np.array([axes[:, 0], -axes[:, 0]])
-        way = ways[np.argmax(np.minimum(region.room(at.point, ways), 1.0))]
-        if abs(gradient @ way) < -1e-6 * curvatures[0]:
-            gradient = gradient + 2e-6 * curvatures[0] * way
-    convex = convexify(
-        at, Quadratic(gradient, model.hessian), working, 1e-9 * objective.size, walk.reach
-    )
-    return model, solve_subproblem(at, convex)
-
-
-@dataclass(frozen=True)
-class _Prospect:
-    """Whether the step stands out from the noise, and how far off the minimiser may still be."""
-
-    significant: bool
-    uncertainty: float
-
-    @classmethod
-    def of(cls, at: Linearisation, model: Quadratic, step: Solution, reading: Reading) -> _Prospect:
-        curvatures, axes = model.principal_axes(at.face(step.active).tangent)
-        variance = reading.gradient_variance
-        score = (reading.gradient @ step.move) ** 2 / (variance @ step.move**2 + 1e-300)
-        significant = bool(score > chance_limit(max(curvatures.size, 1)))
-        pressed = step.active & at.inequalities
-        pulls = np.abs(step.multipliers * at.norms)[pressed]
-        unsure = (pulls**2 < 4 * at.rows[pressed] ** 2 @ variance).any()
-        if unsure or (curvatures <= 2 * reading.curvature_noise).any():
-            return cls(significant, np.inf)
-        scatter = np.sqrt(axes**2 @ (variance @ axes**2 / curvatures**2))
-        return cls(significant, float((np.abs(step.move) + scatter).max()))
-
-
 @dataclass(frozen=True)
 class Trial:
     """Feasible points at several fractions of the step, compared on shared samples.
@@ -307,7 +166,8 @@ class Trial:
         # The radii keep up with a variable that grows.
         growth = np.maximum(scale_at(context.task, walk.x, walk.units) / self.scale, 1.0)
         walk = replace(walk, radii=walk.radii * growth)
-        if np.abs(walk.x / np.maximum(np.abs(context.task.x0), walk.units)).max() > _RUNAWAY:
+        distance = np.abs(walk.x / np.maximum(np.abs(context.task.x0), walk.units)).max()
+        if distance > _RUNAWAY or (gained and walk.value < _BOTTOMLESS):
             return Halt(
                 walk.x,
                 Status.UNBOUNDED,
@@ -315,10 +175,9 @@ class Trial:
                 "sign, or add the bound or constraint that is missing.",
             )
         size = Stencil.size(walk.x.size, 0) * walk.replicates
-        may_grow = not walk.quiet and 2 * size <= _STENCIL_SHARE * min(
-            context.total, 5000 * walk.x.size
-        )
-        if walk.stalls and not may_grow and (larger := _enlarged(context, walk)) is not None:
+        affordable = _STENCIL_SHARE * min(context.total, 5000 * walk.x.size)
+        may_grow = not walk.quiet and 2 * size <= min(affordable, LARGEST_ARRAY / walk.x.size)
+        if walk.stalls and not may_grow and (larger := enlarged(context, walk)) is not None:
             walk = larger
         converging = walk.stalls > 0 or walk.last_move < 0.3 * self.walk.last_move < np.inf
         hopeful = may_grow or walk.quiet or refuted or walk.uncertainty > _FAR

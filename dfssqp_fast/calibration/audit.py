@@ -12,17 +12,16 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from dfssqp_fast.calibration.allocation import Calibration
-from dfssqp_fast.calibration.approach import Arrival
 from dfssqp_fast.calibration.noise import jitter, moments
 from dfssqp_fast.calibration.outlook import Evidence
-from dfssqp_fast.calibration.phase import Context, Probes
+from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context, Probes
+from dfssqp_fast.calibration.walk import Arrival
 from dfssqp_fast.engine import Floats
 
 _CLOSE = 0.25
 """The audit's radius, in scaled variables. It is called for on axes probed twice as far."""
 _SHARE = 0.1
 _FALSE_ALARMS = 0.01
-_LARGEST_ARRAY = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Audit:
             return calibration
         # A whole number of the run's batches, so that none of the budget is left over.
         batches = round(_SHARE * calibration.evaluations / design.evaluations)
-        evaluations = min(batches * design.evaluations, _LARGEST_ARRAY / wide.size)
+        evaluations = min(batches * design.evaluations, LARGEST_ARRAY / wide.size)
         replicates = int(evaluations / (2 * wide.sum()))
         if replicates < 2 * rungs.replicates:
             return calibration

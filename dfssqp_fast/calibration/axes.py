@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.calibration.approach import Walk
+from dfssqp_fast.calibration.walk import Walk
 from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.geometry.linearisation import Face, Linearisation
 from dfssqp_fast.geometry.region import Region

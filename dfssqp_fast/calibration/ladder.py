@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfssqp_fast.calibration.allocation import Calibration, allocate, provisional_pairs
-from dfssqp_fast.calibration.approach import Walk, undifferentiable
 from dfssqp_fast.calibration.audit import Audit
 from dfssqp_fast.calibration.axes import Frame, choose_frame
 from dfssqp_fast.calibration.noise import JITTER, Grain, jitter, moments
 from dfssqp_fast.calibration.outlook import Evidence
-from dfssqp_fast.calibration.phase import Context, Halt, Probes
+from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context, Halt, Probes
 from dfssqp_fast.calibration.radii import Levels, Rungs
 from dfssqp_fast.calibration.units import scale_at
+from dfssqp_fast.calibration.walk import Walk, undifferentiable
 from dfssqp_fast.engine import Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
 
@@ -77,6 +77,7 @@ class Ladder:
         )
         # Smooth noise cancels between the levels, so that fewer replicates show the bias.
         share = min(share, 8 + share / 3) if walk.smooth else share
+        share = min(share, 2 * LARGEST_ARRAY / ((2 * _FIRST_RUNGS + 1) * d**2))
         replicates = _REPLICATES[0] if walk.quiet else int(np.clip(share, *_REPLICATES))
         values = np.full((2, replicates, d, _LEVELS), np.nan)
         centres = np.full((replicates, d), np.nan)

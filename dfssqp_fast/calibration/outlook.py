@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.calibration.approach import Walk, steepest_descent
 from dfssqp_fast.calibration.axes import Frame
 from dfssqp_fast.calibration.noise import Grain
+from dfssqp_fast.calibration.planning import steepest_descent
 from dfssqp_fast.calibration.radii import Rungs
+from dfssqp_fast.calibration.walk import Walk
 from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
 from dfssqp_fast.geometry.region import Region

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from dfssqp_fast.engine import Budget
 from dfssqp_fast.errors import InputError
 from dfssqp_ref import Config
 
 MAX_VARIABLES = 1_000_000
 MAX_VARIABLES_DEFAULT_METHOD = 1_000
 MAX_VARIABLES_WITH_MATRICES = 5_000
-MAX_VARIABLES_AT_ANY_BUDGET = 150
-MAX_CALIBRATED_NUMBERS = 3 * 10**9
-"""Of d × max_evals: a batch of calibration is a share of the budget, and is held whole."""
 MAX_CONSTRAINTS = 5_000
 MAX_JACOBIAN_ENTRIES = 50_000_000
+MAX_MAGNITUDE = 1e100
+"""Of x0 and x_scale, whose squares and cubes must not overflow."""
 MAX_EVALUATIONS = 10**15
 MAX_RUNS = 1_000_000
 MAX_WORKERS = 1_024
@@ -37,20 +35,6 @@ def check_variable_count(d: int, config: Config | None) -> None:
         raise InputError(
             f"The problem has {d:,} free variables; the limit of {method} is {most:,}."
             + (remedy if d <= MAX_VARIABLES else "")
-        )
-
-
-def check_budget_size(budget: Budget, d: int, config: Config | None) -> None:
-    """Refuse a budget for which calibration's batches would not fit in memory."""
-    if config is not None or d <= MAX_VARIABLES_AT_ANY_BUDGET:
-        return
-    name, given, most = "max_evals", budget.max_evals, MAX_CALIBRATED_NUMBERS // d
-    if given is None:  # the default method then plans 100 d evaluations for each iteration
-        name, given, most = "max_iter without max_evals", budget.max_iter, most // (100 * d)
-    if given is not None and given > most:
-        raise InputError(
-            f"With {d:,} free variables the default method limits {name} to {most:,}, not "
-            f"{given:,}, since its batches would take too much memory."
         )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfssqp_fast.door.labels import in_order_of, labels_of
+from dfssqp_fast.door.limits import MAX_MAGNITUDE
 from dfssqp_fast.door.values import real_array, real_vector, show, warn
 from dfssqp_fast.engine import Floats, Ints
 from dfssqp_fast.errors import InputError
@@ -79,7 +80,15 @@ def _read_start(x0: object) -> Floats:
         raise InputError(f"x0 must have one dimension, but has shape {start.shape}.")
     if not np.isfinite(start).all():
         raise InputError(f"x0 must be finite, but is {show(start.ravel())}.")
+    _check_magnitude(start.ravel(), "x0")
     return start.ravel()
+
+
+def _check_magnitude(numbers: Floats, name: str) -> None:
+    if (np.abs(numbers) > MAX_MAGNITUDE).any():
+        raise InputError(
+            f"{name} is {show(numbers)}, beyond the limit of {MAX_MAGNITUDE:g}. Use larger units."
+        )
 
 
 def _read_scale(x_scale: object, d: int) -> Floats | None:
@@ -88,6 +97,7 @@ def _read_scale(x_scale: object, d: int) -> Floats | None:
     scale = real_vector(x_scale, d, "x_scale")
     if not (np.isfinite(scale) & (scale > 0)).all():
         raise InputError(f"x_scale must be positive and finite, but is {show(scale)}.")
+    _check_magnitude(scale, "x_scale")
     return scale
 
 

@@ -64,7 +64,7 @@ def test_a_start_at_a_saddle(solve, size):
     assert_solved(result, [np.sign(result.x[0]), 0])
 
 
-@pytest.mark.parametrize("f", [lambda x: x[0], lambda x: -bowl(x)])
+@pytest.mark.parametrize("f", [lambda x: x[0], lambda x: -bowl(x), lambda x: -np.exp(x[0])])
 def test_an_unbounded_objective_is_called_so(solve, f):
     result = solve(f)
     assert not result.success

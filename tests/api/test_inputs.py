@@ -275,13 +275,10 @@ def test_too_many_variables_are_refused_at_once(d, config, limit):
     assert c.calls == 0
 
 
-@pytest.mark.parametrize(("name", "most"), [("max_evals", 6_000_000), ("max_iter", 120)])
-def test_a_budget_whose_batches_would_not_fit_in_memory_is_refused_at_once(name, most):
-    solver = Solver(np.ones(500), **{name: most})
-    for attempt in (functools.partial(Solver, np.ones(500)), solver.set_budget):
-        with pytest.raises(InputError, match=f"limits {name}.* to {most:,},"):
-            attempt(**{name: most + 1})
-    Solver(np.ones(150), **{name: 10**15})
+@pytest.mark.parametrize("given", [{"x0": [1e200, 1.0]}, {"x0": [1.0, 1.0], "x_scale": 1e200}])
+def test_numbers_that_would_overflow_are_refused_at_once(given):
+    with pytest.raises(InputError, match="Use larger units"):
+        Solver(**given)
 
 
 def test_too_many_constraints_are_refused_at_once():

@@ -67,7 +67,7 @@ def assert_same_conclusion(case, result, expected):
         event(f"an active {row.kind}, {'certain' if row.certain else 'doubtful'}")
         assert row.side == ("upper" if listed[i] > 0 else "lower")
         assert row.certain == (i not in expected.doubtful)
-        figures = expected.lam[i], expected.lam_stderr[i]
+        figures = expected.lam[i], np.sqrt(expected.cov[d + i, d + i])
         assert_allclose((row.multiplier, row.stderr), figures, rtol=10 * TOLERANCE, atol=TOLERANCE)
 
 

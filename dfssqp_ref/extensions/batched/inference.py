@@ -26,7 +26,6 @@ class Conclusion(NamedTuple):
 
     Attributes:
         cov: of (x, lam).
-        lam_stderr: the multipliers' standard errors before `widening`, as the rows are judged.
         held, doubtful: the active rows, and the inequalities that the noise leaves open.
         least_curvature: on the face of the rows that are sure. Unless positive, `cov` says nothing.
     """
@@ -34,7 +33,6 @@ class Conclusion(NamedTuple):
     x: Array
     lam: Array
     cov: Array
-    lam_stderr: Array
     fun: float
     fun_stderr: float
     held: Sides
@@ -85,7 +83,6 @@ def conclude(
     variances = slope_variances(design, model, estimate.offset, noise_factor)
     evidence = Evidence(problem, design, model, estimate, variances)
     total, widest, doubtful = covariance(evidence)
-    lam_stderr = np.sqrt(abs(np.diag(total)[d:]))
     total = total * widening(curvature_change) ** 2
 
     held = estimate.solution.held
@@ -104,7 +101,6 @@ def conclude(
         x=u * problem.scale,
         lam=estimate.solution.lam * per_row,
         cov=total * np.outer(units, units),
-        lam_stderr=lam_stderr * per_row,
         fun=fun,
         fun_stderr=math.sqrt(model.value.variance + variances @ estimate.offset**2 + excess**2),
         held=held,

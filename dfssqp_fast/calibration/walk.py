@@ -1,0 +1,108 @@
+"""What the way in knows of the problem, and hands on to the ladder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfssqp_fast.calibration.phase import Context, Halt
+from dfssqp_fast.calibration.units import scale_at
+from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.geometry.subproblem import Quadratic, solve_subproblem
+from dfssqp_fast.outcome import Status
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Where the way in stands. `x`, `radii` and `hessian` are in the user's units.
+
+    Attributes:
+        hessian: the objective's, from the last stencil.
+        lagrangian: the same with the constraints' curvature.
+        two_sided: variables for which one-sided probes have proved the worse choice.
+        blank: variables in which no stencil has yet seen anything.
+        smooth, quiet: as every `Reading` so far has had them.
+        widest: the widest radius that the main run may take, in scaled variables.
+        reach: the trust radius, in scaled variables.
+        stalls: steps in a row that brought no clear gain.
+        uncertainty: the scaled distance within which the minimiser seems to lie.
+    """
+
+    x: Floats
+    units: Floats
+    radii: Floats
+    multipliers: Floats
+    hessian: Floats
+    lagrangian: Floats
+    two_sided: Mask
+    blank: Mask
+    value: float = np.nan
+    value_variance: float = np.inf
+    smooth: bool = True
+    quiet: bool = True
+    widest: float = 12.0
+    reach: float = 0.5
+    replicates: int = 2
+    last_move: float = np.inf
+    uncertainty: float = np.inf
+    stalls: int = 0
+    failures: int = 0
+
+    @classmethod
+    def start(cls, context: Context, x: Floats, units: Floats) -> Walk:
+        scale = scale_at(context.task, x, units)
+        # A variable that starts away from zero may need to keep its sign, unless a bound says so.
+        task, size = context.task, np.abs(context.task.x0)
+        signed = (size >= 0.01 * scale) & (task.lower < 0) & (task.upper > 0)
+        radii = 0.1 * np.where(signed, np.minimum(np.maximum(size, np.abs(x)), scale), scale)
+        rows, hessian = task.constraints.lower.size + x.size, np.zeros((x.size, x.size))
+        none = np.zeros(x.size, dtype=bool)
+        # With samples to draw, a few that agree do not show that all would.
+        quiet = not task.shares_samples
+        return cls(x, units, radii, np.zeros(rows), hessian, hessian, none, ~none, quiet=quiet)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The way in can do no better."""
+
+    walk: Walk
+
+
+def enlarged(context: Context, walk: Walk) -> Walk | None:
+    """Larger units for the variables in which nothing shows, if no constraint bends with them."""
+    task = context.task
+    scale = scale_at(task, walk.x, walk.units)
+    blank = walk.blank & (walk.radii >= 0.4 * scale)
+    if not (blank.any() and task.constraints.linear_rows.all()):
+        return None
+    units = np.where(
+        _can_go_far(context.region(scale), walk.x / scale, blank), 4 * scale, walk.units
+    )
+    growth = scale_at(task, walk.x, units) / scale
+    if (growth == 1).all():
+        return None
+    return replace(walk, units=units, radii=walk.radii * growth, reach=0.5, stalls=0)
+
+
+def _can_go_far(region: Region, point: Floats, asked: Mask) -> Mask:
+    """Those of the `asked` variables that the linear constraints leave four units to move."""
+    at = region.linearise(point, region.at(point))
+    if at is None or not (at.has_inequalities and region.count):
+        return asked
+    far, identity = asked.copy(), np.eye(point.size)
+    for i in np.flatnonzero(asked):
+        pulls = (Quadratic(sign * identity[i], 0.01 * identity) for sign in (1, -1))
+        far[i] = any(abs(solve_subproblem(at, pull).move[i]) > 4 for pull in pulls)
+    return far
+
+
+def undifferentiable(x: Floats) -> Halt:
+    return Halt(
+        x,
+        Status.FAILED_EVALUATIONS,
+        "The constraints give NaN or infinity at or right beside x. Describe their domain with "
+        "bounds, or start elsewhere.",
+    )
