@@ -57,7 +57,8 @@ class Survey:
         # Probing along the last principal axes keeps a steep direction's error out of a flat one.
         free = at.equality_face.tangent
         count = free.shape[1]
-        if count * (count + 1) > max(_CROSS_TERM_SHARE * context.total, 4 * point.size):
+        affordable = min(_CROSS_TERM_SHARE * context.total, LARGEST_ARRAY / (8 * point.size))
+        if count * (count + 1) > max(affordable, 4 * point.size):
             free = free[:, :0]
         previous = Quadratic(point, walk.lagrangian * np.outer(scale, scale))
         directions = previous.principal_axes(free)[1].T
