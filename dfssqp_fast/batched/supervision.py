@@ -19,6 +19,7 @@ from dfssqp_fast.engine import Floats
 _SETTLING_STEPS = 8
 _STRAY = 0.3
 """A ladder speaks for points within this scaled distance."""
+_STRIDE = 0.2
 _REVIEWS = 3, 6
 _OUTGROWN = 4
 _LEAST_LEFT = 0.4
@@ -42,7 +43,9 @@ def supervise(context: Context, phase: Iteration) -> Iteration | Relapse:
     unsettled = state.k == 1 and phase.restarts <= _SETTLING_STEPS and _stands_out(phase)
     least = max(_LEAST_LEFT * context.total, 2 * FEWEST_EVALUATIONS * state.move.size)
     if context.remaining >= least and context.iterations_left >= 10:
-        lost = unsettled and phase.restarts == _SETTLING_STEPS
+        # Steps at full length, one after another, leave a way that the way in covers for less.
+        striding = phase.restarts >= 2 and np.linalg.norm(state.move) >= _STRIDE
+        lost = unsettled and (phase.restarts == _SETTLING_STEPS or bool(striding))
         if relapse := _relapse(context, phase, plan.walk, lost):
             return relapse
     if unsettled and context.remaining >= max(plan.evaluations / 2, 4 * plan.layout.draws.size):
@@ -109,5 +112,5 @@ def _walk_at(phase: Iteration, walk: Walk, point: Floats) -> Walk:
         hessian=hessian / square,
         lagrangian=(hessian + state.bending) / square,
         stalls=0,
-        reach=0.25,
+        reach=0.5,
     )

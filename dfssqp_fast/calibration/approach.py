@@ -181,6 +181,8 @@ class Trial:
         if walk.stalls and not may_grow and (larger := enlarged(context, walk)) is not None:
             walk = larger
         converging = walk.stalls > 0 or walk.last_move < 0.3 * self.walk.last_move < np.inf
+        # Two replicates of rough noise can seem close to a minimiser by chance, even at a maximum.
+        converging &= walk.smooth or walk.replicates > 2 or not may_grow
         hopeful = may_grow or walk.quiet or refuted or walk.uncertainty > _FAR
         if (
             (walk.uncertainty <= _CLOSE and converging)
@@ -221,7 +223,7 @@ class Trial:
         if refuted:
             reach = self.length / 30
         elif not progress:
-            reach = max(walk.reach / 2, min(walk.reach, 0.25))
+            reach = max(walk.reach / 2, min(walk.reach, 0.5 if walk.uncertainty > _FAR else 0.25))
         elif fraction >= 1:
             reach = min(max(walk.reach, 2 * moved), _LONGEST_REACH)
         else:

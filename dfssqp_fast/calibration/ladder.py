@@ -156,6 +156,16 @@ class Ladder:
         distance = np.where(outward[:, None], above, np.where(inward[:, None], below, 0))
         return np.asarray((distance > 0) & (distance <= _FURTHER_RUNGS))
 
+    def _regretted(self, rungs: Rungs, pairs: Floats) -> Mask:
+        """The axes that were tried one-sided, and do worse so, or miss what the way in saw."""
+        walk, frame = self.walk, self.frame
+        if not (tried := (frame.behind > 0) & frame.free).any():
+            return tried
+        seen = frame.axes**2 @ (walk.hessian.diagonal() * self.scale**2)
+        radii = np.minimum(_surveyed_radii(walk, frame, self.scale), frame.behind)
+        blind = rungs.contradicted(seen, radii, walk.replicates)
+        return tried & (rungs.better_central(pairs, frame.behind) | blind)
+
     def advance(self, context: Context, values: Floats) -> Ladder | Audit | Calibration | Halt:
         ladder = self._record(values)
         evidence = ladder._evidence(context)
@@ -165,7 +175,7 @@ class Ladder:
         cost = 2 * len(self.centres) * int(wanted.sum())
         if 0 < cost <= context.remaining / 4 and ladder.rounds < _MOST_ROUNDS:
             return replace(ladder, wanted=wanted)
-        regretted = evidence.rungs.better_central(pairs, self.frame.behind) & self.frame.free
+        regretted = self._regretted(evidence.rungs, pairs)
         if regretted.any() and context.remaining >= context.total / 2:
             two_sided = self.walk.two_sided | self.frame.axes[regretted].any(axis=0)
             return Ladder.start(context, replace(self.walk, two_sided=two_sided), self.at_least)

@@ -233,6 +233,12 @@ class Rungs:
         rises = outermost(np.abs(self.slopes.mean) * self.radii) > 4 * noise_of_rise
         return np.asarray((behind > 0) & ~(rises & (error * 2 * behind / 5 <= 1.5 * noise_of_rise)))
 
+    def contradicted(self, curvatures: Floats, radii: Floats, replicates: int) -> Mask:
+        """The axes whose curvature is unlike `curvatures`, which central probes at `radii` gave."""
+        ours, errors = self.best_curvatures()
+        noise = 2 * outermost(self.slopes.noise * self.radii) / radii**2 / replicates**0.5
+        return np.asarray(np.abs(curvatures - ours) > np.abs(ours) + errors + 4 * noise)
+
     def extensions(self, pairs: Floats) -> tuple[Mask, Mask]:
         """The axes that would gain from wider levels, and those that need narrower ones."""
         slope = self.choose_slopes(pairs)
