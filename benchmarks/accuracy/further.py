@@ -1,4 +1,4 @@
-"""Regular problems on which the default method was not tuned.
+"""Further regular problems, of awkward shapes and scales.
 
 Those named HS and BT are from Hock and Schittkowski (1981) and Boggs and Tolle (1989); the
 others are ours.
@@ -215,4 +215,4 @@ LIMITS = {
     ),
 }
 
-HELD_OUT = EQUALITIES | LIMITS
+FURTHER = EQUALITIES | LIMITS
