@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.accuracy import truth
 from benchmarks.accuracy.further import FURTHER
+from benchmarks.accuracy.held_out import HELD_OUT
 from benchmarks.accuracy.large import LARGE
 from benchmarks.accuracy.truth import Minimiser
 from dfssqp_fast import problems
@@ -16,7 +17,7 @@ from dfssqp_fast.problems.bounded import BOUNDED
 from dfssqp_fast.problems.equalities import DEGENERATE, REGULAR
 from dfssqp_fast.problems.problem import build
 
-STATEMENTS = REGULAR | DEGENERATE | BOUNDED | FURTHER | LARGE
+STATEMENTS = REGULAR | DEGENERATE | BOUNDED | FURTHER | HELD_OUT | LARGE
 _CURVE_OF_MINIMISERS = {"BT8"}
 
 

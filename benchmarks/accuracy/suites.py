@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.accuracy import catalogue, further
+from benchmarks.accuracy import catalogue, further, held_out
 from benchmarks.accuracy.figures import Figures, geometric_mean, percentage
 from benchmarks.accuracy.large import LARGE
 from benchmarks.accuracy.peers import record
@@ -130,4 +130,6 @@ SUITES = {
     "large": [_large(name, noise) for name in LARGE for noise in BOTH],
     "further": _with_equalities(tuple(further.EQUALITIES), peers=False)
     + _with_limits(tuple(further.LIMITS)),
+    "held-out": _with_equalities(tuple(held_out.EQUALITIES), peers=False)
+    + _with_limits(tuple(held_out.LIMITS)),
 }

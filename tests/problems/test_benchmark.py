@@ -6,14 +6,36 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy import __main__ as command
-from benchmarks.accuracy import catalogue
+from benchmarks.accuracy import catalogue, further, held_out, truth
 from benchmarks.accuracy.figures import Figures
 from benchmarks.accuracy.peers import record
 from benchmarks.accuracy.peers.oracle import BudgetSpent, Oracle
 from benchmarks.accuracy.peers.tuning import tuned_error
 from benchmarks.accuracy.scenarios import NOISES, NoisyObjective, Scenario
+from benchmarks.accuracy.suites import SUITES
 from benchmarks.accuracy.trial import judge
 from dfssqp_fast import Status, problems
+
+OWN_PROBLEMS = [*further.FURTHER, *held_out.HELD_OUT]
+# Optimal values as given in CUTEst and in Schittkowski's Fortran collection.
+PUBLISHED = {
+    "S319": 452.404,
+    "S335": -0.004472137,
+    "S336": -0.33789573,
+    "S338": -10.992806,
+    "S373": 13390.093,
+    "S375": -15.161,
+    "S394": 1.9166667,
+    "HS11": -8.49846,
+    "HS19": -6961.81381,
+    "HS29": -22.6274169,
+    "HS38": 0,
+    "HS74": 5126.4981,
+    "HS83": -30665.53867,
+    "HS86": -32.34867897,
+    "HS93": 135.075961,
+    "HS104": 3.9511634396,
+}
 
 
 def verdict(name, x, stderr, success=True):
@@ -65,6 +87,50 @@ def test_the_limiting_covariance_by_hand():
     # The tangent is e₂ and its curvature 1, so Σ*₂₂ = tr C = 4σ².
     minimiser = catalogue.nearest_minimiser("MARATOS", np.array([1.0, 0]))
     np.testing.assert_allclose(minimiser.limiting_covariance(0.01), [[0, 0], [0, 0.04]], atol=1e-9)
+
+
+@pytest.mark.parametrize(("suite", "module"), [("further", further), ("held-out", held_out)])
+def test_a_suite_runs_its_own_problems_and_no_other_does(suite, module):
+    names = {key: {name for each in SUITES[key] for name in each.names} for key in SUITES}
+    own = names.pop(suite)
+    assert own == module.EQUALITIES.keys() | module.LIMITS.keys()
+    assert own.isdisjoint(set().union(*names.values()))
+
+
+@pytest.mark.parametrize("name", OWN_PROBLEMS)
+def test_the_benchmarks_own_problems_are_regular(name):
+    problem, statement = catalogue.problem(name), catalogue.STATEMENTS[name]
+    found = truth.polish(statement, problem.x_star)
+    lower, upper = truth.limits(statement)
+    slacks = np.concatenate([problem.c(found.x), found.x - lower, upper - found.x])
+    # Each active constraint has a multiplier, and takes away one direction.
+    assert np.sum(slacks < truth.ACTIVE) == len(found.jacobian)
+    assert found.tangents.shape[1] == found.x.size - len(found.jacobian)
+    assert np.all(found.curvatures > 0)
+
+
+@pytest.mark.parametrize("name", OWN_PROBLEMS)
+def test_the_benchmarks_own_objectives_take_rows_of_points(name):
+    problem = catalogue.problem(name)
+    objective = NoisyObjective(problem, Scenario("none"), None)
+    # A square array would hide a sum along the wrong axis, and a longer one would not.
+    for n in (1, problem.x0.size, problem.x0.size + 1):
+        points = np.linspace(problem.x0, problem.x_star, n)
+        assert objective(points) == pytest.approx(np.array([problem.f(x) for x in points]))
+
+
+@pytest.mark.parametrize("name", held_out.HELD_OUT)
+def test_the_budget_can_resolve_each_held_out_problem(name):
+    found = catalogue.nearest_minimiser(name, catalogue.problem(name).x_star)
+    error = np.sqrt(np.trace(found.limiting_covariance(Scenario("common").sigma2)) / 10_000)
+    assert error < 0.05 * max(1, np.linalg.norm(found.x))
+
+
+def test_the_held_out_optima_are_the_published_ones():
+    values = {name: catalogue.problem(name).f_star for name in PUBLISHED}
+    assert values == pytest.approx(PUBLISHED, rel=5e-6)
+    # The collection gives this one only roughly.
+    assert catalogue.problem("S216").f_star == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("noise", NOISES)
