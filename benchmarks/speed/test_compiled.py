@@ -59,7 +59,7 @@ def test_replicate(measure, cores, workers, noise):
         options = {"config": Config.paper(), "max_iter": ITERATIONS, "workers": workers}
         return replicate(**NOISES[noise], n_runs=RUNS, rng=0, **options)
 
-    results = measure(f"replicate, {cores}{noise}", work, RUNS * ITERATIONS)
+    results = measure(f"replicate, {cores}{noise}", work, RUNS * ITERATIONS, rounds=15)
     assert max(np.abs(result.x - 1).max() for result in results) < 0.03
 
 
@@ -84,4 +84,4 @@ def test_time_per_evaluation(measure, method, config, evaluations):
         arguments = NOISES[", six normal draws"]
         return minimize(**arguments, config=config, max_evals=evaluations, rng=0)
 
-    measure(f"{method}, {evaluations} evaluations", work, work().nfev)
+    measure(f"{method}, {evaluations} evaluations", work, work().nfev, rounds=40)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dfssqp_fast.arrays import add_to_rows
 from dfssqp_fast.calibration.extrapolation import rung_weights
 from dfssqp_fast.calibration.noise import jitter
 from dfssqp_fast.engine import Floats, Ints
@@ -67,10 +68,8 @@ class Layout:
         forward = np.repeat(self.group_radii, pairs) * jitter(self._pair_axis.size)
         backward = np.where(self.one_sided[self._pair_axis], 0.0, -forward)
         self._widths = forward - backward
-        ends = np.stack((forward, backward), axis=1)[:, :, None]
-        self._offsets = (ends * (self.axes * self.scale)[self._pair_axis, None]).reshape(
-            -1, len(axes)
-        )
+        self._offsets = np.repeat((self.axes * self.scale)[self.group_axis], 2 * pairs, axis=0)
+        self._offsets *= np.stack((forward, backward), axis=1).reshape(-1, 1)
         quads = design.curvature_rungs * design.curvature_probes
         counts = (self._widths.size, design.centre_probes, quads)
         self.draws = np.repeat(np.arange(sum(counts)), np.repeat((2, 1, 4), counts))
@@ -115,7 +114,7 @@ class Layout:
         outer = (ends[first, :, None] + ends[second, None, :]).reshape(-1, d)
         for rung, quads in enumerate(np.split(points[corners:], self.design.curvature_rungs)):
             np.multiply(outer, 0.5**rung, out=quads)
-        points += x
+        add_to_rows(points, x)
         return points
 
     def measure(self, region: Region, point: Floats, k: int, values: Floats) -> Measurement:
@@ -125,15 +124,8 @@ class Layout:
         corners = slopes + self.design.centre_probes
         fit = np.where(fit >= LEAST_FIT, fit, np.nan)
         rises = values[0:slopes:2] - values[1:slopes:2]
-        samples = np.concatenate(
-            (rises / (self._widths * fit[self._pair_axis]), values[slopes:corners])
-        )
-        present = ~np.isnan(samples)
-        counts = np.add.reduceat(present, self._starts, dtype=float)
-        means = np.add.reduceat(np.where(present, samples, 0.0), self._starts) / np.maximum(
-            counts, 1
-        )
-        deviations = np.where(present, samples - np.repeat(means, self.sizes), 0.0)
+        rises /= self._widths * np.repeat(fit[self.group_axis], self.sizes[:-1])
+        counts, means, squares = self._by_group(np.concatenate((rises, values[slopes:corners])))
 
         reach = np.where(reach >= LEAST_FIT * self.hessian_radii, reach, np.nan)
         widths = np.where(self.one_sided, reach / 2, reach)
@@ -145,9 +137,16 @@ class Layout:
         curvatures = np.where(lopsided, sided, central) / (widths[first] * widths[second])
         taken = ~np.isnan(curvatures)
         return Measurement(
-            counts,
-            means,
-            np.add.reduceat(deviations**2, self._starts),
-            (first * point.size + second)[taken],
-            curvatures[taken],
+            counts, means, squares, (first * point.size + second)[taken], curvatures[taken]
         )
+
+    def _by_group(self, samples: Floats) -> tuple[Floats, Floats, Floats]:
+        """Counts, means and sums of squared deviations, leaving NaN out. Overwrites `samples`."""
+        missing = np.flatnonzero(np.isnan(samples))
+        groups = np.searchsorted(self._starts, missing, side="right") - 1
+        counts = (self.sizes - np.bincount(groups, minlength=self.sizes.size)).astype(float)
+        samples[missing] = 0.0
+        means = np.add.reduceat(samples, self._starts) / np.maximum(counts, 1)
+        samples -= np.repeat(means, self.sizes)
+        samples[missing] = 0.0
+        return counts, means, np.add.reduceat(samples**2, self._starts)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dfssqp_fast.arrays import finite
 from dfssqp_fast.batched.conclusion import Inference
 from dfssqp_fast.batched.iteration import Iteration
 from dfssqp_fast.batched.tally import CurvatureTally
@@ -60,7 +61,7 @@ def _stands_out(phase: Iteration) -> bool:
     layout, state = phase.plan.layout, phase.state
     if np.abs(state.move).max() <= PRECISION:
         return False
-    noise = layout.combine(np.nan_to_num(phase.tally.mean_variances), 2) + layout.slope_rounding**2
+    noise = layout.combine(finite(phase.tally.mean_variances), 2) + layout.slope_rounding**2
     along = layout.axes @ state.move
     dimensions = max(int(np.count_nonzero(np.abs(along) > 0.01 * np.abs(along).max())), 1)
     return bool((state.slopes @ along) ** 2 > chance_limit(dimensions) * noise @ along**2)
@@ -87,7 +88,7 @@ def _is_stale(context: Context, phase: Iteration, walk: Walk) -> bool:
     if k not in _REVIEWS:
         return bool(k == 1 and distances.max() > (1 if phase.restarts >= 2 else 3) * _STRAY)
     # Wandering within the noise is no reason to start again.
-    moved = (distances - 2 * np.nan_to_num(phase.rough_errors[0])).max()
+    moved = (distances - 2 * finite(phase.rough_errors[0])).max()
     if moved > _STRAY:
         return True
     # A variable close to a singularity can be far from where it was, although it moved little.

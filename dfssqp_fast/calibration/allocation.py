@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dfssqp_fast.arrays import finite, lower_triangle
 from dfssqp_fast.calibration.outlook import Evidence, Outlook
 from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context
 from dfssqp_fast.calibration.radii import CurvatureChoice, SlopeChoice
@@ -86,7 +87,7 @@ def allocate(context: Context, evidence: Evidence, at_least: int) -> Calibration
         quantum=evidence.grain.quantum,
     )
     # Where a single iteration's step is mostly noise, a curvature that seems weaker is no guide.
-    scatter = np.sqrt(outlook.response**2 @ (np.nan_to_num(efforts) ** 2 / pairs)).max()
+    scatter = np.sqrt(outlook.response**2 @ (finite(efforts) ** 2 / pairs)).max()
     floor = outlook.least_curvature * float(np.clip(scatter / (_MAX_STEP / 3), 0.25, 1.5))
     config = Config(
         psi=0.0,
@@ -108,14 +109,14 @@ def _shares(efforts: Floats, free: Mask) -> Floats:
         free, kept = np.ones_like(free), 0.0
     else:
         kept = _MULTIPLIER_SHARE
-    efforts = np.where(free, np.nan_to_num(efforts, posinf=0.0), 0.0) + 1e-300 * free
+    efforts = np.where(free, finite(efforts, posinf=0.0), 0.0) + 1e-300 * free
     best = 0.7 * efforts / efforts.sum() + 0.3 / free.sum()
     return np.where(free, (1 - kept) * best, kept / max(int((~free).sum()), 1))
 
 
 def _with_multipliers(shares: Floats, leverage: Floats, evaluations: int) -> Floats:
     """More for the axes whose errors, through the multipliers, would blur a weak curvature."""
-    wanted = np.nan_to_num(leverage**2).max(axis=0, initial=0.0) / _CURVATURE_ACCURACY**2
+    wanted = finite(leverage**2).max(axis=0, initial=0.0) / _CURVATURE_ACCURACY**2
     extra = np.maximum(wanted / (0.4 * max(evaluations, 1)) - shares, 0.0)
     extra *= min(1.0, 0.4 / max(extra.sum(), 1e-300))
     return np.asarray((shares + extra) / (1 + extra.sum()))
@@ -170,7 +171,7 @@ def _curvature_schedule(free: Mask) -> tuple[tuple[tuple[int, int], ...], int]:
     The free block gets most of the probes; the terms that tie it to the multipliers come once.
     """
     count = int(free.sum())
-    first, second = np.tril_indices(free.size)
+    first, second = lower_triangle(free.size)
     diagonal, inside = first == second, free[first] & free[second]
     block = max(round(4 * (free.size - count) / count), 1) if count else 1
     repeats = block * (1 + min(count // 4, 7))
@@ -189,7 +190,7 @@ def _curvature_schedule(free: Mask) -> tuple[tuple[tuple[int, int], ...], int]:
 def _whole_pairs(pairs: Floats, slopes: SlopeChoice) -> Ints:
     """Pairs per iteration on each rung of each axis, (axes, rungs), in about the same total."""
     used = np.arange(slopes.efforts.shape[1]) < slopes.rungs[:, None]
-    efforts = np.where(used, np.nan_to_num(slopes.efforts, nan=1.0, posinf=1.0) + 1e-300, 0.0)
+    efforts = np.where(used, finite(slopes.efforts, nan=1.0, posinf=1.0) + 1e-300, 0.0)
     ideal = pairs[:, None] * efforts / efforts.sum(axis=1, keepdims=True)
     spare = np.maximum(ideal - _FEWEST_PAIRS, 0.0)
     left = max(pairs.sum() - _FEWEST_PAIRS * used.sum(), 0.0)
@@ -203,9 +204,7 @@ def _axes(
 ) -> tuple[Axis, ...]:
     frame, rungs = evidence.frame, evidence.rungs
     # What the ladder could not judge is given as huge, since infinity times a zero weight is NaN.
-    huge = (
-        1e6 * Quadratic(*np.nan_to_num((rungs.best_slopes()[0], rungs.best_curvatures()[0]))).size
-    )
+    huge = 1e6 * Quadratic(*map(finite, (rungs.best_slopes()[0], rungs.best_curvatures()[0]))).size
     judged = (slopes.bias, curvatures.noise, curvatures.bias, *rungs.higher_derivatives())
     slope_bias, hessian_noise, hessian_bias, third, fourth = np.fmin(
         judged, huge / slopes.radius**2

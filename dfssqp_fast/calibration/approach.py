@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dfssqp_fast.arrays import finite
 from dfssqp_fast.calibration.noise import moments
 from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context, Halt, Probes
 from dfssqp_fast.calibration.planning import Prospect, plan_step
@@ -197,12 +198,10 @@ class Trial:
     def _choose(self, values: Floats) -> tuple[int, bool, bool]:
         """The point to move to; whether one is clearly better; whether all are clearly worse."""
         gains = moments(values[:, :1] - values)
-        best = int(np.argmax(np.nan_to_num(gains.mean, nan=-np.inf)))
+        best = int(np.argmax(finite(gains.mean, nan=-np.inf)))
         # Pooled over the nearer points: a wild one's noise says nothing of the others'.
-        pooled = np.nan_to_num(moments(gains.stderr[1:][self.fractions[1:] <= 1]).mean)
-        errors = np.fmax(
-            gains.stderr, np.minimum(pooled, 3 * np.nan_to_num(gains.stderr, nan=np.inf))
-        )
+        pooled = finite(moments(gains.stderr[1:][self.fractions[1:] <= 1]).mean)
+        errors = np.fmax(gains.stderr, np.minimum(pooled, 3 * finite(gains.stderr, nan=np.inf)))
         errors += 4 * self.rounding
         gained = bool(gains.mean[best] > 3 * errors[best])
         refuted = not (gains.mean[1:] >= -2 * errors[1:]).any()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfssqp_fast.arrays import finite
 from dfssqp_fast.calibration.extrapolation import MOST_RUNGS, rung_weights
 from dfssqp_fast.calibration.noise import Grain, jitter, or_infinite
 from dfssqp_fast.calibration.series import (
@@ -168,7 +169,7 @@ class Rungs:
         counts = np.arange(1, MOST_RUNGS + 1)[:, None, None]
         crowding = np.maximum(counts * fewest / pairs[:, None], 1.0) ** 2
         variance = self._efforts.sum(axis=0) ** 2 / pairs[:, None] * crowding
-        drift = np.nan_to_num(_halfway((counts + 1) * self.curvatures.bias / 2))
+        drift = finite(_halfway((counts + 1) * self.curvatures.bias / 2))
         bias = or_infinite(_halfway(self.slopes.bias))
         # Among equals, the wider radius is the safer against rare jumps.
         narrowness = 1.01 ** np.arange(bias.shape[-1])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfssqp_fast.arrays import finite
 from dfssqp_fast.calibration.noise import JITTER, Moments, moments
 from dfssqp_fast.engine import Floats, Mask
 
@@ -153,7 +154,7 @@ def _noise(samples: Floats, stats: Moments, growth: Floats, floor: Floats) -> Fl
     Noise that a few replicates make is passed inwards whole; other noise may fade with the radius.
     What the jitter alone explains is not passed on.
     """
-    powers = np.clip(np.nan_to_num(np.log2(np.abs(stats.mean / inner(stats.mean)))), 2.0, 50.0)
+    powers = np.clip(finite(np.log2(np.abs(stats.mean / inner(stats.mean)))), 2.0, 50.0)
     explained = (powers * JITTER * (stats.mean - inner(stats.mean))) ** 2
     passed = np.fmax(stats.variance - explained, 0.0)
     ordered = np.sort(samples, axis=0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dfssqp_fast.arrays import finite, lower_triangle
 from dfssqp_fast.calibration.noise import Moments, jitter, moments, rounding_error
 from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.geometry.region import Region
@@ -103,7 +104,7 @@ class Stencil:
         offsets = _OFFSETS[self.one_sided.astype(int)]
         along = (offsets[:, :, None] * np.diag(self.radii)[:, None, :]).reshape(-1, d)
         arms = self.directions * self.lengths[:, None]
-        first, second = np.tril_indices(len(arms), -1)
+        first, second = lower_triangle(len(arms), -1)
         arms = np.concatenate((arms, (arms[first] + arms[second]) / 2**0.5))
         zero = np.zeros((1, d))
         moves = np.concatenate((zero, along, zero, arms, -arms))
@@ -122,16 +123,16 @@ class Stencil:
         slope, bend, third, fourth = (
             moments(term / factors**order) for order, term in enumerate(terms, start=1)
         )
-        roughness = max(float(np.sqrt(np.nan_to_num(moments(fourth.variance).mean))), rounding)
+        roughness = max(float(np.sqrt(finite(moments(fourth.variance).mean))), rounding)
         # Few replicates give poor variances, so each coordinate borrows from the others.
         own = slope.variance / self.radii**2
-        shared = np.nan_to_num(moments(own).mean)
+        shared = finite(moments(own).mean)
         rough = (roughness * _NOISE_GAINS[pattern, 0] / self.radii) ** 2
         variance = np.fmax((own + shared) / 2, rough) / np.maximum(slope.samples, 1)
         # A third difference that is lost in rough noise is mostly left out of the slope.
-        idle = np.nan_to_num(np.minimum(2 * roughness**2 / third.samples / third.mean**2, 1.0))
+        idle = finite(np.minimum(2 * roughness**2 / third.samples / third.mean**2, 1.0))
         cubic = idle * _CUBIC_PART[pattern]
-        gradient = np.nan_to_num(slope.mean - cubic * third.mean) / self.radii
+        gradient = finite(slope.mean - cubic * third.mean) / self.radii
         saved = 0.85 * idle * (_CUBIC_PART[pattern] * roughness / self.radii) ** 2
         variance -= saved / np.maximum(slope.samples, 1)
 
@@ -169,34 +170,34 @@ class Stencil:
         )
 
     def _hessian(self, values: Floats, diagonal: Floats) -> tuple[Floats, float]:
-        hessian = np.diag(np.nan_to_num(diagonal))
+        hessian = np.diag(finite(diagonal))
         count = len(self.directions)
         if count == 0:
             return hessian, 0.0
         forward, backward = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
         bends = moments((forward + backward) / jitter(len(values))[:, None] ** 2)
         along = bends.mean[:count]
-        first, second = np.tril_indices(count, -1)
+        first, second = lower_triangle(count, -1)
         block = np.diag(along)
         mixed = bends.mean[count:] - (along[first] + along[second]) / 2
         block[first, second] = block[second, first] = mixed
         block /= np.outer(self.lengths, self.lengths)
-        correction = np.nan_to_num(block - self.directions @ hessian @ self.directions.T)
-        noise = np.nan_to_num(bends.stderr[:count] / self.lengths**2)
+        correction = finite(block - self.directions @ hessian @ self.directions.T)
+        noise = finite(bends.stderr[:count] / self.lengths**2)
         return hessian + self.directions.T @ correction @ self.directions, float(noise.max())
 
 
 def _filled(values: Floats) -> Floats:
     """Each missing value replaced by its point's mean, shifted as its replicate is."""
     by_point = moments(values).mean
-    by_replicate = np.nan_to_num(moments((values - by_point).T).mean)
+    by_replicate = finite(moments((values - by_point).T).mean)
     return np.where(np.isnan(values), by_point + by_replicate[:, None], values)
 
 
 def _growth(terms: tuple[Moments, ...], roughness: float, rounding: float) -> Floats:
     """By what factor to change each radius: up while noise hides the shape, down once it bends
     in ways that a parabola cannot follow."""
-    slope, bend, third, fourth = (np.abs(np.nan_to_num(term.mean)) for term in terms)
+    slope, bend, third, fourth = (np.abs(finite(term.mean)) for term in terms)
     noise = roughness / np.sqrt(np.maximum(terms[0].samples, 1))
     misfit = np.maximum(
         (third - 2 * noise) / (4 * noise + 0.03 * np.maximum(bend, 0.1 * slope)),

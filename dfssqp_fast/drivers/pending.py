@@ -37,7 +37,8 @@ class Pending:
     def in_order_of_draws(self) -> Ints:
         """`missing`, sorted so that each sample is needed for one stretch and then no more."""
         missing = self.missing()
-        return missing[self.draws[missing].argsort(kind="stable")]
+        draws = self.draws if missing.size == self.draws.size else self.draws[missing]
+        return missing if (draws[:-1] <= draws[1:]).all() else missing[draws.argsort(kind="stable")]
 
     def record(self, indices: Ints, values: Sequence[float] | Floats) -> None:
         """Keep `values` for the first of `indices`; an interrupted slice has fewer."""

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from dfssqp_fast.arrays import lower_triangle
 from dfssqp_fast.engine import Floats, Task
 from dfssqp_fast.geometry.linearisation import Linearisation
 
@@ -30,12 +33,8 @@ class Region:
         self.is_bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.precision = precision
         error = 2e-16 if precision <= FULL_PRECISION else precision
-        self.slope_step = float(2.0 ** np.round(np.log2(error) / 3))
-        self.curvature_step = float(2.0 ** np.ceil(np.log2(error) / 4 + 0.5))
-        self._limits = (
-            np.concatenate((task.constraints.lower, self.lower)),
-            np.concatenate((task.constraints.upper, self.upper)),
-        )
+        self.slope_step = 2.0 ** round(math.log2(error) / 3)
+        self.curvature_step = 2.0 ** math.ceil(math.log2(error) / 4 + 0.5)
 
     def clip(self, points: Floats, margin: Floats | float = 0.0) -> Floats:
         if not self.is_bounded:
@@ -72,7 +71,9 @@ class Region:
         jacobian = self.jacobian(point, values, self.slope_step)
         if not (np.isfinite(jacobian).all() and np.isfinite(values).all()):
             return None
-        return Linearisation(point, values, jacobian, *self._limits)
+        lower = np.concatenate((self.constraints.lower, self.lower))
+        upper = np.concatenate((self.constraints.upper, self.upper))
+        return Linearisation(point, values, jacobian, lower, upper)
 
     def jacobian(self, point: Floats, values: Floats, step: float) -> Floats:
         exact = self.constraints.exact_rows
@@ -121,7 +122,7 @@ class Region:
             return np.zeros((d, d))
         if self.constraints.exact_rows[weights != 0].all():
             return self._curvature_from_jacobians(at.point, weights)
-        first, second = np.tril_indices(d)
+        first, second = lower_triangle(d)
         along = np.empty(first.size)
         identity = np.eye(d)
         for start in range(0, first.size, max(_CHUNK // d, 1)):
