@@ -20,7 +20,7 @@ RATIOS = (
     Ratio("one run, six normal draws", "floor, one run", at_most=2.5),
     Ratio("replicate, one core", "floor, eight lanes", at_most=5),
     Ratio("replicate, one core, six normal draws", "floor, eight lanes", at_most=5),
-    Ratio("replicate, one core", "replicate, two cores", at_least=1.8),
+    Ratio("replicate, median, one core", "replicate, median, two cores", at_least=1.8),
     Ratio("floor, eight lanes", "floor, eight lanes, two cores"),
     Ratio("reference", "one run", at_least=100),
     Ratio("default, 20000 evaluations", "paper, 20000 evaluations", at_most=2),

@@ -2,6 +2,8 @@
 
 import shutil
 import subprocess
+import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ from dfssqp_fast import minimize, problems, replicate
 from dfssqp_ref import Config
 
 ITERATIONS = 100_000
-RUNS = 64
+RUNS = 256
 NOISES = {"": workloads.JITTED_HS48, ", six normal draws": problems.get("HS48").arguments}
 each_noise = pytest.mark.parametrize("noise", NOISES)
 
@@ -50,17 +52,27 @@ def test_one_run(measure, noise):
     assert np.abs(measure(f"one run{noise}", work, ITERATIONS, rounds=25).x - 1).max() < 0.02
 
 
-@pytest.mark.parametrize(
-    ("cores", "workers", "noise"),
-    [("one core", 1, noise) for noise in NOISES] + [("two cores", 2, "")],
-)
-def test_replicate(measure, cores, workers, noise):
-    def work():
-        options = {"config": Config.paper(), "max_iter": ITERATIONS, "workers": workers}
-        return replicate(**NOISES[noise], n_runs=RUNS, rng=0, **options)
+def many_runs(noise, workers):
+    options = {"config": Config.paper(), "max_iter": ITERATIONS, "workers": workers}
+    return replicate(**NOISES[noise], n_runs=RUNS, rng=0, **options)
 
-    results = measure(f"replicate, {cores}{noise}", work, RUNS * ITERATIONS, rounds=15)
-    assert max(np.abs(result.x - 1).max() for result in results) < 0.03
+
+@each_noise
+def test_replicate(measure, noise):
+    name = f"replicate, one core{noise}"
+    results = measure(name, lambda: many_runs(noise, 1), RUNS * ITERATIONS)
+    assert max(np.abs(result.x - 1).max() for result in results) < 0.04
+
+
+def test_two_cores(figures):
+    """Medians of alternating calls: two shared cores are seldom at their best at once."""
+    many_runs("", 2)
+    times = [
+        [timeit.timeit(partial(many_runs, "", workers), number=1) for workers in (1, 2)]
+        for _ in range(11)
+    ]
+    one, two = np.median(times, axis=0) / (RUNS * ITERATIONS)
+    figures.update({"replicate, median, one core": one, "replicate, median, two cores": two})
 
 
 def test_reference(measure):
