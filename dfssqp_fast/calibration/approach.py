@@ -21,6 +21,8 @@ from dfssqp_fast.geometry.subproblem import Quadratic
 from dfssqp_fast.outcome import Status
 
 _FRACTIONS = (2.0, 1.0, 0.5, 0.2, 0.05)
+_CLEAR = 3.0
+"""Standard errors by which a trial point must be better to count as a gain."""
 _LONGEST_REACH = 2.0
 _CLOSE = 0.03
 """Within this scaled distance of the minimiser, the way in hands over."""
@@ -163,7 +165,8 @@ class Trial:
         return Probes.replicated(np.tile(self.points * self.scale, (self._replicates, 1, 1)))
 
     def advance(self, context: Context, values: Floats) -> Survey | Arrival | Halt:
-        chosen, gained, refuted = self._choose(values.reshape(self._replicates, -1))
+        chosen, clarity, refuted = self._choose(values.reshape(self._replicates, -1))
+        gained = clarity > _CLEAR
         walk = self._walk_after(chosen, gained, refuted)
         # The radii keep up with a variable that grows.
         growth = np.maximum(scale_at(context.task, walk.x, walk.units) / self.scale, 1.0)
@@ -193,17 +196,21 @@ class Trial:
             return Arrival(walk)
         if walk.stalls and may_grow:
             walk = replace(walk, replicates=2 * walk.replicates)
+        elif clarity > 3 * _CLEAR:
+            # Past a plateau, the way goes on with cheaper stencils.
+            walk = replace(walk, replicates=max(walk.replicates // 2, 2))
         return Survey.start(context, walk, self.constraints[chosen])
 
-    def _choose(self, values: Floats) -> tuple[int, bool, bool]:
-        """The point to move to; whether one is clearly better; whether all are clearly worse."""
+    def _choose(self, values: Floats) -> tuple[int, float, bool]:
+        """The point to move to; the best gain in standard errors; whether all are clearly worse."""
         gains = moments(values[:, :1] - values)
         best = int(np.argmax(finite(gains.mean, nan=-np.inf)))
         # Pooled over the nearer points: a wild one's noise says nothing of the others'.
         pooled = finite(moments(gains.stderr[1:][self.fractions[1:] <= 1]).mean)
         errors = np.fmax(gains.stderr, np.minimum(pooled, 3 * finite(gains.stderr, nan=np.inf)))
         errors += 4 * self.rounding
-        gained = bool(gains.mean[best] > 3 * errors[best])
+        clarity = float(gains.mean[best] / errors[best])
+        gained = clarity > _CLEAR
         refuted = not (gains.mean[1:] >= -2 * errors[1:]).any()
         # Half steps that noise mostly drives still drift downhill, and average that noise out.
         drifts = np.isfinite(self.walk.uncertainty) or self.walk.replicates >= 8
@@ -212,8 +219,8 @@ class Trial:
         tolerance = 2 * np.fmax(losses.stderr, np.minimum(errors, errors[best] or np.inf))
         as_good = (losses.mean <= tolerance) & (self.fractions > 0) & (self.fractions <= longest)
         if as_good.any():
-            return int(np.argmax(as_good)), gained, refuted
-        return (best if gained else 0), gained, refuted
+            return int(np.argmax(as_good)), clarity, refuted
+        return (best if gained else 0), clarity, refuted
 
     def _walk_after(self, chosen: int, gained: bool, refuted: bool) -> Walk:
         walk, fraction = self.walk, float(self.fractions[chosen])
