@@ -24,10 +24,8 @@ _FRACTIONS = (2.0, 1.0, 0.5, 0.2, 0.05)
 _CLEAR = 3.0
 """Standard errors by which a trial point must be better to count as a gain."""
 _LONGEST_REACH = 2.0
-_CLOSE = 0.03
-"""Within this scaled distance of the minimiser, the way in hands over."""
 _FAR = 0.15
-"""Beyond this one it keeps trying, since a ladder in the wrong place costs more."""
+"""Beyond this distance the way in keeps trying, since a ladder in the wrong place costs more."""
 _RUNAWAY = 1e12
 _BOTTOMLESS = -1e90
 _PATIENCE = 12
@@ -104,7 +102,7 @@ class Survey:
             failures=0,
         )
         length = float(np.abs(solution.move).max())
-        if prospect.uncertainty <= _CLOSE and length <= 1e-4:
+        if walk.is_close and length <= 1e-4:
             return Arrival(walk)
         move = solution.move * min(1.0, walk.reach / max(length, 1e-300))
         fractions, points, constraints = [0.0], [self.at.point], [self.at.values]
@@ -189,7 +187,7 @@ class Trial:
         converging &= walk.smooth or walk.replicates > 2 or not may_grow
         hopeful = may_grow or walk.quiet or refuted or walk.uncertainty > _FAR
         if (
-            (walk.uncertainty <= _CLOSE and converging)
+            (walk.is_close and converging)
             or walk.stalls >= (8 if hopeful else 2)
             or context.spent >= (_UTMOST_SHARE if gained else _USUAL_SHARE) * context.total
         ):

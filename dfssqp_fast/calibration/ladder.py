@@ -75,8 +75,12 @@ class Ladder:
             * min(affordable, context.remaining)
             / (d * (2 * (_FIRST_RUNGS + _FURTHER_RUNGS) + 2))
         )
-        # Smooth noise cancels between the levels, so that fewer replicates show the bias.
-        share = min(share, 8 + share / 3) if walk.smooth else share
+        if walk.smooth:
+            # Smooth noise cancels between the levels, so that fewer replicates show the bias.
+            share = min(share, 8 + share / 3)
+        elif not walk.is_close:
+            # The signal is faint, and the bounds on the bias are mostly the ladder's own noise.
+            share *= 2
         share = min(share, 2 * LARGEST_ARRAY / ((2 * _FIRST_RUNGS + 1) * d**2))
         replicates = _REPLICATES[0] if walk.quiet else int(np.clip(share, *_REPLICATES))
         values = np.full((2, replicates, d, _LEVELS), np.nan)

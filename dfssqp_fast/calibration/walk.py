@@ -13,6 +13,8 @@ from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.geometry.subproblem import Quadratic, solve_subproblem
 from dfssqp_fast.outcome import Status
 
+_CLOSE = 0.03
+
 
 @dataclass(frozen=True)
 class Walk:
@@ -49,6 +51,11 @@ class Walk:
     uncertainty: float = np.inf
     stalls: int = 0
     failures: int = 0
+
+    @property
+    def is_close(self) -> bool:
+        """Whether the minimiser seems near enough for the way in to hand over."""
+        return self.uncertainty <= _CLOSE
 
     @classmethod
     def start(cls, context: Context, x: Floats, units: Floats) -> Walk:
