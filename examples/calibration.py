@@ -1,7 +1,7 @@
 """Calibrate a qubit's pulse at fixed power, from shot counts alone.
 
 The controls are the pulse's two quadratures and its detuning. The simulated device mixes and
-shifts them in a way that the solver does not know. Each evaluation is the share of 200 shots
+shifts them in a way that the solver does not know. Each evaluation is the share of 1,000 shots
 that miss the target state.
 """
 
@@ -15,7 +15,7 @@ MIXER = np.array([[0.95, 0.20, 0], [-0.15, 1.10, 0], [0, 0, 1]])
 OFFSET = np.array([0, 0, 0.3])
 TARGET = np.array([0.6, -0.64, -0.48])  # on the Bloch sphere
 POWER = 1.5  # too little to reach the target, so the limit matters
-SHOTS = 200
+SHOTS = 1000
 START = [1.0, 0.0, 0.0]
 
 
