@@ -1,9 +1,10 @@
 """Collects each case's figure, and ends the run with the ratios between them."""
 
 import json
-import time
+import timeit
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks.speed.report import render
@@ -13,7 +14,6 @@ _FIGURES = pytest.StashKey[dict]()
 
 def pytest_addoption(parser):
     parser.addoption("--figures", type=Path, help="also write the measured figures to this file")
-    parser.addoption("--busy", action="store_true", help="time by CPU, for a machine in other use")
 
 
 @pytest.fixture
@@ -23,15 +23,33 @@ def figures(request):
 
 
 @pytest.fixture
-def measure(request, benchmark, figures):
-    """Record the best time of `work`, after one warm-up, divided by the units that it does."""
-    if request.config.getoption("--busy"):
-        benchmark._timer = time.process_time
+def in_turns(benchmark):
+    """Time functions in turns, after a round to warm up: a row of seconds for each round.
 
-    def record(name, work, per=1, rounds=7):
-        result = benchmark.pedantic(work, rounds=rounds, warmup_rounds=1)
-        figures[name] = benchmark.stats["min"] / per
-        return result
+    A shared machine's speed drifts, by as much as twice, so the two sides of a ratio have to be
+    measured at the same moments. pytest-benchmark's own table shows the first function.
+    """
+
+    def run(first, *others, rounds):
+        seconds = []
+
+        def time_others():
+            seconds.append([timeit.timeit(other, "gc.enable()", number=1) for other in others])
+
+        benchmark.pedantic(first, setup=time_others, rounds=rounds, warmup_rounds=1)
+        return np.column_stack([benchmark.stats.stats.data, seconds[-rounds:]])
+
+    return run
+
+
+@pytest.fixture
+def compare(in_turns, figures):
+    """Record each case's median time for a unit; `cases` maps a name to (function, its units)."""
+
+    def record(cases, rounds):
+        functions, units = zip(*cases.values(), strict=True)
+        medians = np.median(in_turns(*functions, rounds=rounds), axis=0)
+        figures.update(zip(cases, medians / units, strict=True))
 
     return record
 

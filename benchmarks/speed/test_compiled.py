@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-import timeit
 from functools import partial
 from pathlib import Path
 
@@ -16,8 +15,8 @@ from dfssqp_ref import Config
 
 ITERATIONS = 100_000
 RUNS = 256
-NOISES = {"": workloads.JITTED_HS48, ", six normal draws": problems.get("HS48").arguments}
-each_noise = pytest.mark.parametrize("noise", NOISES)
+FLOORS_NOISE = workloads.JITTED_HS48
+SIX_NORMALS = problems.get("HS48").arguments
 
 
 def build_floor(folder, width):
@@ -29,53 +28,41 @@ def build_floor(folder, width):
     return program
 
 
-def time_floor(program, copies=1):
-    """Seconds per iteration and run, with `copies` of the program running at once."""
-    running = [subprocess.Popen(program, stdout=subprocess.PIPE) for _ in range(copies)]
-    return 1e-9 * max(float(each.communicate()[0].split()[0]) for each in running) / copies
+class Floor:
+    """Runs `copies` of the program at once. Its own clock leaves out its start-up."""
+
+    def __init__(self, program, copies=1):
+        self._programs, self._readings = [program] * copies, []
+
+    def __call__(self):
+        running = [subprocess.Popen(each, stdout=subprocess.PIPE) for each in self._programs]
+        self._readings.append(max(float(each.communicate()[0].split()[0]) for each in running))
+
+    @property
+    def seconds(self):
+        """For one iteration of one run."""
+        return 1e-9 * np.median(self._readings) / len(self._programs)
 
 
-@pytest.mark.parametrize(
-    ("name", "width", "copies"),
-    [("one run", 1, 1), ("eight lanes", 8, 1), ("eight lanes, two cores", 8, 2)],
-)
-def test_floor(figures, tmp_path, name, width, copies):
-    program = build_floor(tmp_path, width)
-    figures[f"floor, {name}"] = min(time_floor(program, copies) for _ in range(7))
-
-
-@each_noise
-def test_one_run(measure, noise):
+def single_runs(arguments, count=10):
     def work():
-        return minimize(**NOISES[noise], config=Config.paper(), max_iter=ITERATIONS, rng=0)
+        for _ in range(count):
+            result = minimize(**arguments, config=Config.paper(), max_iter=ITERATIONS, rng=0)
+        assert np.abs(result.x - 1).max() < 0.02
 
-    assert np.abs(measure(f"one run{noise}", work, ITERATIONS, rounds=25).x - 1).max() < 0.02
-
-
-def many_runs(noise, workers):
-    options = {"config": Config.paper(), "max_iter": ITERATIONS, "workers": workers}
-    return replicate(**NOISES[noise], n_runs=RUNS, rng=0, **options)
+    return work, count * ITERATIONS
 
 
-@each_noise
-def test_replicate(measure, noise):
-    name = f"replicate, one core{noise}"
-    results = measure(name, lambda: many_runs(noise, 1), RUNS * ITERATIONS)
-    assert max(np.abs(result.x - 1).max() for result in results) < 0.04
+def many_runs(arguments, workers):
+    def work():
+        options = {"config": Config.paper(), "max_iter": ITERATIONS, "workers": workers}
+        results = replicate(**arguments, n_runs=RUNS, rng=0, **options)
+        assert max(np.abs(result.x - 1).max() for result in results) < 0.04
+
+    return work, RUNS * ITERATIONS
 
 
-def test_two_cores(figures):
-    """Medians of alternating calls: two shared cores are seldom at their best at once."""
-    many_runs("", 2)
-    times = [
-        [timeit.timeit(partial(many_runs, "", workers), number=1) for workers in (1, 2)]
-        for _ in range(11)
-    ]
-    one, two = np.median(times, axis=0) / (RUNS * ITERATIONS)
-    figures.update({"replicate, median, one core": one, "replicate, median, two cores": two})
-
-
-def test_reference(measure):
+def reference_run(iterations=1000):
     problem = dfssqp_ref.Problem(
         lambda x, xi: workloads.hs48(x) + xi * x[0],
         workloads.hs48_constraints,
@@ -84,16 +71,39 @@ def test_reference(measure):
 
     def work():
         rng = np.random.default_rng(0)
-        return dfssqp_ref.run(problem, workloads.HS48_START, Config.paper(), 1000, rng)
+        dfssqp_ref.run(problem, workloads.HS48_START, Config.paper(), iterations, rng)
 
-    measure("reference", work, 1000, rounds=3)
+    return work, iterations
+
+
+def test_one_run(compare, figures, tmp_path):
+    floor = Floor(build_floor(tmp_path, 1))
+    cases = {
+        "one run": single_runs(FLOORS_NOISE),
+        "floor, one run": (floor, 1),
+        "one run, six normal draws": single_runs(SIX_NORMALS),
+        "reference": reference_run(),
+    }
+    compare(cases, rounds=15)
+    figures["floor, one run"] = floor.seconds
+
+
+def test_replicate(compare, figures, tmp_path):
+    program = build_floor(tmp_path, 8)
+    floors = {"floor, eight lanes": Floor(program), "floor, two cores": Floor(program, copies=2)}
+    cases = {
+        "replicate, one core": many_runs(FLOORS_NOISE, 1),
+        "replicate, two cores": many_runs(FLOORS_NOISE, 2),
+        "replicate, six normal draws": many_runs(SIX_NORMALS, 1),
+    }
+    compare(cases | {name: (floor, 1) for name, floor in floors.items()}, rounds=9)
+    figures.update({name: floor.seconds for name, floor in floors.items()})
 
 
 @pytest.mark.parametrize("evaluations", [20_000, 400_000])
-@pytest.mark.parametrize(("method", "config"), [("paper", Config.paper()), ("default", None)])
-def test_time_per_evaluation(measure, method, config, evaluations):
-    def work():
-        arguments = NOISES[", six normal draws"]
-        return minimize(**arguments, config=config, max_evals=evaluations, rng=0)
-
-    measure(f"{method}, {evaluations} evaluations", work, work().nfev, rounds=40)
+def test_time_per_evaluation(compare, evaluations):
+    cases = {}
+    for method, config in (("default", None), ("paper", Config.paper())):
+        work = partial(minimize, **SIX_NORMALS, config=config, max_evals=evaluations, rng=0)
+        cases[f"{method}, {evaluations} evaluations"] = work, work().nfev
+    compare(cases, rounds=41)

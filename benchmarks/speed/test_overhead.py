@@ -4,7 +4,7 @@ The time of the user's functions is measured in a bare loop and taken off. The p
 constraints, so their objective carries a penalty.
 """
 
-import timeit
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,7 +13,6 @@ from benchmarks.speed.workloads import HS48_START, hs48, hs48_constraints
 from dfssqp_fast import minimize
 from dfssqp_ref import Config
 
-EVALUATIONS = 20_000
 _noise = np.random.default_rng(0)
 
 
@@ -26,39 +25,46 @@ def penalised(x):
     return noisy(x) + c @ c
 
 
-def cost_of(function):
-    return min(timeit.repeat(lambda: function(HS48_START), number=2000, repeat=20)) / 2000
+def call(counts):
+    for function, count in counts.items():
+        for _ in range(count):
+            function(HS48_START)
 
 
-@pytest.mark.parametrize(("method", "config"), [("default", None), ("paper", Config.paper())])
-def test_dfssqp(measure, figures, method, config):
-    def work():
-        options = {"constraints": hs48_constraints, "config": config, "max_evals": EVALUATIONS}
-        return minimize(noisy, HS48_START, rng=0, **options)
-
-    name = f"overhead, {method}"
-    result = measure(name, work)
-    figures[name] -= result.nfev * cost_of(noisy) + result.ncev * cost_of(hs48_constraints)
-    figures[name] /= result.nfev
+def dfssqp(evaluations, config=None):
+    """The run, and how often it calls each of the user's functions."""
+    options = {"constraints": hs48_constraints, "config": config, "max_evals": evaluations}
+    work = partial(minimize, noisy, HS48_START, rng=0, **options)
+    result = work()
+    return work, {noisy: result.nfev, hs48_constraints: result.ncev}
 
 
-def test_noisyopt(measure, figures):
-    noisyopt = pytest.importorskip("noisyopt")
-
-    def work():
-        options = {"niter": EVALUATIONS // 2, "paired": False, "a": 0.05}
-        return noisyopt.minimizeSPSA(penalised, HS48_START.copy(), **options)
-
-    measure("overhead, noisyopt", work, EVALUATIONS)
-    figures["overhead, noisyopt"] -= cost_of(penalised)
+def noisyopt(evaluations):
+    spsa = pytest.importorskip("noisyopt").minimizeSPSA
+    options = {"niter": evaluations // 2, "paired": False, "a": 0.05}
+    return lambda: spsa(penalised, HS48_START.copy(), **options), {penalised: evaluations}
 
 
-def test_qiskit(measure, figures):
+def qiskit(evaluations):
     optimizers = pytest.importorskip("qiskit_algorithms.optimizers")
+    spsa = optimizers.SPSA(maxiter=evaluations // 2, learning_rate=1e-3, perturbation=0.1)
+    return partial(spsa.minimize, penalised, HS48_START), {penalised: evaluations}
 
-    def work():
-        spsa = optimizers.SPSA(maxiter=EVALUATIONS // 2, learning_rate=1e-3, perturbation=0.1)
-        return spsa.minimize(penalised, HS48_START)
 
-    measure("overhead, Qiskit", work, EVALUATIONS, rounds=3)
-    figures["overhead, Qiskit"] -= cost_of(penalised)
+TWO_SOLVERS = {"default": dfssqp, "noisyopt": noisyopt}
+ALL_SOLVERS = TWO_SOLVERS | {"paper": partial(dfssqp, config=Config.paper()), "Qiskit": qiskit}
+
+
+@pytest.mark.parametrize(
+    ("evaluations", "solvers", "rounds"),
+    [(20_000, ALL_SOLVERS, 21), (100_000, TWO_SOLVERS, 15), (400_000, TWO_SOLVERS, 7)],
+)
+def test_overhead(in_turns, figures, evaluations, solvers, rounds):
+    functions = []
+    for solver in solvers.values():
+        work, counts = solver(evaluations)
+        functions += [work, partial(call, counts)]
+    seconds = in_turns(*functions, rounds=rounds)
+    overheads = np.median(seconds[:, ::2] - seconds[:, 1::2], axis=0) / evaluations
+    for name, overhead in zip(solvers, overheads, strict=True):
+        figures[f"overhead, {name}, {evaluations}"] = overhead

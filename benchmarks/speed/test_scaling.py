@@ -1,9 +1,9 @@
 """Time and memory against the number of variables and of iterations; whole calls of `minimize`."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
-import pytest
 from scipy.linalg import lapack
 
 from benchmarks.speed import workloads
@@ -20,46 +20,71 @@ def peak_bytes(work):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("d", [20, 200, 2000])
-def test_first_order(measure, figures, d):
+def first_order(d):
     iterations = 4_000_000 // d
 
     def work():
-        return minimize(**workloads.first_order(d), max_iter=iterations, rng=0)
+        result = minimize(**workloads.first_order(d), max_iter=iterations, rng=0)
+        assert result.diagnostics["skipped_iterations"] == 0
 
-    result = measure(f"first order, d = {d}", work, iterations, rounds=3)
-    figures[f"bytes, first order, d = {d}"] = peak_bytes(work)
-    assert result.diagnostics["skipped_iterations"] == 0
+    return work, iterations
 
 
-@pytest.mark.parametrize(("d", "iterations"), [(10, 200_000), (100, 100_000), (1000, 10_000)])
-def test_second_order(measure, d, iterations):
+def second_order(d, iterations, **changes):
+    arguments = workloads.second_order(d)
+    arguments["config"] = replace(arguments["config"], **changes)
+
     def work():
-        return minimize(**workloads.second_order(d), max_iter=iterations, rng=0)
+        assert np.isfinite(minimize(**arguments, max_iter=iterations, rng=0).conf_int()).all()
 
-    result = measure(f"second order, d = {d}", work, iterations, rounds=1 if d > 100 else 5)
-    assert np.isfinite(result.conf_int()).all()
+    return work, iterations
 
 
-@pytest.mark.parametrize("d", [10, 100, 1000])
-def test_lapack_solve(measure, d):
+def lapack_solves(d, repeats):
     """dgesv on the KKT matrix, with no checks around it."""
     rng = np.random.default_rng(0)
     B, G = rng.normal(size=(d, d)), rng.normal(size=(5, d))
     W = np.asfortranarray(np.block([[B @ B.T, G.T], [G, np.zeros((5, 5))]]))
-    rhs, repeats = rng.normal(size=d + 5), max(1, 10**6 // d**2)
+    rhs = rng.normal(size=d + 5)
 
     def work():
         for _ in range(repeats):
             lapack.dgesv(W, rhs)
 
-    measure(f"LAPACK solve, d = {d}", work, repeats)
+    return work, repeats
 
 
-@pytest.mark.parametrize("iterations", [10**6, 10**7])
-def test_longer_runs(measure, figures, iterations):
+def long_run(iterations):
     def work():
-        return minimize(**workloads.JITTED_HS48, config=Config.paper(), max_iter=iterations, rng=0)
+        minimize(**workloads.JITTED_HS48, config=Config.paper(), max_iter=iterations, rng=0)
 
-    measure(f"{iterations} iterations", work, rounds=2)
-    figures[f"bytes, {iterations} iterations"] = peak_bytes(work)
+    return work, 1
+
+
+def test_first_order(compare, figures):
+    cases = {f"first order, d = {d}": first_order(d) for d in (20, 200, 2000)}
+    compare(cases, rounds=11)
+    figures.update({f"bytes, {name}": peak_bytes(work) for name, (work, _) in cases.items()})
+
+
+def test_second_order(compare):
+    cases = {}
+    for d, iterations, solves in ((10, 10**6, 10**5), (100, 10**5, 5000), (1000, 10**4, 20)):
+        cases[f"second order, d = {d}"] = second_order(d, iterations)
+        cases[f"LAPACK solve, d = {d}"] = lapack_solves(d, solves)
+    compare(cases, rounds=3)
+
+
+def test_lazy_factorising(compare):
+    cases = {
+        "d = 100, refactor_every = 1000": second_order(100, 100_000),
+        "d = 100, a LAPACK solve": lapack_solves(100, 10_000),
+        "d = 100, refactor_every = 1": second_order(100, 500, refactor_every=1),
+    }
+    compare(cases, rounds=15)
+
+
+def test_longer_runs(compare, figures):
+    cases = {f"{iterations} iterations": long_run(iterations) for iterations in (10**6, 10**7)}
+    compare(cases, rounds=5)
+    figures.update({f"bytes, {name}": peak_bytes(work) for name, (work, _) in cases.items()})

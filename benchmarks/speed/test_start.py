@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 
-import pytest
+import numpy as np
 
 IMPORTS = "import numba, scipy.optimize"
 
@@ -44,15 +44,12 @@ def seconds(script, cache):
     return time.perf_counter() - started - float(users_share or 0)
 
 
-def test_imports(figures, tmp_path):
-    times = [seconds(IMPORTS, tmp_path) for _ in range(5)]
-    figures["importing numba and scipy.optimize"] = min(times)
-
-
-@pytest.mark.parametrize(
-    ("method", "config"), [("paper", "dfssqp_ref.Config.paper()"), ("default", "None")]
-)
-def test_first_result(figures, tmp_path, method, config):
-    script = FIRST_RESULT.format(config=config)
-    figures[f"cold start, {method}"] = seconds(script, tmp_path)
-    figures[f"warm start, {method}"] = min(seconds(script, tmp_path) for _ in range(5))
+def test_first_result(figures, tmp_path):
+    configs = {"paper": "dfssqp_ref.Config.paper()", "default": "None"}
+    cases = {"importing numba and scipy.optimize": (IMPORTS, tmp_path)}
+    for method, config in configs.items():
+        case = FIRST_RESULT.format(config=config), tmp_path / method
+        figures[f"cold start, {method}"] = seconds(*case)
+        cases[f"warm start, {method}"] = case
+    rounds = [[seconds(*case) for case in cases.values()] for _ in range(9)]
+    figures.update(zip(cases, np.median(rounds, axis=0), strict=True))
