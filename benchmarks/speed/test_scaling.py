@@ -20,9 +20,7 @@ def peak_bytes(work):
         tracemalloc.stop()
 
 
-def first_order(d):
-    iterations = 4_000_000 // d
-
+def first_order(d, iterations=20_000):
     def work():
         result = minimize(**workloads.first_order(d), max_iter=iterations, rng=0)
         assert result.diagnostics["skipped_iterations"] == 0

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 from dfssqp_fast.kernel.emit import (
     DOUBLE,
     INTEGER,
@@ -14,6 +17,7 @@ from dfssqp_fast.kernel.emit import (
     power,
     rolled,
     span,
+    target,
     when,
     where,
 )
@@ -69,11 +73,23 @@ def _uniform(word: Value) -> Value:
     return ((word >> 12) | 0x3FF0000000000000).reinterpret(DOUBLE) - 1.0
 
 
+def _by_word(first: Index, count: Index) -> Iterator[tuple[Index, Iterable[Any]]]:
+    """Each word that holds some of the bits `first` + i, for i < `count`, with those i."""
+    if not target.get().large:  # 2 · LARGEST_SMALL bits fit in one.
+        yield 0, span(0, count)
+        return
+    for number in span(first >> 6, (first + count + 63) >> 6):
+        start = (number << 6) - first
+        yield number, span(maximum(start, 0), minimum(start + 64, count))
+
+
 def _draw_direction(w: Memory, direction: Array, first: Index) -> None:
     """Entries `first`, … of the iteration's 2d: fair signs times magnitudes from the law."""
-    for i in span(0, w.d):
-        word = _random_word(w, 1 + ((first + i) >> 6))
-        direction[i] = copysign(w.pieces[0, 1], (word << ((first + i) & 63)).reinterpret(DOUBLE))
+    for number, entries in _by_word(first, w.d):
+        word = _random_word(w, 1 + number)
+        for i in entries:
+            bit = word << ((first + i) & 63)
+            direction[i] = copysign(w.pieces[0, 1], bit.reinterpret(DOUBLE))
     with when((w.n_pieces > 1) | (w.pieces[0, 2] > 0.0)):
         for i in span(0, rolled(w.d)):
             quantile = _uniform(_random_word(w, _WORDS_PER_ITERATION - 1 - (first + i)))

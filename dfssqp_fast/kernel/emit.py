@@ -7,7 +7,8 @@ instruction. One source thus gives every variant of the kernel:
 - `span` and `total` unroll where their limits are Python integers, and emit a loop otherwise.
 
 Lanes cannot branch apart, so a choice that depends on the data is a `where`, and `when` is for
-choices that all lanes share. No operation is reordered or fused, so all variants agree to the bit.
+choices that all lanes share. Small sizes have several variants, which agree to the bit because no
+operation is reordered or fused. Large sizes have one.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ class Target:
 
     Attributes:
         width: the number of lanes.
-        large: the sizes are large, so loops are vectorised, sums reordered, and LAPACK called.
+        large: loops are vectorised, sums reordered, products fused, and LAPACK called.
     """
 
     builder: Any
@@ -83,8 +84,11 @@ def _unify(*operands: Operand) -> list[Any]:
 def _arithmetic(real: str, integer: str, *, reflected: bool = False) -> Callable[..., Value]:
     def method(self: Value, other: Operand) -> Value:
         left, right = _unify(other, self) if reflected else _unify(self, other)
-        name = real if _element(left.type) == DOUBLE else integer
-        return Value(getattr(target.get().builder, name)(left, right))
+        builder = target.get().builder
+        if _element(left.type) != DOUBLE:
+            return Value(getattr(builder, integer)(left, right))
+        flags = ["contract"] if target.get().large else []
+        return Value(getattr(builder, real)(left, right, flags=flags))
 
     return method
 
@@ -264,12 +268,12 @@ def span(start: Index, stop: Index, only_while: Variable | None = None) -> Itera
 
 def _loop_hints() -> Any:
     """No unrolling, which costs short loops more than it saves; vectors only for long ones."""
-    module = target.get().builder.module
+    module, large = target.get().builder.module, target.get().large
     hints = [
         ["llvm.loop.unroll.disable"],
-        ["llvm.loop.interleave.count", ir.IntType(32)(1)],
+        ["llvm.loop.interleave.count", ir.IntType(32)(2 if large else 1)],
     ]
-    if not target.get().large:
+    if not large:
         hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(1)])
     node = ir.values.MDValue(module, [], name=str(len(module.metadata)))
     node.operands = (node, *map(module.add_metadata, hints))  # A loop's node names itself first.
@@ -278,7 +282,7 @@ def _loop_hints() -> Any:
 
 def total(start: Index, stop: Index, term: Callable[[Any], Value]) -> Value:
     """The sum of `term(i)` over `span(start, stop)`."""
-    flags = ["reassoc"] if target.get().large else []
+    flags = ["reassoc", "contract"] if target.get().large else []
     running = Variable(real(-0.0))  # −0.0 + x is exactly x, so the first addition is free.
     for i in span(start, stop):
         addend = real(term(i)).code

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dfssqp_fast.kernel.emit import Index, Value, Variable, everywhere, rolled, span, when, where
 from dfssqp_fast.kernel.layout import ABSURD
-from dfssqp_fast.kernel.memory import Array, Memory, dot, through_diagonal
+from dfssqp_fast.kernel.memory import Array, Memory, dot, row_groups, through_diagonal
 
 
 def is_live(w: Memory) -> Value:
@@ -99,10 +99,11 @@ def average_hessian(w: Memory) -> None:
         p, q = w.delta_inverse, w.delta_tilde_inverse
         for i in span(0, w.d):
             q[i] = half / w.delta_tilde[i]
-        for i in span(0, w.d):
-            p_i, q_i, row = p[i], q[i], w.B_bar[i]
-            for j in span(0, through_diagonal(i, w.d)):
-                row[j] = kept * row[j] + (p_i * q[j] + q_i * p[j])
+        for group in row_groups(w.d):
+            rows = [(p[i], q[i], w.B_bar[i]) for i in group]
+            for j in span(0, through_diagonal(group[-1], w.d)):
+                for p_i, q_i, row in rows:
+                    row[j] = kept * row[j] + (p_i * q[j] + q_i * p[j])
     with when(~w.derivative_free):
         for i in span(0, w.d):
             _blend(w.B_bar[i], w.H_hat[i], weight, i + 1)

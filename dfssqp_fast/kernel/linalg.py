@@ -30,12 +30,12 @@ from dfssqp_fast.kernel.memory import (
     copy,
     dot,
     mirror,
+    row_groups,
     through_diagonal,
 )
 
 EPSILON = sys.float_info.epsilon
 _MAX_SWEEPS = 40
-_ROWS = 4
 
 
 def copy_shifted(matrix: Array, destination: Array, n: Index, shift: Operand) -> None:
@@ -95,16 +95,14 @@ def solve_prepared(w: Memory, factor: Array, vector: Array, n: Index) -> None:
 
 
 def _multiply(w: Memory, matrix: Array, vector: Array, n: Index) -> None:
-    """vector ← matrix · vector, for a symmetric matrix in full; several rows to each pass."""
-    product, length, passes = w.product, through_diagonal(n - 1, w.d), rolled(n) / _ROWS
+    """vector ← matrix · vector, for a symmetric matrix in full."""
+    product, length = w.product, through_diagonal(n - 1, w.d)
     for j in span(0, length):
         product[j] = 0.0
-    for block in span(0, passes):
-        rows = [(vector[_ROWS * block + i], matrix[_ROWS * block + i]) for i in range(_ROWS)]
+    for group in row_groups(n):
+        rows = [(vector[i], matrix[i]) for i in group]
         for j in span(0, length):
             product[j] = sum((weight * row[j] for weight, row in rows), start=product[j])
-    for i in span(_ROWS * passes, n):
-        add_multiple(product, vector[i], matrix[i], length)
     copy(product, vector, n)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -21,6 +22,9 @@ from dfssqp_fast.kernel.emit import (
     target,
     total,
 )
+
+_ROWS_TO_A_PASS = 4
+"""It divides `layout.LANES`, so the rows of a group have the same `through_diagonal`."""
 
 
 def _tag(instruction: Any, field: str) -> Any:
@@ -87,6 +91,18 @@ def mirror(matrix: Array, n: Index) -> None:
 def through_diagonal(i: Index, n: Index) -> Index:
     """How much of row i to update in a lower triangle; in large ones, whole vectors are faster."""
     return minimum(rolled(i | (layout.LANES - 1)) + 1, n) if target.get().large else i + 1
+
+
+def row_groups(n: Index) -> Iterator[list[Any]]:
+    """The rows 0, …, n − 1. Large sizes take several to a pass, which share their loads."""
+    grouped: Index = 0
+    if target.get().large:
+        groups = rolled(n) / _ROWS_TO_A_PASS
+        for group in span(0, groups):
+            yield [_ROWS_TO_A_PASS * group + i for i in range(_ROWS_TO_A_PASS)]
+        grouped = _ROWS_TO_A_PASS * groups
+    for i in span(grouped, n):
+        yield [i]
 
 
 class Memory:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dfssqp_fast.kernel import layout, newton
 from dfssqp_fast.kernel.emit import leading_zeros, rolled, span, when, where
 from dfssqp_fast.kernel.estimates import is_usable
-from dfssqp_fast.kernel.memory import Memory, add_multiple, copy, dot, through_diagonal
+from dfssqp_fast.kernel.memory import Memory, add_multiple, copy, dot, row_groups, through_diagonal
 
 
 def restart_window(w: Memory) -> None:
@@ -38,8 +38,11 @@ def record_residual(w: Memory) -> None:
     add_multiple(w.c_sum[0], usable, w.c, w.m)
     w.outer_count[0] += usable
     with when(w.covariance):
-        for i in span(0, w.d):
-            add_multiple(w.outer_sum[0, i], residual[i], residual, through_diagonal(i, w.d))
+        for group in row_groups(w.d):
+            rows = [(residual[i], w.outer_sum[0, i]) for i in group]
+            for j in span(0, through_diagonal(group[-1], w.d)):
+                for weight, row in rows:
+                    row[j] += weight * residual[j]
 
 
 def record_level(w: Memory) -> None:
