@@ -22,6 +22,8 @@ _WIDE = 2.0
 """Up to this radius, an axis's own evidence stands whatever the others show."""
 _SLIGHT = 1e-9
 """A feature this much smaller than the largest change is rounding."""
+_CANCELLED = 0.1
+"""Noise cancels between two levels if their difference keeps less than this share of it."""
 _HIDDEN_SHARE = 0.4
 """Of the height at which an objective levels off, this much may be terms that no level shows."""
 
@@ -50,7 +52,9 @@ def trust(
 
     A level `at_wall` has none outside to prove it, and objectives commonly steepen there.
     """
-    noise = np.nanmax(even.noise * radii**2, initial=0.0) / 3**0.5
+    # Noise that cancels between levels, as that of a sampled quadratic does, hides nothing.
+    cancels = even.remainders[0][1] < _CANCELLED * even.stderr
+    noise = np.nanmax(np.where(cancels, 0.0, even.noise * radii**2), initial=0.0) / 3**0.5
     # One that never rises well above its noise, as a 0/1 outcome, may level off anywhere unseen.
     unseen_height = 0.0
     if largest < max(5 * noise, 4 * quantum):

@@ -60,6 +60,18 @@ def test_rare_shocks_in_a_shared_sample_count_in_the_mean(seed):
     Runs(results, np.array([0.1])).assert_solved(0.9)
 
 
+def test_a_sampled_curvature_is_not_taken_for_hidden_terms(seed):
+    """However much the samples' parabolas differ, each is a parabola at every radius."""
+    result = minimize(
+        lambda x, xi: xi[0] * np.sum((x - 1) ** 2) + 0.1 * xi[1:] @ x,
+        np.zeros(3),
+        sample=lambda rng: np.append(rng.lognormal(0, 1.2), rng.standard_normal(3)),
+        max_evals=6000,
+        rng=seed,
+    )
+    assert max(axis.third_derivative for axis in result.config.probes.axes) < 1e-3
+
+
 def test_a_wrong_jacobian_is_never_a_success(seed):
     noise = np.random.default_rng(seed)
     circle = NonlinearConstraint(lambda x: x @ x, 1, 1, jac=lambda x: 2 * x + 0.02 * (x[1] > 0.2))
