@@ -1,7 +1,6 @@
 import json
 import os
 import signal
-import time
 import zipfile
 
 import numpy as np
@@ -121,14 +120,15 @@ def test_a_killed_run_resumes_to_the_same_result(engine, moment, path):
     assert [each.name for each in path.parent.iterdir()] == [path.name]
 
 
-def test_a_slow_batch_is_saved_before_it_ends(path):
+def test_a_slow_batch_is_saved_before_it_ends(path, monkeypatch):
     saved = []
+    # Each evaluation takes two seconds by this clock, and a save none, however slow the disk.
+    monkeypatch.setattr("dfssqp_fast.checkpoint.store.monotonic", lambda: 2.0 * len(saved))
 
     def slow(x, xi):
         saved.append(load(path).nfev)
         if len(saved) == 3:
             raise StopAsyncIteration
-        time.sleep(1.05 if len(saved) == 1 else 0)
         return tilted(x, xi)
 
     with pytest.raises(StopAsyncIteration):
