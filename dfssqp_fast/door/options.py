@@ -82,6 +82,11 @@ def read_config(config: object) -> Config | None:
             "derivative_free=False is the paper's baseline, and needs sampled derivatives, which "
             "this solver does not take. dfssqp_ref.run runs it."
         )
+    if config.p * math.log10(config.iota1) > 300:
+        raise InputError(
+            f"iota1 = {config.iota1:g} to the power p = {config.p:g} overflows in the stepsize "
+            "rule. Use a smaller iota1."
+        )
     return config
 
 

@@ -281,6 +281,11 @@ def test_numbers_that_would_overflow_are_refused_at_once(given):
         Solver(**given)
 
 
+def test_a_gain_that_would_overflow_is_named():
+    with pytest.raises(InputError, match=r"iota1 = 1e\+300"):
+        Solver([1.0, 1.0], config=Config(iota1=1e300))
+
+
 def test_too_many_constraints_are_refused_at_once():
     with pytest.raises(InputError, match=r"5,001 constraints; the limit .* is 5,000"):
         solve_base(constraints=lambda x: np.zeros(5001))
