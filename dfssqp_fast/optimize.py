@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from dfssqp_fast.checkpoint.archive import FilePath
 from dfssqp_fast.door.functions import Sample, read_objective, read_sample
+from dfssqp_fast.door.method import Method
 from dfssqp_fast.door.options import Rng
 from dfssqp_fast.door.values import warn
 from dfssqp_fast.drivers.workers import Workers
@@ -32,6 +33,7 @@ def minimize(
     max_iter: float | None = None,
     atol: float | None = None,
     x_scale: ArrayLike | None = None,
+    method: Method = "auto",
     config: Config | None = None,
     rng: Rng = None,
     callback: Callable[..., Any] | None = None,
@@ -57,6 +59,9 @@ def minimize(
         max_iter: the most iterations. With neither limit, max(20,000, 2,000 d) calls are allowed.
         atol: stop once the half-width of every 95% interval is below this.
         x_scale: each variable's typical size, if the start does not show it.
+        method: "auto" chooses from the problem. "model" fits one regression to the evaluations,
+            and suits costly functions. "batch" averages batches of probes, and suits many
+            variables and large budgets. "paper" is `config=Config.paper()`.
         config: run exactly this `dfssqp_ref.Config`, with no calibration.
         rng: an integer, `Generator` or `SeedSequence`, for the solver's draws and `sample`'s.
         callback: `callback(intermediate_result)` or `callback(x)`, after each iteration. It may
@@ -87,6 +92,7 @@ def minimize(
         max_iter=max_iter,
         atol=atol,
         x_scale=x_scale,
+        method=method,
         config=config,
         rng=rng,
         callback=callback,
@@ -123,6 +129,8 @@ def scipy_method(
         # SciPy's wrapper for jac=True repeats its last value at the same x, noise and all.
         fun = partial(_value_only, vars(fun)["fun"])
     chosen = {name: value for name, value in options.items() if name in _OPTIONS}
+    if chosen.get("method") is None:
+        chosen["method"] = "auto"
     for name, value in options.items():
         if name in _SCIPY_NAMES:
             chosen.setdefault(_SCIPY_NAMES[name], value)

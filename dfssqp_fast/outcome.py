@@ -52,6 +52,7 @@ class Outcome:
     Attributes:
         cov: the covariance of (x, multipliers), (d + m, d + m), with its allowance for bias.
             Variances are infinite where the run says nothing; None if the `Config` keeps none.
+        method: the one that gave the estimate.
         config: what ran; None if the run ended before calibration did.
         redundant: rows of the constraints that the other rows imply.
     """
@@ -64,6 +65,7 @@ class Outcome:
     maxcv: float
     status: Status
     message: str
+    method: Literal["model", "batch", "paper"]
     config: Config | None
     active: tuple[ActiveConstraint, ...] = ()
     redundant: tuple[int, ...] = ()

@@ -15,6 +15,7 @@ from dfssqp_fast.checkpoint.archive import FilePath, read_path
 from dfssqp_fast.door import make_budget, read_setup
 from dfssqp_fast.door.functions import Sample, read_objective, read_sample
 from dfssqp_fast.door.limits import MAX_RUNS
+from dfssqp_fast.door.method import Method
 from dfssqp_fast.door.options import Rng, is_fixed_seed
 from dfssqp_fast.door.values import whole_number
 from dfssqp_fast.drivers.interrupts import Interrupts
@@ -40,6 +41,7 @@ def replicate(
     max_iter: float | None = None,
     atol: float | None = None,
     x_scale: ArrayLike | None = None,
+    method: Method = "auto",
     config: Config | None = None,
     rng: Rng = None,
     callback: Callable[..., Any] | None = None,
@@ -68,6 +70,7 @@ def replicate(
         bounds=bounds,
         sample=sample,
         x_scale=x_scale,
+        method=method,
         config=config,
         rng=rng,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 from dfssqp_fast import contrasts
 from dfssqp_fast.contrasts import Contrast, WaldTest, Weights
 from dfssqp_fast.door import Setup
+from dfssqp_fast.door.method import method_of
 from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.errors import InputError
 from dfssqp_fast.history import History
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 _SHOWN = (
     *("message", "success", "status", "fun", "fun_stderr", "x", "stderr", "multipliers"),
-    *("maxcv", "nit", "nfev", "ncev", "seed"),
+    *("maxcv", "nit", "nfev", "ncev", "method", "seed"),
 )
 
 
@@ -46,6 +47,7 @@ class Result(OptimizeResult):
         bounds: the lower and upper bound of each variable, (d, 2).
         names: the labels of x0, if it was a pandas Series.
         seed: passed as `rng`, it repeats the run.
+        method: the one that gave the answer: "model", "batch" or "paper".
         config: what ran; None if the run ended during calibration.
         diagnostics: the measurements behind `status`.
         history: the path of the run.
@@ -71,6 +73,7 @@ class Result(OptimizeResult):
     bounds: Floats
     names: tuple[str, ...] | None
     seed: int
+    method: Literal["model", "batch", "paper"]
     config: Config | None
     diagnostics: dict[str, Any]
     history: History
@@ -139,6 +142,12 @@ class Result(OptimizeResult):
             raise InputError("This run kept no covariance: its Config has covariance=False.")
         return self.joint_cov
 
+    def __missing__(self, name: str) -> str:
+        """A result that was pickled before there was a choice of method has only its `config`."""
+        if name != "method" or "config" not in self:
+            raise KeyError(name)
+        return "batch" if self.config is None else method_of(self.config)
+
     def __repr__(self) -> str:
         shown = {name: self[name] for name in _SHOWN if name in self}
         if "status" in shown:
@@ -185,6 +194,7 @@ def make_result(outcome: Outcome, setup: Setup, history: History) -> Result:
         bounds=np.column_stack([variables.lower, variables.upper]),
         names=variables.names,
         seed=setup.seed,
+        method=outcome.method,
         config=outcome.config,
         diagnostics=dict(outcome.diagnostics),
         history=history,

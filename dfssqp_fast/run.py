@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -13,22 +14,33 @@ from dfssqp_fast.door import Setup
 from dfssqp_fast.door.values import warn
 from dfssqp_fast.drivers.pending import Pending
 from dfssqp_fast.drivers.streams import Sampler
-from dfssqp_fast.engine import Budget, Engine, State
+from dfssqp_fast.engine import Budget, Engine, State, Task
 from dfssqp_fast.errors import InputError
 from dfssqp_fast.history import Recorder
 from dfssqp_fast.outcome import Status
 from dfssqp_fast.result import Result, make_result, standard_errors
 
 
-def engine_class(setup: Setup) -> Callable[..., Engine]:
+def engine_class(setup: Setup) -> Callable[[Task, Budget], Engine]:
     """Imports only the engine that the run needs."""
-    if setup.sequential:
-        from dfssqp_fast.sequential import SequentialEngine
+    match setup.chosen_method:
+        case "auto":
+            from dfssqp_fast.methods.auto import AutoEngine
 
-        return SequentialEngine
-    from dfssqp_fast.batched import BatchedEngine
+            return AutoEngine
+        case "model":
+            from dfssqp_fast.methods.model import ModelEngine
 
-    return BatchedEngine
+            return ModelEngine
+        case "batch":
+            from dfssqp_fast.batched import BatchedEngine
+
+            return partial(BatchedEngine, config=setup.config)
+        case "paper":
+            from dfssqp_fast.sequential import SequentialEngine
+
+            assert setup.config is not None
+            return partial(SequentialEngine, config=setup.config)
 
 
 class Run:
@@ -43,7 +55,7 @@ class Run:
     def __init__(self, setup: Setup, budget: Budget) -> None:
         self.setup = setup
         self.budget = self._engine_budget = budget
-        self.engine = engine_class(setup)(setup.task, budget, setup.config)
+        self.engine = engine_class(setup)(setup.task, budget)
         self.recorder = Recorder(setup.task.x0.size, setup.sequential)
         self.sampler = None if setup.sample is None else Sampler(setup.sample, setup.seed)
         self.pending: Pending | None = None

@@ -13,6 +13,7 @@ from dfssqp_fast.checkpoint.archive import FilePath, read_path
 from dfssqp_fast.checkpoint.store import SavedRun, open_run, replace_budget, save_run
 from dfssqp_fast.door import make_budget, read_setup
 from dfssqp_fast.door.functions import Sample, read_objective
+from dfssqp_fast.door.method import Method
 from dfssqp_fast.door.options import Rng, is_fixed_seed
 from dfssqp_fast.door.values import real_array, show
 from dfssqp_fast.drivers.interrupts import Interrupts
@@ -59,6 +60,7 @@ class Solver:
         max_iter: float | None = None,
         atol: float | None = None,
         x_scale: ArrayLike | None = None,
+        method: Method = "auto",
         config: Config | None = None,
         rng: Rng = None,
         callback: Callable[..., Any] | None = None,
@@ -72,6 +74,7 @@ class Solver:
             bounds=bounds,
             sample=sample,
             x_scale=x_scale,
+            method=method,
             config=config,
             rng=rng,
         )
@@ -96,7 +99,8 @@ class Solver:
         """Resume a saved run. A file holds no functions, so pass `constraints` and `sample` again.
 
         Any of `max_evals`, `max_iter` and `atol` replaces the saved budget. `bounds`, if given,
-        must be the saved ones. `path` is only read, unless it is the `checkpoint` too.
+        must be the saved ones. The method is the file's. `path` is only read, unless it is the
+        `checkpoint` too.
         """
         saved = SavedRun(read_path(path))
         problem = saved.problem
@@ -108,6 +112,7 @@ class Solver:
             bounds=bounds,
             sample="seed" if sample is None and problem["sample"] == "seed" else sample,
             x_scale=problem["x_scale"],
+            method=saved.method,
             config=problem["config"],
         )
         setup = replace(setup, variables=replace(setup.variables, names=problem["names"]))

@@ -46,7 +46,8 @@ def summarize(result: Result, alpha: float) -> Summary:
     heading = ["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", ""]
     table = _align([[heading], *(_shortened(group) for group in groups if group)])
     width = max(WIDTH, *(len(line) for group in table for line in group))
-    lines = ["DF-SSQP result".center(width).rstrip(), "=" * width, *_facts(result, width)]
+    title = f"DF-SSQP result ({result.method} method)"
+    lines = [title.center(width).rstrip(), "=" * width, *_facts(result, width)]
     for i, group in enumerate(table):
         lines += [("-" if i else "=") * width, *group]
     lines += ["=" * width]

@@ -38,6 +38,7 @@ def without_intervals(
         maxcv=region.largest_violation(region.at(x)),
         status=verdict[0],
         message=verdict[1],
+        method="batch",
         config=config,
     )
 
@@ -123,6 +124,7 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
         maxcv=region.largest_violation(values),
         status=status,
         message=message,
+        method="batch",
         config=phase.plan.config,
         active=active,
         redundant=redundant,

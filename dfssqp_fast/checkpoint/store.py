@@ -11,11 +11,13 @@ import numpy as np
 
 from dfssqp_fast.checkpoint.archive import damaged, read_archive, write_archive
 from dfssqp_fast.door import Setup, make_budget
+from dfssqp_fast.door.method import Method, is_method, method_of
 from dfssqp_fast.door.options import Limits
 from dfssqp_fast.door.values import show, warn
 from dfssqp_fast.engine import State
 from dfssqp_fast.errors import CheckpointError
 from dfssqp_fast.run import Run
+from dfssqp_ref import Config
 
 SAVE_SECONDS = 1.0
 SAVE_COST_RATIO = 20
@@ -25,7 +27,8 @@ SAVE_GROWTH = 1.25
 
 
 def save_run(path: Path, run: Run) -> None:
-    write_archive(path, {"problem": _describe(run.setup), "run": run.state()})
+    setup = run.setup
+    write_archive(path, {"problem": _describe(setup), "method": setup.method, "run": run.state()})
 
 
 def open_run(setup: Setup, limits: Limits, checkpoint: Path | None, same_seed: bool) -> Run:
@@ -47,6 +50,7 @@ class SavedRun:
 
     Attributes:
         problem: what `_describe` said of the run's problem.
+        method: the name with which the run was started.
     """
 
     def __init__(self, path: Path) -> None:
@@ -54,11 +58,21 @@ class SavedRun:
         state = read_archive(path)
         try:
             self.problem, self._run = state["problem"], state["run"]
+            self._config: Config | None = self.problem["config"]
         except KeyError as error:
             raise damaged(path, error) from error
+        # A file without the key dates from when the batch method ran unless a Config was given.
+        method = state.get("method", "batch" if self._config is None else "auto")
+        if not is_method(method):
+            raise CheckpointError(
+                f"The checkpoint {path} was written with the method {show(method)}, which this "
+                "version of dfssqp lacks."
+            )
+        self.method: Method = method
 
     def resume(self, setup: Setup, same_seed: bool) -> Run:
         """The run, for `setup`. Unless `same_seed` is demanded, the saved seed replaces its own."""
+        setup = self._with_saved_method(setup)
         try:
             if not same_seed:
                 setup = replace(setup, seed=self.problem["seed"])
@@ -72,6 +86,19 @@ class SavedRun:
             f"The checkpoint {self._path} belongs to another problem: {difference}. It was left "
             "as it is; pass the same arguments to resume it, or another path to start afresh."
         )
+
+    def _with_saved_method(self, setup: Setup) -> Setup:
+        """Under "auto" a run goes on as it began. A `config` that was given must be given again."""
+        saved = self.method if self._config is None else method_of(self._config)
+        if setup.method not in ("auto", saved):
+            raise CheckpointError(
+                f'The checkpoint {self._path} was written with method="{saved}", and cannot be '
+                f'resumed with method="{setup.method}". It was left as it is; leave out method= '
+                "to resume it, or pass another path to start afresh."
+            )
+        if self.method == "paper" and setup.config is None:
+            setup = replace(setup, config=Config.paper())
+        return replace(setup, method=self.method)
 
 
 def _describe(setup: Setup) -> State:

@@ -15,6 +15,7 @@ from typing import Any
 import cloudpickle
 
 from dfssqp_fast.door.limits import MAX_PROBLEM_FILE_BYTES
+from dfssqp_fast.door.method import is_method, likely_method
 from dfssqp_fast.errors import InputError
 
 REQUIRED = ("fun", "x0")
@@ -103,6 +104,14 @@ def problem_arguments(names: dict[str, Any], path: Path) -> tuple[dict[str, Any]
             )
         if slip:
             remarks.append(f"{remark}; rename it if the solver is to use it.")
+    # A file may have a `method` for its own use, such as "RK45", so only our names count.
+    method = names.get("method")
+    if is_method(method):
+        arguments["method"] = method
+    elif likely := likely_method(method):
+        remarks.append(
+            f'{path} has method = {method!r}, which is ignored. Did you mean "{likely}"?'
+        )
     return arguments, remarks
 
 

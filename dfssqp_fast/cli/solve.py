@@ -29,21 +29,22 @@ if TYPE_CHECKING:
 _JSON_FIELDS = (
     *("success", "status", "message", "x", "stderr", "names", "fun", "fun_stderr"),
     *("multipliers", "multipliers_stderr", "cov", "active", "redundant", "maxcv"),
-    *("nit", "nfev", "ncev", "seed", "diagnostics"),
+    *("nit", "nfev", "ncev", "method", "seed", "diagnostics"),
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        f"A problem file defines fun and x0, and may define {', '.join(OPTIONAL)}, as in "
-        "dfssqp_fast.minimize. Exit status: 0 solved, 1 not solved, 2 bad input, 3 the problem's "
-        "own code raised, 130 interrupted."
+        f"A problem file defines fun and x0, and may define {', '.join(OPTIONAL)} and method, as "
+        "in dfssqp_fast.minimize. Exit status: 0 solved, 1 not solved, 2 bad input, 3 the "
+        "problem's own code raised, 130 interrupted."
     )
     add = parser.add_argument
     add("problem", help="a Python file, or the name of a built-in problem such as HS42")
     add("--max-evals", type=float, metavar="N", help="the most objective evaluations")
     add("--max-iter", type=float, metavar="N", help="the most iterations")
     add("--atol", type=float, help="stop once every 95%% half-width is below this")
+    add("--method", metavar="NAME", help="auto (the default), model, batch or paper")
     add("--seed", "--rng", type=int, metavar="N", help="makes the run repeatable")
     add("--checkpoint", metavar="FILE", help="keep the run in FILE, and resume it if FILE exists")
     add("--workers", type=int, default=1, metavar="N", help="processes; -1 for every core")
@@ -113,7 +114,7 @@ def _from_file(code: Any, options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _with_options(arguments: dict[str, Any], options: argparse.Namespace) -> dict[str, Any]:
-    names = ("max_evals", "max_iter", "atol", "checkpoint", "workers", "progress")
+    names = ("max_evals", "max_iter", "atol", "method", "checkpoint", "workers", "progress")
     given = {name: getattr(options, name) for name in names} | {"rng": options.seed}
     return arguments | {name: value for name, value in given.items() if value is not None}
 

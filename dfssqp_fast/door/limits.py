@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dfssqp_fast.door.method import Method
 from dfssqp_fast.errors import InputError
 from dfssqp_ref import Config
 
 MAX_VARIABLES = 1_000_000
-MAX_VARIABLES_DEFAULT_METHOD = 1_000
+MAX_VARIABLES_MODEL_METHOD = 100
+MAX_VARIABLES_BATCH_METHOD = 1_000
 MAX_VARIABLES_WITH_MATRICES = 5_000
 MAX_CONSTRAINTS = 5_000
 MAX_JACOBIAN_ENTRIES = 50_000_000
@@ -19,21 +21,27 @@ MAX_CHECKPOINT_BYTES = 4 * 2**30
 MAX_PROBLEM_FILE_BYTES = 16 * 2**20
 
 
-def check_variable_count(d: int, config: Config | None) -> None:
-    """Refuse more free variables than the method that `config` selects can hold."""
+def check_variable_count(d: int, method: Method, config: Config | None) -> None:
+    """Refuse more free variables than the method, or the one that `config` selects, can hold."""
+    if method == "model" and d > MAX_VARIABLES_MODEL_METHOD:
+        raise InputError(
+            f"The problem has {d:,} free variables; the limit of the model method is "
+            f'{MAX_VARIABLES_MODEL_METHOD:,}. method="batch" takes up to '
+            f"{MAX_VARIABLES_BATCH_METHOD:,}."
+        )
     if config is None or config.probes is not None:
-        most, method = MAX_VARIABLES_DEFAULT_METHOD, "the default method"
+        most, holder = MAX_VARIABLES_BATCH_METHOD, "the batch method"
     elif config.hessian or config.covariance:
-        most, method = MAX_VARIABLES_WITH_MATRICES, "a Config with a Hessian or a covariance"
+        most, holder = MAX_VARIABLES_WITH_MATRICES, "a Config with a Hessian or a covariance"
     else:
-        most, method = MAX_VARIABLES, "any method"
+        most, holder = MAX_VARIABLES, "any method"
     if d > most:
         remedy = (
             " config=Config(hessian=False, covariance=False) keeps no d × d matrix, "
             f"and takes up to {MAX_VARIABLES:,}."
         )
         raise InputError(
-            f"The problem has {d:,} free variables; the limit of {method} is {most:,}."
+            f"The problem has {d:,} free variables; the limit of {holder} is {most:,}."
             + (remedy if d <= MAX_VARIABLES else "")
         )
 

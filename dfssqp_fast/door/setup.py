@@ -8,6 +8,7 @@ from functools import cached_property
 from dfssqp_fast.door.constraints import UserConstraints
 from dfssqp_fast.door.functions import Sample, read_sample
 from dfssqp_fast.door.limits import check_variable_count
+from dfssqp_fast.door.method import Method, method_of, read_method
 from dfssqp_fast.door.options import Rng, read_config, read_seed
 from dfssqp_fast.door.variables import Variables, read_variables
 from dfssqp_fast.engine import Task
@@ -16,13 +17,14 @@ from dfssqp_ref import Config
 
 @dataclass(frozen=True)
 class Setup:
-    """The checked input of one run."""
+    """The checked input of one run. `method` is the name given, which agrees with `config`."""
 
     variables: Variables
     constraints: UserConstraints
     sample: Sample
     config: Config | None
     seed: int
+    method: Method = "auto"
 
     @cached_property
     def task(self) -> Task:
@@ -39,9 +41,14 @@ class Setup:
         )
 
     @property
+    def chosen_method(self) -> Method:
+        """`method`, or else the one that `config` selects."""
+        return self.method if self.config is None else method_of(self.config)
+
+    @property
     def sequential(self) -> bool:
         """Whether the run takes one direction per iteration, as the paper does."""
-        return self.config is not None and self.config.probes is None
+        return self.chosen_method == "paper"
 
     def with_seed(self, seed: int) -> Setup:
         """The same problem, for another run."""
@@ -55,15 +62,18 @@ def read_setup(
     bounds: object = None,
     sample: object = None,
     x_scale: object = None,
+    method: object = "auto",
     config: object = None,
     rng: Rng = None,
 ) -> Setup:
     """Check the arguments of `minimize` that bear these names. Calls the constraints at `x0`."""
     variables = read_variables(x0, bounds, x_scale)
-    checked_sample, checked_config, seed = read_sample(sample), read_config(config), read_seed(rng)
-    check_variable_count(variables.free.size, checked_config)
+    checked_sample = read_sample(sample)
+    checked_method, checked_config = read_method(method, read_config(config))
+    seed = read_seed(rng)
+    check_variable_count(variables.free.size, checked_method, checked_config)
     rows = UserConstraints(constraints, variables)
-    return Setup(variables, rows, checked_sample, checked_config, seed)
+    return Setup(variables, rows, checked_sample, checked_config, seed, checked_method)
 
 
 def make_task(

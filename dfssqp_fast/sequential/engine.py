@@ -169,6 +169,7 @@ class SequentialEngine:
             maxcv=run.maxcv,
             status=status,
             message=message,
+            method="paper",
             config=self.config,
             diagnostics=diagnostics,
         )
@@ -230,8 +231,8 @@ def _require_plain_problem(task: Task, config: Config) -> None:
     for what, asked in refusals.items():
         if asked:
             raise InputError(
-                f"The paper's algorithm, which this config selects, cannot {what}. "
-                "Leave out config= to use the default method, which can."
+                f"The paper's algorithm, which this config or method selects, cannot {what}. "
+                "Leave out config= and method= to use a method that can."
             )
     if not config.derivative_free:
         raise InputError("An engine proposes points, so it needs derivative_free=True.")

@@ -20,7 +20,7 @@ COLLAPSE = 1e-2
 """ζ has collapsed once it is below this share of its start."""
 
 _FAR = 1e8
-_USE_DEFAULT = "or leave out config=, so that the default method calibrates itself."
+_USE_DEFAULT = "or leave out config= and method=, so that the solver calibrates itself."
 
 
 def judge(run: Evidence) -> Verdict:

@@ -25,7 +25,7 @@ def result_with(cov=COV, x0=START, bounds=None, **changes):
     """x = (1, 2) and λ = 3, with a covariance that can be worked by hand."""
     fields = {"x": np.array([1.0, 2.0]), "multipliers": np.array([3.0]), "cov": cov, "fun": 5.0}
     fields |= {"fun_stderr": 0.1, "maxcv": 0.0, "status": Status.SOLVED, "message": "Solved."}
-    outcome = Outcome(config=None, **fields | changes)
+    outcome = Outcome(method="batch", config=None, **fields | changes)
     path = History(*([np.array([9])] * 7))
     return make_result(outcome, read_setup(x0, constraints=line, bounds=bounds), path)
 

@@ -1,0 +1,1 @@
+"""The model method, and the choice between it and the batch method."""
