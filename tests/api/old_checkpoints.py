@@ -16,7 +16,6 @@ import numpy as np
 from dfssqp_fast import Solver
 from dfssqp_fast.batched.course import Phase
 from dfssqp_fast.checkpoint.versions import current_version
-from dfssqp_ref import Config
 from tests.api.cases import START, Spy, answer, bowl, line, seeded_options, solve_seeded, tilted
 
 FOLDER = Path(__file__).parent / "fixtures"
@@ -35,15 +34,15 @@ def contradiction(x):
 
 
 def write_fixtures(folder):
-    """A run of each method broken off within a batch, and the default one in each of its phases."""
+    """A run of each method broken off within a batch, and the batch one in each of its phases."""
     folder.mkdir(exist_ok=True)
     prefix = f"version-{current_version()}"
-    for name, config in {"default": None, "paper": Config.paper()}.items():
+    for name, method in {"default": "batch", "paper": "paper"}.items():
         path = folder / f"{prefix}-{name}.ckpt"
         path.unlink(missing_ok=True)
         failing = Spy(tilted, FAILING_CALL, TimeoutError())
         with contextlib.suppress(TimeoutError):
-            solve_seeded(failing, config=config, max_evals=BUDGET, checkpoint=path)
+            solve_seeded(failing, method=method, max_evals=BUDGET, checkpoint=path)
     # A zero in the start calls for the search for units; from START, (0, 1) calls for scouting.
     phases = _one_in_each_phase([0, 3]) | _one_in_each_phase(START)
     phases["Halt"] = _one_in_each_phase(START, contradiction)["Halt"]
@@ -55,7 +54,7 @@ def write_fixtures(folder):
 
 
 def _one_in_each_phase(x0, constraints=line):
-    solver = Solver(x0, **seeded_options(constraints=constraints, max_evals=BUDGET))
+    solver = Solver(x0, method="batch", **seeded_options(constraints=constraints, max_evals=BUDGET))
     files = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "run.ckpt"

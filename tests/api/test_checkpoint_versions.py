@@ -72,7 +72,7 @@ def saved_as(tmp_path):
     """A run between ask and tell, in a file in which `edit` has changed every JSON object."""
 
     def saved_as(edit):
-        path, solver = tmp_path / "run.ckpt", Solver(START, **seeded_options())
+        path, solver = tmp_path / "run.ckpt", Solver(START, method="batch", **seeded_options())
         while solver.nfev < 1000:
             solver.tell(answer(solver.ask()))
         solver.ask()
@@ -103,7 +103,7 @@ def test_a_field_that_a_file_lacks_takes_its_default(saved_as):
             del tag["fields"]["precise"]
         return tag
 
-    assert_same(load(saved_as(without_the_field)).run(tilted), solve_seeded())
+    assert_same(load(saved_as(without_the_field)).run(tilted), solve_seeded(method="batch"))
 
 
 def test_a_renamed_field_needs_a_step_which_only_older_files_take(saved_as, monkeypatch):
@@ -112,7 +112,7 @@ def test_a_renamed_field_needs_a_step_which_only_older_files_take(saved_as, monk
         load(path)
     monkeypatch.setattr(versions, "STEPS", [*versions.STEPS, renaming("calls", "nfev")])
     load(path).save(path)
-    assert_same(load(path).run(tilted), solve_seeded())
+    assert_same(load(path).run(tilted), solve_seeded(method="batch"))
 
 
 def test_a_batch_that_is_no_longer_proposed_is_dropped_and_cannot_be_told(saved_as):
@@ -121,4 +121,4 @@ def test_a_batch_that_is_no_longer_proposed_is_dropped_and_cannot_be_told(saved_
         solver = load(path)
     with pytest.raises(RuntimeError, match="No request is waiting"):
         solver.tell([0.0])
-    assert_same(solver.run(tilted), solve_seeded(), counts=("nit", "nfev"))
+    assert_same(solver.run(tilted), solve_seeded(method="batch"), counts=("nit", "nfev"))
