@@ -1,1 +1,1 @@
-"""How accurate the default method is, whether its intervals hold, and how its peers do."""
+"""How accurate the solver is, whether its intervals hold, and how its peers do."""

@@ -1,4 +1,4 @@
-"""Measure the default method against its targets: python -m benchmarks.accuracy [SUITE ...]
+"""Measure the solver against its targets: python -m benchmarks.accuracy [SUITE ...]
 
 The exit status is 1 if a target is missed or a run raises. The targets are stated for 400 runs
 a problem; with fewer, sampling error alone can miss one.
@@ -16,6 +16,7 @@ from benchmarks.accuracy.running import add_run_options, run_all
 from benchmarks.accuracy.scenarios import NOISES
 from benchmarks.accuracy.suites import SUITES, Experiment, Target
 from benchmarks.accuracy.trial import run_trial
+from dfssqp_fast.door.method import METHODS
 
 NAMED_RUNS = 12
 
@@ -32,6 +33,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         "suites", nargs="*", metavar="SUITE", help=f"all, {', '.join(SUITES)} (default regular)"
     )
     parser.add_argument("--noise", nargs="+", choices=NOISES, metavar="KIND", help="only these")
+    parser.add_argument("--method", choices=METHODS, default="auto", help="(default auto)")
     parser.add_argument("--brief", action="store_true", help="leave out the rows of the problems")
     add_run_options(parser, runs=20)
     args = parser.parse_args(arguments)
@@ -85,12 +87,13 @@ def main(arguments: list[str] | None = None) -> int:
         for experiment in SUITES[suite]:
             scenario = experiment.scenario
             calls = [
-                (name, scenario, seed)
+                (name, scenario, seed, args.method)
                 for name in selected_names(experiment, args)
                 for seed in seeds
             ]
             if calls:
-                print(f"\n## {suite}: {scenario}, {args.runs} runs a problem\n", flush=True)
+                title = f"{suite}: {scenario}, method {args.method}, {args.runs} runs a problem"
+                print(f"\n## {title}\n", flush=True)
                 well &= report(
                     experiment, Figures(run_all(run_trial, calls, args.jobs)), args.brief
                 )

@@ -12,7 +12,7 @@ from benchmarks.accuracy.trial import Trial
 
 COLUMNS = (
     *("problem", "success", "solved", "wrong", "cover x", "free", "pinned", "λ", "fun"),
-    *("error", "RMS/Σ*", "maxcv", "nfev", "ms", "other statuses"),
+    *("error", "RMS/Σ*", "maxcv", "nfev", "ms", "methods", "other statuses"),
 )
 LEGEND = """\
 success, solved, wrong: % of all runs. Wrong is success=True beyond 5 standard errors in some
@@ -23,7 +23,8 @@ error: the median distance to the nearest local minimiser, over all runs.
 RMS/Σ*: the RMS error of successful runs over sqrt(tr Σ*ₓₓ / (budget / 2)), under common noise.
   In the row "all", error is the geometric mean and RMS/Σ* the median over the problems.
 maxcv: the worst violation among successful runs, over max(1, ‖the row's gradient‖).
-nfev, ms: the median evaluations and CPU time of a run."""
+nfev, ms: the median evaluations and CPU time of a run.
+methods: % of all runs that each method answered."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,12 @@ class Figures:
     def share(self, verdict: str) -> float:
         """The percentage of runs that are `success`, `solved` or `wrong`."""
         return percentage(getattr(trial, verdict) for trial in self.trials)
+
+    @property
+    def methods(self) -> dict[str, float]:
+        """The percentage of runs that each method answered, the largest first."""
+        counts = Counter(trial.method for trial in self.trials if trial.method)
+        return {name: 100 * count / len(self.trials) for name, count in counts.most_common()}
 
     def coverage(self, *kinds: str) -> float:
         return percentage(hit for t in self.successful for kind in kinds for hit in t.covered[kind])
@@ -83,6 +90,7 @@ class Figures:
             _cell(self.violation, ".0e"),
             _cell(self.median("nfev"), ".0f"),
             _cell(1000 * self.median("seconds"), ".0f"),
+            ", ".join(f"{share:.3g}% {name}" for name, share in self.methods.items()),
             ", ".join(f"{count} {status.lower()}" for status, count in failures.most_common()),
         ]
 

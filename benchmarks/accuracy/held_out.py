@@ -1,4 +1,4 @@
-"""Regular problems held out from the design of the default method. Tuning on them spoils them.
+"""Regular problems held out from the design of the batch method. Tuning on them spoils them.
 
 Those named HS are from Hock and Schittkowski (1981), and those named S from Schittkowski (1987),
 with their standard starts; the others are ours. They were chosen without running the method, for

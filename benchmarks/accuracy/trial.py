@@ -1,4 +1,4 @@
-"""One run of the default method, and the verdict on it."""
+"""One run of the solver, and the verdict on it."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ import numpy as np
 import dfssqp_fast
 from benchmarks.accuracy import catalogue, truth
 from benchmarks.accuracy.scenarios import NoisyObjective, Scenario
+from dfssqp_fast.door.method import Method
 from dfssqp_fast.engine import Floats, Mask
 
 Z95 = 1.959963984540054
@@ -30,6 +31,7 @@ class Trial:
 
     Attributes:
         status: the result's, or the exception that the run raised.
+        method: the one that gave the answer; None if the run raised.
         error: the Euclidean distance. z: the largest error in standard errors.
         covered: for each kind of quantity, whether each of its 95% intervals holds the truth.
         violation: the largest violation of a constraint over max(1, ‖its gradient‖), or of a bound.
@@ -40,6 +42,7 @@ class Trial:
     name: str
     seed: int
     status: str
+    method: str | None = None
     success: bool = False
     near: bool = False
     error: float = np.inf
@@ -63,7 +66,9 @@ class Trial:
         return self.success and self.near and not self.wrong
 
 
-def solve(name: str, scenario: Scenario, seed: int) -> tuple[Any, NoisyObjective]:
+def solve(
+    name: str, scenario: Scenario, seed: int, method: Method = "auto"
+) -> tuple[Any, NoisyObjective]:
     """The `Result` of one run, and its objective. Use it to look into a run that a report names."""
     problem = catalogue.problem(name)
     solver_rng, noise_rng = np.random.default_rng([seed, zlib.crc32(name.encode())]).spawn(2)
@@ -78,6 +83,7 @@ def solve(name: str, scenario: Scenario, seed: int) -> tuple[Any, NoisyObjective
             sample=objective.sample,
             max_evals=scenario.max_evals,
             atol=scenario.atol,
+            method=method,
             rng=solver_rng,
             vectorized=True,
             progress=False,
@@ -85,12 +91,12 @@ def solve(name: str, scenario: Scenario, seed: int) -> tuple[Any, NoisyObjective
     return result, objective
 
 
-def run_trial(name: str, scenario: Scenario, seed: int) -> Trial:
+def run_trial(name: str, scenario: Scenario, seed: int, method: Method = "auto") -> Trial:
     """Run and judge. An exception is one failed run, which the report shows."""
     catalogue.problem(name)
     started = time.process_time()
     try:
-        result, objective = solve(name, scenario, seed)
+        result, objective = solve(name, scenario, seed, method)
     except Exception as error:
         return Trial(name=name, seed=seed, status=f"raised {type(error).__name__}")
     return judge(name, scenario, seed, result, objective, time.process_time() - started)
@@ -112,6 +118,7 @@ def judge(
         name=name,
         seed=seed,
         status=getattr(result.status, "name", str(result.status)),
+        method=result.method,
         success=bool(result.success),
         near=bool(np.all(errors <= NEAR * np.maximum(1, np.abs(true.x)))),
         error=float(np.linalg.norm(x - true.x)),

@@ -50,6 +50,7 @@ def verdict(name, x, stderr, success=True):
         fun_stderr=0.0,
         success=success,
         status=Status.SOLVED if success else Status.STILL_MOVING,
+        method="batch",
         nfev=0,
     )
     return judge(name, scenario, 0, result, NoisyObjective(problem, scenario, None), 0.0)
@@ -169,6 +170,12 @@ def test_the_peers_record_is_complete_and_repeats():
     recorded = entries["SLSQP independent HS42"]["error"]
     # Another SciPy may take other steps, which would amount to another seed.
     assert recorded / 2 < tuned_error("SLSQP", "HS42", "independent", 0)["error"] < recorded * 2
+
+
+@pytest.mark.parametrize("method", ["batch", "paper"])
+def test_the_command_reports_which_method_answered(method, capsys):
+    command.main(["exact", "--problems", "hs42", "--runs", "1", "--method", method])
+    assert f"| 100% {method} |" in capsys.readouterr().out
 
 
 def test_the_command_reports_each_target(capsys):

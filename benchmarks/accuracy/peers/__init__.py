@@ -1,1 +1,1 @@
-"""The other solvers, tuned per problem, beside the default method."""
+"""The other solvers, tuned per problem, beside dfssqp at its defaults."""

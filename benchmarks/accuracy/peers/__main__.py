@@ -1,4 +1,4 @@
-"""Compare the default method with its tuned peers: python -m benchmarks.accuracy.peers
+"""Compare dfssqp at its defaults with its tuned peers: python -m benchmarks.accuracy.peers
 
 Prints the recorded results, after running again the solvers that --rerun names.
 """
