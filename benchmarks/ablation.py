@@ -1,4 +1,4 @@
-"""What each extension of the default method is worth: `python -m benchmarks.ablation`.
+"""What each extension of the batch method is worth: `python -m benchmarks.ablation`.
 
 Each run calibrates a `Config`, and runs it again on fresh noise: as it is, with one switch off,
 and beside `Config.paper()`. All get the same start, seed and budget.
@@ -85,7 +85,7 @@ def reruns(problem: problems.Problem, seed: int, max_evals: int) -> Iterator[tup
     """(start, variant, run) for one calibration; nothing if that gave no `Config`."""
     rng = np.random.default_rng([seed, *problem.name.encode()])
     arguments = problem.arguments | {"max_evals": max_evals, "progress": False}
-    calibrated = dfssqp_fast.minimize(**arguments, rng=rng)
+    calibrated = dfssqp_fast.minimize(**arguments, method="batch", rng=rng)
     if calibrated.config is None or calibrated.config.probes is None:
         return
     direction = rng.standard_normal(problem.x0.size)

@@ -103,7 +103,7 @@ def test_replicate(compare, figures, tmp_path):
 @pytest.mark.parametrize("evaluations", [20_000, 400_000])
 def test_time_per_evaluation(compare, evaluations):
     cases = {}
-    for method, config in (("default", None), ("paper", Config.paper())):
-        work = partial(minimize, **SIX_NORMALS, config=config, max_evals=evaluations, rng=0)
+    for method in ("batch", "paper"):
+        work = partial(minimize, **SIX_NORMALS, method=method, max_evals=evaluations, rng=0)
         cases[f"{method}, {evaluations} evaluations"] = work, work().nfev
     compare(cases, rounds=41)

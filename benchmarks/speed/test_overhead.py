@@ -11,7 +11,6 @@ import pytest
 
 from benchmarks.speed.workloads import HS48_START, hs48, hs48_constraints
 from dfssqp_fast import minimize
-from dfssqp_ref import Config
 
 _noise = np.random.default_rng(0)
 
@@ -31,9 +30,9 @@ def call(counts):
             function(HS48_START)
 
 
-def dfssqp(evaluations, config=None):
+def dfssqp(evaluations, method="batch"):
     """The run, and how often it calls each of the user's functions."""
-    options = {"constraints": hs48_constraints, "config": config, "max_evals": evaluations}
+    options = {"constraints": hs48_constraints, "method": method, "max_evals": evaluations}
     work = partial(minimize, noisy, HS48_START, rng=0, **options)
     result = work()
     return work, {noisy: result.nfev, hs48_constraints: result.ncev}
@@ -51,8 +50,8 @@ def qiskit(evaluations):
     return partial(spsa.minimize, penalised, HS48_START), {penalised: evaluations}
 
 
-TWO_SOLVERS = {"default": dfssqp, "noisyopt": noisyopt}
-ALL_SOLVERS = TWO_SOLVERS | {"paper": partial(dfssqp, config=Config.paper()), "Qiskit": qiskit}
+TWO_SOLVERS = {"batch": dfssqp, "noisyopt": noisyopt}
+ALL_SOLVERS = TWO_SOLVERS | {"paper": partial(dfssqp, method="paper"), "Qiskit": qiskit}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The default method: Algorithm 1 on batches of probes, calibrated within the budget."""
+"""The batch method: Algorithm 1 on batches of probes, calibrated within the budget."""
 
 from dfssqp_fast.batched.engine import BatchedEngine
 

@@ -1,4 +1,4 @@
-"""The engine of the default method: it keeps the accounts, and hands batches to the phases."""
+"""The engine of the batch method: it keeps the accounts, and hands batches to the phases."""
 
 from __future__ import annotations
 

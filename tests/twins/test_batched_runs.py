@@ -23,6 +23,7 @@ def run_product(case, x0, n_iter, seed):
         problem.objective,
         x0,
         sample=problem.sample,
+        method="batch",
         config=case.config,
         max_iter=n_iter,
         rng=seed,

@@ -1,4 +1,4 @@
-"""The default method solves ordinary problems, and its intervals have the right width."""
+"""The batch method solves ordinary problems, and its intervals have the right width."""
 
 import numpy as np
 import pytest
@@ -6,9 +6,15 @@ from scipy import stats
 from scipy.optimize import LinearConstraint
 
 from benchmarks.accuracy.scenarios import Scenario
-from benchmarks.accuracy.trial import run_trial
-from dfssqp_fast import minimize, problems
-from tests.default_method.cases import FALSE_ALARM, Runs, assert_at_least, with_noise
+from dfssqp_fast import problems
+from tests.batch_method.cases import (
+    FALSE_ALARM,
+    Runs,
+    assert_at_least,
+    minimize,
+    run_trial,
+    with_noise,
+)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,13 @@
-"""Where the default method cannot vouch for its intervals, it says so."""
+"""Where the batch method cannot vouch for its intervals, it says so."""
 
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
 
 from benchmarks.accuracy.scenarios import Scenario
-from benchmarks.accuracy.trial import run_trial
-from dfssqp_fast import minimize, problems
+from dfssqp_fast import problems
 from dfssqp_fast.outcome import Status
-from tests.default_method.cases import Runs, assert_at_least, with_noise
+from tests.batch_method.cases import Runs, assert_at_least, minimize, run_trial, with_noise
 
 
 @pytest.mark.parametrize(

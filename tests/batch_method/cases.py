@@ -1,14 +1,19 @@
-"""Many runs of the default method on an objective whose mean is known."""
+"""Many runs of the batch method on an objective whose mean is known."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import stats
 
-from dfssqp_fast import minimize
+import dfssqp_fast
+from benchmarks.accuracy import trial
 
 FALSE_ALARM = 1e-4
 """The chance that one statistical assertion fails although its claim is true."""
+
+minimize = partial(dfssqp_fast.minimize, method="batch")
+run_trial = partial(trial.run_trial, method="batch")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The default method honours bounds at every call, and inequalities at the answer."""
+"""The batch method honours bounds at every call, and inequalities at the answer."""
 
 import warnings
 from dataclasses import dataclass
@@ -142,7 +142,7 @@ def boxed_problems(draw):
 def solve(**arguments):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "x0 is on or outside the bounds")
-        return dfssqp_fast.minimize(**arguments, vectorized=True)
+        return dfssqp_fast.minimize(**arguments, method="batch", vectorized=True)
 
 
 def assert_honoured(result, box, rows):
