@@ -1,0 +1,21 @@
+"""The suites, and the options that choose from them."""
+
+from __future__ import annotations
+
+import argparse
+
+from benchmarks.costly.core import COSTLY
+
+SUITES = {"costly": COSTLY}
+PROBLEMS = {name: problem for suite in SUITES.values() for name, problem in suite.items()}
+
+
+def chosen_names(parser: argparse.ArgumentParser, args: argparse.Namespace) -> dict[str, list[str]]:
+    """The problems of each of `args.suites` that `args.problems` leaves in."""
+    if unknown := set(args.suites) - SUITES.keys():
+        parser.error(f"no suite is called {', '.join(unknown)}; there are {', '.join(SUITES)}")
+    wanted = {name.lower() for name in args.problems or ()}
+    if unknown := wanted.difference(*(SUITES[suite] for suite in args.suites)):
+        parser.error(f"not in {', '.join(args.suites)}: {', '.join(unknown)}")
+    names = {s: [name for name in SUITES[s] if not wanted or name in wanted] for s in args.suites}
+    return {suite: chosen for suite, chosen in names.items() if chosen}
