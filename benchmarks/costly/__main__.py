@@ -61,7 +61,9 @@ def main(arguments: list[str] | None = None) -> int:
         setting = Setting(budget, noise, args.method)
         calls = [(name, setting, seed) for name in args.names[suite] for seed in seeds]
         trials = run_all(run_trial, calls, args.jobs)
-        print(table(trials, best_peers(budget) if noise == "stated" else {}, args.brief), "\n")
+        print(
+            table(trials, best_peers(suite, budget) if noise == "stated" else {}, args.brief), "\n"
+        )
         name_bad_runs(trials)
         raised |= any(trial.raised for trial in trials)
     return int(raised)

@@ -1,13 +1,18 @@
-"""Noise-free local minimisers, found in the unit box so that scale does not matter."""
+"""Noise-free local minimisers, found in the unit box so that scale does not matter.
+
+`python -m benchmarks.costly.minima SUITE` lists them for each problem of a suite.
+"""
 
 from __future__ import annotations
 
+import argparse
 from typing import Any
 
 import numpy as np
 
 from benchmarks.accuracy import truth
 from benchmarks.costly.problem import Floats, Problem, along
+from benchmarks.costly.suites import SUITES
 from dfssqp_fast.problems.statement import Statement
 
 SAME_WITHIN = 1e-5
@@ -51,3 +56,17 @@ def multistart(problem: Problem, starts: int) -> list[Floats]:
 
 def same(problem: Problem, x: Floats, other: Floats) -> bool:
     return bool(np.all(np.abs(x - other) <= SAME_WITHIN * problem.width))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.costly.minima", description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("--starts", type=int, default=200, help="per problem (default %(default)s)")
+    args = parser.parse_args()
+    for name, problem in SUITES[args.suite].items():
+        found = multistart(problem, args.starts)
+        print(name, [[float(f"{value:.9g}") for value in x] for x in found])
+
+
+if __name__ == "__main__":
+    main()

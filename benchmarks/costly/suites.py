@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 
 from benchmarks.costly.core import COSTLY
+from benchmarks.costly.further import FURTHER
+from benchmarks.costly.held_out import HELD_OUT
 
-SUITES = {"costly": COSTLY}
+SUITES = {"costly": COSTLY, "further": FURTHER, "held-out": HELD_OUT}
 PROBLEMS = {name: problem for suite in SUITES.values() for name, problem in suite.items()}
 
 

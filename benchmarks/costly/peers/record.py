@@ -1,4 +1,4 @@
-"""The peers' measured figures, kept in results.json so that they need not be rerun."""
+"""The peers' measured figures, kept in results/SUITE.json so that they need not be rerun."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-PATH = Path(__file__).with_name("results.json")
+FOLDER = Path(__file__).with_name("results")
 
 
 class Best(NamedTuple):
@@ -14,19 +14,25 @@ class Best(NamedTuple):
     peer: str
 
 
-def read(path: Path = PATH) -> list[dict[str, Any]]:
+def read(suite: str, folder: Path = FOLDER) -> list[dict[str, Any]]:
     """One entry for each problem, budget and peer."""
+    path = folder / f"{suite}.json"
     return json.loads(path.read_text()) if path.exists() else []
 
 
-def update(entries: list[dict[str, Any]], path: Path = PATH) -> None:
-    """Add entries, in place of any for the same problem, budget and peer."""
-    merged = {(e["suite"], e["problem"], e["budget"], e["peer"]): e for e in read(path) + entries}
+def update(suite: str, entry: dict[str, Any], folder: Path = FOLDER) -> None:
+    """Add an entry, in place of any for the same problem, budget and peer."""
+    merged = {(e["problem"], e["budget"], e["peer"]): e for e in [*read(suite, folder), entry]}
     lines = ",\n".join(json.dumps(merged[key]) for key in sorted(merged))
-    path.write_text(f"[\n{lines}\n]\n")
+    folder.mkdir(exist_ok=True)
+    # In one step, as a benchmark may be reading the file.
+    draft = folder / f"{suite}.draft"
+    draft.write_text(f"[\n{lines}\n]\n")
+    draft.replace(folder / f"{suite}.json")
 
 
-def best_peers(budget: int, path: Path = PATH) -> dict[str, Best]:
+def best_peers(suite: str, budget: int, folder: Path = FOLDER) -> dict[str, Best]:
     """For each problem on record at this budget, the peer with the lowest median gap."""
-    entries = sorted((e for e in read(path) if e["budget"] == budget), key=lambda e: -e["gap"])
+    entries = [entry for entry in read(suite, folder) if entry["budget"] == budget]
+    entries.sort(key=lambda entry: -entry["gap"])
     return {entry["problem"]: Best(entry["gap"], entry["peer"]) for entry in entries}

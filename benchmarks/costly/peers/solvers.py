@@ -1,0 +1,145 @@
+"""Each peer with its documented settings for noise, and none chosen for a problem."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module, metadata
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+from threadpoolctl import threadpool_limits
+
+from benchmarks.costly.peers.oracle import Oracle
+from benchmarks.costly.problem import Floats, Problem
+
+
+def pybads(oracle: Oracle) -> Floats:
+    """With `uncertainty_handling`. The whole box is the plausible one."""
+    from pybads import BADS
+
+    box = (oracle.problem.lower, oracle.problem.upper)
+    options = {
+        "uncertainty_handling": True,
+        "max_fun_evals": oracle.budget,
+        "random_seed": oracle.seed,
+        "display": "off",
+        "show_tips": False,
+    }
+    return np.ravel(BADS(oracle, oracle.x0, *box, *box, options=options).optimize()["x"])
+
+
+def pybobyqa(oracle: Oracle) -> Floats:
+    """With `objfun_has_noise`, in the unit box."""
+    import pybobyqa
+
+    np.random.seed(oracle.seed)
+    return pybobyqa.solve(
+        oracle,
+        oracle.x0,
+        bounds=(oracle.problem.lower, oracle.problem.upper),
+        maxfun=oracle.budget,
+        objfun_has_noise=True,
+        scaling_within_bounds=True,
+        do_logging=False,
+    ).x
+
+
+def pycma(oracle: Oracle, generations: int | None = 40) -> Floats:
+    """In the unit box with σ₀ = 0.25. Each point is projected before it is evaluated.
+
+    A large population is its defence against noise: it grows so that the budget lasts for
+    `generations`. None keeps the default. The whole budget is spent, and the mean is the answer.
+    """
+    import cma
+
+    d = oracle.x0.size
+    population = max(4 + int(3 * np.log(d)), oracle.budget // generations if generations else 0)
+    options = {"bounds": [0, 1], "popsize": population, "seed": oracle.seed, "verbose": -9}
+    if d == 1:
+        options["maxstd"] = np.inf  # The cap that bounds imply raises in one dimension.
+    strategy = cma.CMAEvolutionStrategy(oracle.to_unit_box(oracle.x0), 0.25, options)
+    while oracle.remaining >= population:
+        asked = strategy.ask()
+        points = oracle.from_unit_box(np.transpose(asked)).T
+        if oracle.problem.constraints:
+            points = np.array([oracle.project(x) for x in points])
+        strategy.tell(asked, oracle.values(points).tolist())
+    return oracle.from_unit_box(np.array(strategy.result.xfavorite))
+
+
+def cobyqa(oracle: Oracle) -> Floats:
+    """On about 25(d + 1) sample averages, in the unit box, with the exact constraints."""
+    replications = max(1, round(oracle.budget / (25 * (oracle.x0.size + 1))))
+    unit_constraints = [oracle.in_unit_box(row) for row in oracle.problem.constraints]
+    found = optimize.minimize(
+        lambda u: oracle(oracle.from_unit_box(u), replications),
+        oracle.to_unit_box(oracle.x0),
+        method="COBYQA",
+        bounds=[(0, 1)] * oracle.x0.size,
+        constraints=unit_constraints,
+        options={
+            "maxfev": oracle.budget // replications,
+            "initial_tr_radius": 0.25,
+            # The answer is projected afterwards, so a slightly infeasible one will do.
+            "feasibility_tol": 1e-3,
+        },
+    )
+    return oracle.from_unit_box(found.x)
+
+
+@dataclass(frozen=True)
+class Peer:
+    """A solver, and how much of it can be afforded.
+
+    Attributes:
+        module, package: its names for import and for pip.
+    """
+
+    solve: Callable[..., Floats]
+    module: str
+    package: str
+    runs: int
+    takes_constraints: bool
+    most_calls: float = np.inf
+
+    @property
+    def version(self) -> str:
+        return f"{self.package} {metadata.version(self.package)}"
+
+    def suits(self, problem: Problem, budget: int) -> bool:
+        return budget <= self.most_calls and (self.takes_constraints or not problem.constraints)
+
+
+PEERS = {
+    "PyBADS": Peer(pybads, "pybads", "pybads", 5, takes_constraints=False),
+    "Py-BOBYQA": Peer(
+        pybobyqa, "pybobyqa", "Py-BOBYQA", 5, takes_constraints=False, most_calls=200
+    ),
+    "pycma": Peer(pycma, "cma", "cma", 9, takes_constraints=True),
+    "COBYQA": Peer(cobyqa, "scipy.optimize", "scipy", 9, takes_constraints=True),
+}
+
+
+class Run(NamedTuple):
+    """`seconds` is CPU time outside the objective."""
+
+    gap: float
+    seconds: float
+    calls: int
+
+
+def run_peer(peer: str, name: str, budget: int, seed: int, **settings: int | None) -> Run:
+    """One run, with its answer projected onto the constraints."""
+    oracle = Oracle(name, budget, seed)
+    import_module(PEERS[peer].module)  # Not on the clock.
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        started = time.process_time()
+        x = PEERS[peer].solve(oracle, **settings)
+        seconds = time.process_time() - started - oracle.seconds
+    if oracle.remaining < 0:
+        raise AssertionError(f"{peer} made {oracle.objective.calls} calls of {budget} on {name}")
+    return Run(oracle.problem.gap(oracle.project(x)), seconds, oracle.objective.calls)
