@@ -94,7 +94,7 @@ def solve(name: str, setting: Setting, seed: int) -> tuple[Any, Effort]:
         max_evals=setting.budget,
         rng=solver_rng,
         progress=False,
-        **({} if setting.method == "auto" else {"method": setting.method}),
+        method=setting.method,
     )
     while not solver.done:
         request = solver.ask()
