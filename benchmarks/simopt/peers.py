@@ -1,6 +1,6 @@
 """Run SimOpt's solvers with their defaults, and record them: python -m benchmarks.simopt.peers
 
-With no options it makes the whole of results.json, in about five minutes.
+With no options it makes the whole of results.json, in under ten minutes.
 """
 
 from __future__ import annotations
@@ -89,7 +89,9 @@ def main(arguments: list[str] | None = None) -> None:
         if PEERS[label].takes_constraints or not load(name).constraints:
             answers = run_all(run_peer, [(label, name, i) for i in range(args.runs)], args.jobs)
             record.update(name, label, version, answers)
-            print(f"{name}, {label}: {load(name).sign * median_score(answers) + 0.0:.6g}", flush=True)
+            print(
+                f"{name}, {label}: {load(name).sign * median_score(answers) + 0.0:.6g}", flush=True
+            )
 
 
 if __name__ == "__main__":

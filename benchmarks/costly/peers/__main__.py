@@ -1,8 +1,8 @@
 """Measure the peers, and record them: python -m benchmarks.costly.peers [SUITE ...]
 
 It needs the `bench` extra. Each entry replaces its like in results/, which the lead column of
-`python -m benchmarks.costly` reads. With no options it makes the whole record, in about a quarter
-of an hour.
+`python -m benchmarks.costly` reads. With no options it makes the whole record, in about half
+an hour. On record, PyBADS at 1,000 calls on `further` and `held-out` was run with `--runs 3`.
 """
 
 from __future__ import annotations

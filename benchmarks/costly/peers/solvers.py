@@ -52,7 +52,8 @@ def pycma(oracle: Oracle, generations: int | None = 40) -> Floats:
     """In the unit box with σ₀ = 0.25. Each point is projected before it is evaluated.
 
     A large population is its defence against noise: it grows so that the budget lasts for
-    `generations`. None keeps the default. The whole budget is spent, and the mean is the answer.
+    `generations`, and the mean is the answer. None keeps the default population, and with it the
+    stopping rules, as thousands of generations on noise would collapse the covariance.
     """
     import cma
 
@@ -62,7 +63,7 @@ def pycma(oracle: Oracle, generations: int | None = 40) -> Floats:
     if d == 1:
         options["maxstd"] = np.inf  # The cap that bounds imply raises in one dimension.
     strategy = cma.CMAEvolutionStrategy(oracle.to_unit_box(oracle.x0), 0.25, options)
-    while oracle.remaining >= population:
+    while oracle.remaining >= population and not (generations is None and strategy.stop()):
         asked = strategy.ask()
         points = oracle.from_unit_box(np.transpose(asked)).T
         if oracle.problem.constraints:
