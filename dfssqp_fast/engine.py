@@ -6,6 +6,7 @@ equal bounds fix are removed at the door, and put back when the `Result` is made
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -20,6 +21,13 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 State = dict[str, Any]
 """Names to arrays, numbers, strings, None, `Config`s, or further `State`s and lists of these."""
+
+CALLS_PER_ITERATION_AND_VARIABLE = 100
+"""What to plan for when only `max_iter` is given."""
+FUTILE_BATCHES = 6
+"""Without one finite value, after which the objective is given up."""
+LARGEST_ARRAY = 1 << 23
+"""The numbers in a batch's points, beyond which it takes no more replicates than it must."""
 
 
 class Constraints(Protocol):
@@ -51,6 +59,7 @@ class Task:
         x_scale: the user's units for the variables, if given.
         shares_samples: `sample=` was given, so that points can be evaluated on one draw.
         seed, run: every random stream derives from these two.
+        label: what to call a variable in a message, from its index.
     """
 
     x0: Floats
@@ -61,6 +70,11 @@ class Task:
     shares_samples: bool
     seed: int
     run: int = 0
+    label: Callable[[int], str] = "x[{}]".format
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, Literal
 
+import numpy as np
+
 from dfssqp_fast.engine import Floats
 from dfssqp_ref import Config
+
+_Z95 = 1.959963984540054
+
+UNCLEAR_ACTIVE_SET = (
+    " The noise leaves it unclear whether some bounds or inequalities are active "
+    "(see `active`); the intervals allow for either."
+)
 
 
 class Status(IntEnum):
@@ -44,6 +53,20 @@ class ActiveConstraint:
     stderr: float
     certain: bool
 
+    @classmethod
+    def of_row(
+        cls, row: int, m: int, *, upper: bool, multiplier: float, stderr: float, certain: bool
+    ) -> ActiveConstraint:
+        """From its place among the m constraints and then the bounds."""
+        return cls(
+            kind="constraint" if row < m else "bound",
+            index=row if row < m else row - m,
+            side="upper" if upper else "lower",
+            multiplier=float(multiplier),
+            stderr=float(stderr),
+            certain=bool(certain),
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
@@ -70,3 +93,37 @@ class Outcome:
     active: tuple[ActiveConstraint, ...] = ()
     redundant: tuple[int, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def without_intervals(
+        cls, x: Floats, rows: int, verdict: tuple[Status, str], **known: Any
+    ) -> Outcome:
+        """The best point so far, with infinite variances. `known` holds the other fields."""
+        return cls(
+            x=x,
+            multipliers=np.full(rows, np.nan),
+            cov=np.diag(np.full(x.size + rows, np.inf)),
+            fun_stderr=np.inf,
+            status=verdict[0],
+            message=verdict[1],
+            **known,
+        )
+
+    @property
+    def half_width(self) -> float:
+        """Of the widest 95% interval for a variable."""
+        assert self.cov is not None
+        return float(_Z95 * np.sqrt(self.cov.diagonal()[: self.x.size]).max())
+
+    def meets(self, atol: float | None) -> bool:
+        return atol is None or self.half_width <= atol
+
+    def with_accounts(self, set_aside: int, nfev: int, out_of_iterations: bool) -> Outcome:
+        """With a message that names the limit which was reached, and the values that were lost."""
+        message = self.message
+        if out_of_iterations:
+            message = message.replace("max_evals", "max_iter")
+        if set_aside > nfev / 100 and self.status is not Status.FAILED_EVALUATIONS:
+            message += f" {set_aside:,} values were NaN or wild, and were set aside."
+        diagnostics = self.diagnostics | {"set_aside": set_aside}
+        return replace(self, message=message, diagnostics=diagnostics)

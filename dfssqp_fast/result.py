@@ -135,6 +135,8 @@ class Result(OptimizeResult):
             free = np.flatnonzero(self.bounds[:, 0] < self.bounds[:, 1])
             units = np.array(self.config.probes.scale)
             pinned[free] = self.stderr[free] <= contrasts.ROUNDING * units
+        if self.method == "model":  # whose allowance on a bound is for a thin layer
+            pinned[[row.index for row in self.active if row.kind == "bound" and row.certain]] = True
         return pinned
 
     def _covariance(self) -> Floats:

@@ -8,15 +8,16 @@ import numpy as np
 
 from dfssqp_fast.batched.estimate import Estimate, Fit
 from dfssqp_fast.batched.iteration import Iteration
-from dfssqp_fast.batched.regularity import dependent_rows, irregularity, share_multipliers
 from dfssqp_fast.batched.summary import Summary
 from dfssqp_fast.batched.uncertainty import CLEAR, SlopeErrors, Uncertainty, uncertainty
 from dfssqp_fast.batched.verdict import Checks, judge
+from dfssqp_fast.batched.vertex import share_multipliers
 from dfssqp_fast.calibration.phase import Context
 from dfssqp_fast.engine import Floats
 from dfssqp_fast.geometry.projection import project
 from dfssqp_fast.geometry.region import Region
-from dfssqp_fast.outcome import ActiveConstraint, Outcome, Status
+from dfssqp_fast.geometry.regularity import dependent_rows, irregularity
+from dfssqp_fast.outcome import UNCLEAR_ACTIVE_SET, ActiveConstraint, Outcome, Status
 from dfssqp_ref import Config
 
 
@@ -29,17 +30,9 @@ def without_intervals(
 ) -> Outcome:
     """The best point so far, with infinite variances."""
     region = context.region(np.ones(x.size))
-    return Outcome(
-        x=x,
-        multipliers=np.full(region.count, np.nan),
-        cov=np.diag(np.full(x.size + region.count, np.inf)),
-        fun=value,
-        fun_stderr=np.inf,
-        maxcv=region.largest_violation(region.at(x)),
-        status=verdict[0],
-        message=verdict[1],
-        method="batch",
-        config=config,
+    maxcv = region.largest_violation(region.at(x))
+    return Outcome.without_intervals(
+        x, region.count, verdict, fun=value, maxcv=maxcv, method="batch", config=config
     )
 
 
@@ -97,10 +90,7 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
         status, message, redundant = Status.DEGENERATE_CONSTRAINTS, fault, ()
     active = _active(region, found, known, checks.widening)
     if status is Status.SOLVED and not all(row.certain for row in active):
-        message += (
-            " The noise leaves it unclear whether some bounds or inequalities are active "
-            "(see `active`); the intervals allow for either."
-        )
+        message += UNCLEAR_ACTIVE_SET
 
     d, m = region.scale.size, region.count
     cov = known.cov[: d + m, : d + m] * checks.widening**2
@@ -150,12 +140,12 @@ def _active(
     multipliers = found.solution.multipliers / units
     stderr = widening * np.sqrt(known.cov.diagonal()[d:]) / units
     return tuple(
-        ActiveConstraint(
-            kind="constraint" if row < m else "bound",
-            index=row if row < m else row - m,
-            side="upper" if known.sides[row] > 0 else "lower",
-            multiplier=float(multipliers[row]),
-            stderr=float(stderr[row]),
+        ActiveConstraint.of_row(
+            row,
+            m,
+            upper=known.sides[row] > 0,
+            multiplier=multipliers[row],
+            stderr=stderr[row],
             certain=not known.doubtful[row],
         )
         for row in np.flatnonzero(found.at.inequalities & (known.sides != 0)).tolist()

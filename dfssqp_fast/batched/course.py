@@ -16,8 +16,7 @@ from dfssqp_fast.calibration.scouting import Scouting, Start
 from dfssqp_fast.calibration.units import Units, UnitSearch, scale_at
 from dfssqp_fast.calibration.walk import Arrival, Walk, undifferentiable
 from dfssqp_fast.engine import Floats, Snapshot
-from dfssqp_fast.geometry.projection import restore
-from dfssqp_fast.outcome import Status
+from dfssqp_fast.geometry.start import feasible_start
 from dfssqp_ref import Config
 
 Phase = UnitSearch | Scouting | Survey | Trial | Ladder | Audit | Iteration | Halt
@@ -87,17 +86,5 @@ def snapshot(context: Context, phase: Phase | None) -> Snapshot:
 
 
 def _feasible_start(context: Context, scale: Floats) -> Floats | Halt:
-    region = context.region(scale)
-    point, feasible = restore(region, context.task.x0 / scale, context.rng())
-    if feasible:
-        return point * scale
-    violation = np.abs(region.violation(region.at(point)))
-    if not np.isfinite(violation).all():
-        return undifferentiable(point * scale)
-    return Halt(
-        point * scale,
-        Status.INFEASIBLE,
-        f"The problem seems infeasible: at the best point found, constraint "
-        f"{int(np.argmax(violation))} is still off by {violation.max():.3g}. Check whether the "
-        "constraints and bounds contradict one another, or start from a feasible point.",
-    )
+    x, verdict = feasible_start(context.region(scale), context.task.x0, context.rng())
+    return x if verdict is None else Halt(x, *verdict)

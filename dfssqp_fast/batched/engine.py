@@ -12,25 +12,32 @@ from dfssqp_fast.batched.conclusion import conclude, without_intervals
 from dfssqp_fast.batched.course import Phase, first_phase, next_phase, snapshot
 from dfssqp_fast.batched.iteration import Iteration
 from dfssqp_fast.batched.preconditions import require_usable
-from dfssqp_fast.batched.stopping import is_precise, misses_atol
+from dfssqp_fast.batched.stopping import is_precise
+from dfssqp_fast.batched.supervision import will_fail
 from dfssqp_fast.batched.verdict import MORE_BUDGET
 from dfssqp_fast.calibration.approach import Trial
 from dfssqp_fast.calibration.audit import Audit
 from dfssqp_fast.calibration.ladder import Ladder
 from dfssqp_fast.calibration.noise import set_aside
 from dfssqp_fast.calibration.phase import Context, Halt
-from dfssqp_fast.engine import Batch, Budget, Floats, Snapshot, State, Task
+from dfssqp_fast.engine import (
+    CALLS_PER_ITERATION_AND_VARIABLE,
+    FUTILE_BATCHES,
+    Batch,
+    Budget,
+    Floats,
+    Snapshot,
+    State,
+    Task,
+)
 from dfssqp_fast.errors import InputError
 from dfssqp_fast.geometry.precision import constraint_precision
 from dfssqp_fast.geometry.region import FULL_PRECISION
+from dfssqp_fast.geometry.start import just_inside
 from dfssqp_fast.kernel.blas_threads import one_blas_thread
 from dfssqp_fast.outcome import Outcome, Status
 from dfssqp_ref import Config
 
-_EVALUATIONS_PER_ITERATION_AND_VARIABLE = 100
-"""What to plan for when only `max_iter` is given."""
-_FUTILE = 6
-"""Batches without one finite value, after which the objective is given up."""
 _THREADED_FROM = 16
 """Variables, beyond which BLAS would use threads, and results would depend on their number."""
 
@@ -61,7 +68,7 @@ class BatchedEngine:
         if config is not None:
             require_usable(config, task)
         self._task, self._budget, self._config = task, budget, config
-        self._inside = _just_inside(task)
+        self._inside = just_inside(task) if task.is_bounded else None
         self._progress = Progress()
         self._batch: Batch | None = None
 
@@ -101,7 +108,7 @@ class BatchedEngine:
         total = budget.max_evals
         if total is None:
             given = self._config and self._config.probes
-            each = _EVALUATIONS_PER_ITERATION_AND_VARIABLE * task.x0.size
+            each = CALLS_PER_ITERATION_AND_VARIABLE * task.x0.size
             total = int(iterations) * (given.evaluations if given else each)
         return Context(
             task=task,
@@ -136,7 +143,7 @@ class BatchedEngine:
             nit=before.nit + isinstance(phase, Trial | Iteration),
             set_aside=before.set_aside + int(np.count_nonzero(np.isnan(screened))),
         )
-        if progress.set_aside == progress.nfev and progress.batches >= _FUTILE:
+        if progress.set_aside == progress.nfev and progress.batches >= FUTILE_BATCHES:
             raise InputError(
                 f"The objective gave no usable value in {progress.nfev} calls at and around the "
                 f"start. At x = {self.propose().points[0].tolist()} it returned {values[0]}."
@@ -167,17 +174,23 @@ class BatchedEngine:
                 best = snapshot(context, phase)
                 config = phase.plan.config if isinstance(phase, Iteration) else None
                 outcome = without_intervals(context, best.x, self._excuse(), best.fun, config)
-        if outcome.status is Status.SOLVED and misses_atol(outcome, context.atol):
+        if outcome.status is Status.SOLVED and not outcome.meets(context.atol):
             message = f"The budget ran out before atol was met; the intervals hold. {MORE_BUDGET}"
             outcome = replace(outcome, status=Status.BUDGET_TOO_SMALL, message=message)
-        message = outcome.message
-        if self._budget.max_iter is not None and self.nit >= self._budget.max_iter:
-            message = message.replace("max_evals", "max_iter")
-        if progress.set_aside > self.nfev / 100 and outcome.status is not Status.FAILED_EVALUATIONS:
-            message += f" {progress.set_aside:,} values were NaN or wild, and were set aside."
         calibrated = progress.calibration_evaluations if isinstance(phase, Iteration) else self.nfev
-        accounts = {"set_aside": progress.set_aside, "calibration_evaluations": calibrated}
-        return replace(outcome, message=message, diagnostics=outcome.diagnostics | accounts)
+        accounts = {"calibration_evaluations": calibrated}
+        outcome = replace(outcome, diagnostics=outcome.diagnostics | accounts)
+        limit = self._budget.max_iter
+        out_of_iterations = limit is not None and self.nit >= limit
+        return outcome.with_accounts(progress.set_aside, self.nfev, out_of_iterations)
+
+    def is_on_course(self) -> bool | None:
+        """Whether the run looks set to succeed within its budget; None if it is too soon to say."""
+        phase = self._phase
+        if not isinstance(phase, Iteration) or phase.tally.iterations < 2:
+            return None
+        with self._arithmetic():
+            return not will_fail(self._context(self._progress), phase)
 
     def _excuse(self) -> tuple[Status, str]:
         """Why there are no intervals."""
@@ -204,11 +217,3 @@ class BatchedEngine:
 
     def restore(self, state: State) -> None:
         self._progress, self._batch = state["progress"], None
-
-
-def _just_inside(task: Task) -> tuple[Floats, Floats] | None:
-    """The bounds drawn in by a hair, since objectives such as x log x fail exactly on them."""
-    if np.isinf(task.lower).all() and np.isinf(task.upper).all():
-        return None
-    hair = 1e-13 * np.minimum(np.minimum(task.x0 - task.lower, task.upper - task.x0), 1.0)
-    return np.nextafter(task.lower + hair, task.x0), np.nextafter(task.upper - hair, task.x0)

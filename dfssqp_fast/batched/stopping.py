@@ -9,9 +9,8 @@ from dfssqp_fast.batched.iteration import Iteration
 from dfssqp_fast.batched.verdict import FEWEST_ITERATIONS
 from dfssqp_fast.calibration.allocation import PRECISION
 from dfssqp_fast.calibration.phase import Context
-from dfssqp_fast.outcome import Outcome, Status
+from dfssqp_fast.outcome import Status
 
-_Z95 = 1.959963984540054
 _FEWEST_FOR_ATOL = 8
 _FEWEST_SAMPLES = 500
 """Stopping on a variance that rests on little data would favour the runs that underestimate it."""
@@ -43,10 +42,4 @@ def is_precise(context: Context, phase: Iteration) -> bool:
     outcome = conclude(context, phase)
     if outcome is None or outcome.status is not Status.SOLVED:
         return False
-    return exhausted or not misses_atol(outcome, context.atol)
-
-
-def misses_atol(outcome: Outcome, atol: float | None) -> bool:
-    if atol is None or outcome.cov is None:
-        return False
-    return not (_Z95 * np.sqrt(outcome.cov.diagonal()[: outcome.x.size]) <= atol).all()
+    return exhausted or outcome.meets(context.atol)

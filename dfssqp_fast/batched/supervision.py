@@ -96,7 +96,12 @@ def _is_stale(context: Context, phase: Iteration, walk: Walk) -> bool:
     ceilings = [axis.hessian_ceiling for axis in layout.design.axes]
     if moved <= _STRAY / 6 and (moved <= 0 or (curvatures <= ceilings).all()):
         return False
-    used = k * layout.draws.size
+    return will_fail(context, phase)
+
+
+def will_fail(context: Context, phase: Iteration) -> bool:
+    """Whether the iterations so far show that the rest will not be enough to pass the checks."""
+    used = phase.state.k * phase.plan.layout.draws.size
     inference = Inference.of(context, phase)
     progress = used / (used + min(context.remaining, phase.plan.evaluations))
     return inference is not None and inference.checks.will_fail(progress)

@@ -8,10 +8,10 @@ import numpy as np
 
 from dfssqp_fast.arrays import finite, lower_triangle
 from dfssqp_fast.calibration.outlook import Evidence, Outlook
-from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context
+from dfssqp_fast.calibration.phase import Context
 from dfssqp_fast.calibration.radii import CurvatureChoice, SlopeChoice
 from dfssqp_fast.calibration.walk import Walk
-from dfssqp_fast.engine import Floats, Ints, Mask
+from dfssqp_fast.engine import LARGEST_ARRAY, Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
 from dfssqp_fast.geometry.subproblem import Quadratic
 from dfssqp_ref import Config

@@ -8,13 +8,13 @@ import numpy as np
 
 from dfssqp_fast.arrays import finite
 from dfssqp_fast.calibration.noise import moments
-from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context, Halt, Probes
+from dfssqp_fast.calibration.phase import Context, Halt, Probes
 from dfssqp_fast.calibration.planning import Prospect, plan_step
 from dfssqp_fast.calibration.scouting import Scouting
 from dfssqp_fast.calibration.stencil import Stencil
 from dfssqp_fast.calibration.units import scale_at
 from dfssqp_fast.calibration.walk import Arrival, Walk, enlarged, undifferentiable
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.engine import LARGEST_ARRAY, Floats
 from dfssqp_fast.geometry.linearisation import Linearisation
 from dfssqp_fast.geometry.projection import project
 from dfssqp_fast.geometry.subproblem import Quadratic

@@ -14,9 +14,9 @@ from scipy.special import chdtri, ndtri
 from dfssqp_fast.calibration.allocation import Calibration
 from dfssqp_fast.calibration.noise import jitter, moments
 from dfssqp_fast.calibration.outlook import Evidence
-from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context, Probes
+from dfssqp_fast.calibration.phase import Context, Probes
 from dfssqp_fast.calibration.walk import Arrival
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.engine import LARGEST_ARRAY, Floats
 
 _CLOSE = 0.25
 """The audit's radius, in scaled variables. It is called for on axes probed twice as far."""

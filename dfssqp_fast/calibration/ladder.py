@@ -11,11 +11,11 @@ from dfssqp_fast.calibration.audit import Audit
 from dfssqp_fast.calibration.axes import Frame, choose_frame
 from dfssqp_fast.calibration.noise import JITTER, Grain, jitter, moments
 from dfssqp_fast.calibration.outlook import Evidence
-from dfssqp_fast.calibration.phase import LARGEST_ARRAY, Context, Halt, Probes
+from dfssqp_fast.calibration.phase import Context, Halt, Probes
 from dfssqp_fast.calibration.radii import Levels, Rungs
 from dfssqp_fast.calibration.units import scale_at
 from dfssqp_fast.calibration.walk import Walk, undifferentiable
-from dfssqp_fast.engine import Floats, Ints, Mask
+from dfssqp_fast.engine import LARGEST_ARRAY, Floats, Ints, Mask
 from dfssqp_fast.geometry.linearisation import Linearisation
 
 FEWEST_EVALUATIONS = 100

@@ -11,9 +11,6 @@ from dfssqp_fast.engine import Floats, Ints, Task
 from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.outcome import Status
 
-LARGEST_ARRAY = 1 << 23
-"""The numbers in a batch's points, beyond which it takes no more replicates than it must."""
-
 
 @dataclass(frozen=True)
 class Context:

@@ -10,8 +10,8 @@ from dfssqp_fast.calibration.phase import Context, Halt
 from dfssqp_fast.calibration.units import scale_at
 from dfssqp_fast.engine import Floats, Mask
 from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.geometry.start import UNDIFFERENTIABLE
 from dfssqp_fast.geometry.subproblem import Quadratic, solve_subproblem
-from dfssqp_fast.outcome import Status
 
 _CLOSE = 0.03
 
@@ -107,9 +107,4 @@ def _can_go_far(region: Region, point: Floats, asked: Mask) -> Mask:
 
 
 def undifferentiable(x: Floats) -> Halt:
-    return Halt(
-        x,
-        Status.FAILED_EVALUATIONS,
-        "The constraints give NaN or infinity at or right beside x. Describe their domain with "
-        "bounds, or start elsewhere.",
-    )
+    return Halt(x, *UNDIFFERENTIABLE)

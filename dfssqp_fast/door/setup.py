@@ -38,6 +38,7 @@ class Setup:
             x_scale=None if variables.scale is None else variables.scale[free],
             shares_samples=self.sample is not None,
             seed=self.seed,
+            label=variables.free_label,
         )
 
     @property

@@ -56,6 +56,9 @@ class Variables:
     def label(self, index: int) -> str:
         return label(self.names, index)
 
+    def free_label(self, index: int) -> str:
+        return self.label(int(self.free[index]))
+
 
 def label(names: tuple[str, ...] | None, index: int) -> str:
     """What to call a variable in a message or a table."""

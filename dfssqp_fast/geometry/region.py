@@ -30,7 +30,7 @@ class Region:
         self.lower = task.lower / scale
         self.upper = task.upper / scale
         self.count = task.constraints.lower.size
-        self.is_bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        self.is_bounded = task.is_bounded
         self.precision = precision
         error = 2e-16 if precision <= FULL_PRECISION else precision
         self.slope_step = 2.0 ** round(math.log2(error) / 3)

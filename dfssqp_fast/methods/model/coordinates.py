@@ -1,0 +1,108 @@
+"""The model's coordinates, in which a variable may be anything from linear to logarithmic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dfssqp_fast.engine import Floats, Mask, Task
+from dfssqp_fast.methods.model import settings
+
+
+@dataclass(frozen=True)
+class Box:
+    """The bounds, and a unit for each variable.
+
+    Attributes:
+        origin, unit: v = (x − origin) / unit is 0 on a bound, and 1 on the other if there are two.
+        sides: how many bounds each variable has, leaving out those that are very far away.
+        size: of each variable at the start, at least 1 unless `x_scale` says otherwise.
+    """
+
+    lower: Floats
+    upper: Floats
+    origin: Floats
+    unit: Floats
+    sides: Floats
+    size: Floats
+
+    @classmethod
+    def of(cls, task: Task) -> Box:
+        size = np.maximum(np.abs(task.x0), 1.0) if task.x_scale is None else task.x_scale
+        # A bound that stands in for infinity says nothing of the variable's size.
+        below, above = np.abs([task.lower, task.upper] - task.x0) <= settings.FAR * size
+        origin = np.where(below, task.lower, np.where(above, task.upper, task.x0))
+        unit = np.where(below & above, task.upper - task.lower, np.where(above, -size, size))
+        return cls(task.lower, task.upper, origin, unit, 1.0 * below + above, size)
+
+    @property
+    def width(self) -> Floats:
+        return self.upper - self.lower
+
+    @property
+    def can_warp(self) -> Mask:
+        return self.sides > 0
+
+    def rate(self, warp: Floats, centre: Floats) -> Floats:
+        """One over the signed distance from the pole of log(1 + (e^warp − 1) v) to `centre`.
+
+        A positive warp puts the pole beyond the first bound, and a negative one beyond the second.
+        """
+        v = (centre - self.origin) / self.unit
+        rate = np.expm1(warp) / (1 - v + np.exp(warp) * v) / self.unit
+        return np.where(self.can_warp, rate, 0.0)
+
+    def scale(self, x: Floats, spread: Floats) -> Floats:
+        """Each variable's size near x, as `Region` needs it: a power of two, within its width."""
+        size = np.minimum(np.maximum(np.abs(x), spread), self.width)
+        return np.asarray(2.0 ** np.floor(np.log2(size)))
+
+    def span(self, coordinates: Coordinates) -> Floats:
+        """Each variable's range in `coordinates`; without one, that of a few times its size."""
+        ends = coordinates.of(np.array([self.lower, self.upper]))
+        size = np.maximum(np.abs(coordinates.centre - self.origin), np.abs(self.unit))
+        return np.where(
+            self.sides == 2, ends[1] - ends[0], settings.FARTHEST / 2 * size / coordinates.length
+        )
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """w = log(1 + rate · (x − centre)) / (rate · length), which is zero at the centre.
+
+    Attributes:
+        length: dx/dw at the centre.
+    """
+
+    centre: Floats
+    rate: Floats
+    length: Floats
+
+    @cached_property
+    def _rate(self) -> Floats:
+        """Never zero, so that one formula serves linear variables too."""
+        return np.where(self.rate == 0, 1e-30 / self.length, self.rate)
+
+    def of(self, x: Floats) -> Floats:
+        return np.asarray(np.log1p(self._rate * (x - self.centre)) / (self._rate * self.length))
+
+    def point(self, w: Floats) -> Floats:
+        return np.asarray(self.centre + np.expm1(self._rate * self.length * w) / self._rate)
+
+    def stretch(self, x: Floats) -> Floats:
+        """dx/dw at x."""
+        return self.length * (1 + self.rate * (x - self.centre))
+
+    def moved(self, centre: Floats) -> Coordinates:
+        """The same coordinates but for a shift, which makes them zero at `centre`."""
+        stretch = self.stretch(centre)
+        return Coordinates(centre, self.rate * self.length / stretch, stretch)
+
+
+def standardised(box: Box, warp: Floats, centre: Floats, points: Floats) -> Coordinates:
+    """The coordinates in which `points` have a mean square of one in every variable."""
+    plain = Coordinates(centre, box.rate(warp, centre), np.abs(box.unit))
+    spread = np.sqrt(np.mean(plain.of(points) ** 2, axis=0))
+    return Coordinates(centre, plain.rate, plain.length * np.where(spread > 0, spread, 1.0))

@@ -1,0 +1,177 @@
+"""What the record says of the mean objective, given the hyperparameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.coordinates import Coordinates
+from dfssqp_fast.methods.model.kernel import Kernel
+from dfssqp_fast.methods.model.likelihood import WARP_STEP, Likelihood, factorise, inverted
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """k linear functionals at the centre: slopeᵀ∇f + leftᵀ ∇²f right, each array (k, d)."""
+
+    slope: Floats
+    left: Floats
+    right: Floats
+
+    @classmethod
+    def slopes(cls, directions: Floats) -> Derivatives:
+        return cls(directions, np.zeros_like(directions), np.zeros_like(directions))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """In the model's coordinates w and its unit of value.
+
+    Attributes:
+        rows: the coordinates of the record's rows.
+        factor, weights: the Cholesky factor of the rows' covariance K, and K⁻¹y.
+    """
+
+    fit: Likelihood
+    coordinates: Coordinates
+    kernel: Kernel
+    rows: Floats
+    factor: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, fit: Likelihood) -> Posterior:
+        rows = fit.coordinates.of(fit.data.record.x)
+        return cls(fit, fit.coordinates, fit.kernel, rows, fit.factor, fit.weights)
+
+    def about(self, centre: Floats) -> Posterior:
+        """With the trend about another centre."""
+        return self._with(self.kernel, centre)
+
+    def rough(self, centre: Floats) -> Posterior:
+        """About `centre`, and less sure of itself: for the intervals, and for choosing probes.
+
+        Variances that are fitted to the data come out too small about half the time.
+        """
+        # The squares can pass for the warps, so neither is to be ruled out by the other.
+        square = 1 / np.mean(self.rows**2) ** 2 / centre.size
+        kernel = replace(
+            self.kernel,
+            square=max(self.kernel.square, square),
+            rough=settings.ROUGHNESS * self.kernel.rough,
+            smooth=settings.ROUGHNESS**0.5 * self.kernel.smooth,
+        )
+        return self._with(kernel, centre)
+
+    def _with(self, kernel: Kernel, centre: Floats) -> Posterior:
+        coordinates = self.coordinates.moved(centre)
+        rows = coordinates.of(self.fit.data.record.x)
+        covariance = self.fit.with_errors(kernel.between(rows, rows))
+        for allowance in 10.0 ** np.arange(-16, 1, 2):  # should rounding have made it indefinite
+            try:
+                factor = factorise(covariance + np.diag(allowance * covariance.diagonal()))
+                break
+            except np.linalg.LinAlgError:
+                continue
+        weights = lapack.dpotrs(factor, self.fit.data.y, lower=1)[0]
+        return Posterior(self.fit, coordinates, kernel, rows, factor, weights)
+
+    def whiten(self, cross: Floats) -> Floats:
+        """From covariances with the rows, (k, n), to those with independent unit normals."""
+        return np.asarray(blas.dtrsm(1.0, self.factor, cross.T, lower=1).T)
+
+    def influence(self, whitened: Floats) -> Floats:
+        """The weights that the estimates of these quantities put on the rows' values."""
+        return np.asarray(blas.dtrsm(1.0, self.factor, whitened.T, lower=1, trans_a=1).T)
+
+    def mean(self, w: Floats) -> Floats:
+        """At the rows of w."""
+        return self.kernel.between(w, self.rows) @ self.weights
+
+    def change(self, x: Floats) -> tuple[float, float]:
+        """The mean and the standard deviation of f at x, less f at the centre."""
+        w = np.array([self.coordinates.of(x), self._zero])
+        signs = np.array([[1.0, -1.0]])
+        cross = signs @ self.kernel.between(w, self.rows)
+        whitened = self.whiten(cross)
+        variance = signs @ self.kernel.between(w, w) @ signs.T - whitened @ whitened.T
+        variance += np.maximum(self.sandwich(whitened)[0], 0.0)
+        return float(cross[0] @ self.weights), float(np.sqrt(abs(variance.item())))
+
+    def sandwich(self, whitened: Floats) -> tuple[Floats, Floats]:
+        """What the residuals add to these estimates' covariance, if the noise is not as fitted.
+
+        Also returns the number of samples that, in effect, each estimate's noise is measured from.
+        """
+        record = self.fit.data.record
+        weights = record.by_group(self.influence(whitened).T)
+        r = record.replicates[:, None, None]
+        noise, inverse = self.fit.group_noise / r, np.zeros(record.pairs.shape)
+        inverse[record.pairs] = self.inverse[record.pair_rows]
+        residuals = noise @ record.by_group(self.weights)[:, :, None]
+        # The expected square of each mean's error, given the data, and the replicates' scatter.
+        seen = residuals * residuals.transpose(0, 2, 1) + noise - noise @ inverse @ noise
+        seen = (seen + self.fit.data.scatter * record.pairs / r) / r
+        shares = np.einsum("gik,gik->gk", weights, noise @ weights) + 1e-300
+        samples = 1 / ((shares / shares.sum(axis=0)) ** 2 / r[:, 0]).sum(axis=0)
+        return np.einsum("gik,gil->kl", weights, (seen - noise) @ weights), samples
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """K⁻¹."""
+        return inverted(self.factor)
+
+    def hessian(self, w: Floats) -> Floats:
+        return self.kernel.hessian(w, self.rows, self.weights)
+
+    def with_values(self, derivatives: Derivatives, w: Floats) -> Floats:
+        """The prior covariance of `derivatives` with the values at the rows of w."""
+        first = derivatives.slope @ self.kernel.first_order(self._zero, w)[1:]
+        return first + self.kernel.second_order(derivatives.left, derivatives.right, w)
+
+    def variances(self, derivatives: Derivatives) -> tuple[Floats, Floats]:
+        """Their posterior variances, and their whitened covariances with the rows."""
+        prior = derivatives.slope**2 @ self.kernel.gradient_covariance(self._zero).diagonal()
+        prior += self.kernel.second_order_variances(derivatives.left, derivatives.right)
+        whitened = self.whiten(self.with_values(derivatives, self.rows))
+        basis, bends, root = self._warps
+        by_warps = (derivatives.left * derivatives.right * bends - whitened @ basis.T) @ root
+        unknown = prior - (whitened * whitened).sum(axis=1) + (by_warps * by_warps).sum(axis=1)
+        return np.abs(unknown), whitened
+
+    @cached_property
+    def at_centre(self) -> tuple[Floats, Floats, Floats]:
+        """The value and the gradient there: their mean, covariance and whitened covariances."""
+        cross = self.kernel.first_order(self._zero, self.rows)
+        whitened = self.whiten(cross)
+        prior = self.kernel.gradient_covariance(self._zero).diagonal()
+        prior = np.append(self.kernel.constant + self.kernel.remainder, prior)
+        basis, _, root = self._warps
+        by_warps = whitened @ basis.T @ root
+        cov = np.diag(prior) - whitened @ whitened.T + by_warps @ by_warps.T
+        return cross @ self.weights, cov, whitened
+
+    @cached_property
+    def _warps(self) -> tuple[Floats, Floats, Floats]:
+        """The warps as further coefficients of the regression, since they are estimates too.
+
+        Returns what a change in each does to the rows' values, whitened, and to its variable's
+        curvature at the centre; and a square root of their covariance.
+        """
+        data, here = self.fit.data, self.coordinates
+        rate = data.box.rate(self.fit.theta[data.layout.warps] + WARP_STEP, here.centre)
+        moves = (replace(here, rate=rate).of(data.record.x) - self.rows) / WARP_STEP
+        gradient = self.kernel.first_order(self._zero, self.rows)[1:] @ self.weights
+        basis = self.whiten((moves * (gradient + self.rows @ self.hessian(self._zero))).T)
+        bends = (here.rate - rate) / WARP_STEP * here.length * gradient
+        information, axes = np.linalg.eigh(basis @ basis.T)
+        return basis, bends, axes / np.sqrt(np.abs(information) + settings.WARP_SD**-2)
+
+    @cached_property
+    def _zero(self) -> Floats:
+        return np.zeros(self.rows.shape[1])

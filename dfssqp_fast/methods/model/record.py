@@ -1,0 +1,105 @@
+"""The evaluations so far, summed over their replicates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from dfssqp_fast.engine import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Record:
+    """Groups of points. The points of a group were evaluated on the same samples.
+
+    Without `sample=` a group is a single point. A *row* is a point that gave some value.
+
+    Attributes:
+        points: (groups, size, d), in the user's units.
+        calls, counts: how often each point was called, and how often it gave a value.
+        means: the mean of those values; zero if there was none.
+        scatter: the sums of products of their deviations from the means, (groups, size, size).
+    """
+
+    points: Floats
+    calls: Floats
+    counts: Floats
+    means: Floats
+    scatter: Floats
+
+    @classmethod
+    def of(cls, points: Floats, values: Floats) -> Record:
+        """From `values` of shape (groups, replicates, size), NaN where a call failed."""
+        present = ~np.isnan(values)
+        counts = present.sum(axis=1).astype(float)
+        means = _mean(values, present, axis=1)
+        if not present.all() and values.shape[2] > 1:
+            # A point that missed a sample would otherwise lack that sample's share of the level.
+            levels = _mean(values - means[:, None], present, axis=2)
+            means = _mean(values - levels[:, :, None], present, axis=1)
+            values = np.where(present, values, means[:, None] + levels[:, :, None])
+            present = (counts > 0)[:, None] & (present.sum(axis=2, keepdims=True) > 0)
+        deviations = np.where(present, values - means[:, None], 0.0)
+        calls = np.full(counts.shape, float(values.shape[1]))
+        return cls(points, calls, counts, means, deviations.transpose(0, 2, 1) @ deviations)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, groups: slice | Ints | Mask) -> Record:
+        return Record(*(getattr(self, each.name)[groups] for each in fields(self)))
+
+    def joined(self, later: Record) -> Record:
+        pairs = ((getattr(self, each.name), getattr(later, each.name)) for each in fields(self))
+        return Record(*map(np.concatenate, pairs))
+
+    @cached_property
+    def live(self) -> Mask:
+        """Which points are rows, (groups, size)."""
+        return self.counts > 0
+
+    @cached_property
+    def x(self) -> Floats:
+        """The rows' points, (n, d)."""
+        return self.points[self.live]
+
+    @cached_property
+    def y(self) -> Floats:
+        """The rows' means, (n,)."""
+        return self.means[self.live]
+
+    @cached_property
+    def replicates(self) -> Floats:
+        """The samples behind each group's means; at least one."""
+        rows = np.maximum(self.live.sum(axis=1), 1)
+        return np.asarray(np.maximum(self.counts.sum(axis=1) / rows, 1.0))
+
+    @cached_property
+    def pairs(self) -> Mask:
+        """The pairs of rows within each group, (groups, size, size)."""
+        return self.live[:, :, None] & self.live[:, None, :]
+
+    @cached_property
+    def pair_rows(self) -> tuple[Ints, Ints]:
+        """The two row numbers of each of `pairs`."""
+        number = np.cumsum(self.live).reshape(self.live.shape) - 1
+        group, first, second = np.nonzero(self.pairs)
+        return number[group, first], number[group, second]
+
+    def by_group(self, rows: Floats) -> Floats:
+        """An array over the rows, laid out as (groups, size, ...) with zeros for other points."""
+        grouped = np.zeros(self.live.shape + rows.shape[1:])
+        grouped[self.live] = rows
+        return grouped
+
+    def standard_errors(self) -> Floats:
+        """Of each row's mean, from its own replicates; zero where there is only one."""
+        squares, counts = np.einsum("gii->gi", self.scatter)[self.live], self.counts[self.live]
+        return np.asarray(np.sqrt(squares / counts / np.maximum(counts - 1, 1)))
+
+
+def _mean(values: Floats, present: Mask, axis: int) -> Floats:
+    total = np.where(present, values, 0.0).sum(axis=axis)
+    return np.asarray(total / np.maximum(present.sum(axis=axis), 1))

@@ -1,0 +1,117 @@
+"""Fitting the model to the record, starting from what the previous round found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.coordinates import Box, Coordinates, standardised
+from dfssqp_fast.methods.model.domain import unexplained
+from dfssqp_fast.methods.model.hyperparameters import Prior, most_probable
+from dfssqp_fast.methods.model.likelihood import Data, Likelihood
+from dfssqp_fast.methods.model.posterior import Posterior
+from dfssqp_fast.methods.model.record import Record
+
+ABSURD = 1e100
+"""The squares of larger values would overflow."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that is needed to rebuild a fitted model from its record."""
+
+    theta: Floats
+    noise_coordinates: Coordinates
+    level: float
+    unit: float
+    heights: Floats
+    excess: Floats
+
+    @classmethod
+    def of(cls, model: Posterior) -> Fit:
+        data = model.fit.data
+        return cls(
+            model.fit.theta,
+            data.noise_coordinates,
+            data.level,
+            data.unit,
+            data.heights,
+            data.excess,
+        )
+
+    def model(self, record: Record, box: Box) -> Posterior:
+        data = Data(
+            record, box, self.noise_coordinates, self.level, self.unit, self.heights, self.excess
+        )
+        return Posterior.of(Likelihood(data, self.theta))
+
+
+def typical_height(values: Floats, level: float) -> float:
+    """The median distance from `level`. A value that repeats, as a penalty does, counts once."""
+    distances = np.unique(np.abs(values - level))
+    distances = distances[distances > 0]
+    return float(distances[(distances.size - 1) // 2]) if distances.size else 1.0
+
+
+def screened(values: Floats, fit: Fit | None) -> Floats:
+    """NaN in place of failures: values that are not finite, absurd, or wildly above the rest."""
+    usable = np.abs(values) < ABSURD
+    if fit is not None:
+        usable &= values <= fit.level + settings.WILD * fit.unit
+    elif usable.any():
+        level = float(np.quantile(values[usable], 0.25))
+        usable &= values <= level + settings.WILD * typical_height(values[usable], level)
+    return np.where(usable, values, np.nan)
+
+
+def regress(record: Record, box: Box, centre: Floats, previous: Posterior | None) -> Posterior:
+    """The model of `record`, with its trend about `centre`."""
+    if previous is None:
+        level = float(np.quantile(record.y, 0.25))
+        unit, none = typical_height(record.y, level), np.zeros(record.y.size)
+        coordinates = standardised(box, np.zeros(centre.size), centre, record.x)
+        excess = np.maximum((record.y - level) / unit - settings.CLEAR, 0.0)
+        data = Data(record, box, coordinates, level, unit, none, excess)
+        return Posterior.of(most_probable(data, [(Prior.of(data).mean, settings.NEWTON_STEPS)]))
+    data = _data(record, box, centre, previous)
+    starts = [(_carried_over(previous.fit, data), settings.REFIT_STEPS)]
+    warps = previous.fit.theta[data.layout.warps]
+    strong = np.abs(warps) > settings.WARP_SD
+    if strong.any() and unexplained(previous).any():
+        # Misfit can stand in for a pole that is closer than the warp has it, and hide that.
+        afresh = Prior.of(data).mean.copy()
+        afresh[data.layout.warps] = np.where(strong, 2 * warps, warps)
+        starts.append((afresh, settings.NEWTON_STEPS))
+    return Posterior.of(most_probable(data, starts))
+
+
+def _data(record: Record, box: Box, centre: Floats, previous: Posterior) -> Data:
+    """Weights that followed the rows' own noise would bias the mean, so heights are predicted."""
+    before = previous.fit.data
+    predicted = previous.mean(previous.coordinates.of(np.vstack((centre, record.x))))
+    predicted = before.level + before.unit * predicted
+    level = float(np.clip(predicted[0], record.y.min(), np.median(record.y)))
+    noise = before.unit * np.sqrt(previous.fit.noise.variance / record.counts[record.live])
+    unit = max(typical_height(record.y, level), float(np.median(noise)))
+    stderr = np.maximum(noise, record.standard_errors())
+    excess = np.maximum(record.y - level - settings.CLEAR * stderr, 0.0) / unit
+    heights = np.clip(predicted[1:] - level, 0.0, record.y.max() - level) / unit
+    coordinates = standardised(box, previous.fit.theta[before.layout.warps], centre, record.x)
+    return Data(record, box, coordinates, level, unit, heights, excess)
+
+
+def _carried_over(previous: Likelihood, data: Data) -> Floats:
+    """The previous hyperparameters, in the units of `data`."""
+    layout, theta, standard = data.layout, previous.theta.copy(), data.noise_coordinates
+    theta[layout.lengths] = np.log(previous.coordinates.stretch(standard.centre) / standard.length)
+    shift = 2 * np.log(previous.data.unit / data.unit)
+    theta[layout.signal] += shift
+    theta[layout.noise] += shift
+    if theta[layout.plain_slopes].size:
+        growth = standard.length / previous.data.noise_coordinates.length
+        theta[layout.plain_slopes] += 2 * np.log(growth)
+    theta[layout.misfit] -= shift
+    return theta

@@ -1,0 +1,94 @@
+"""One round of the method: fit the model to the record, step, and choose the next probes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfssqp_fast.engine import Floats, Task
+from dfssqp_fast.geometry.linearisation import Linearisation
+from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.coordinates import Box
+from dfssqp_fast.methods.model.design import choose
+from dfssqp_fast.methods.model.domain import Domain
+from dfssqp_fast.methods.model.face import Local
+from dfssqp_fast.methods.model.posterior import Posterior
+from dfssqp_fast.methods.model.probes import candidates, scattered
+from dfssqp_fast.methods.model.record import Record
+from dfssqp_fast.methods.model.regression import regress
+from dfssqp_fast.methods.model.schedule import Shape
+from dfssqp_fast.methods.model.step import Descent, Merit
+from dfssqp_fast.methods.model.trust_region import trust_region
+
+
+@dataclass(frozen=True)
+class View:
+    """The model as fitted, where its calls are of use, and its rougher form at the iterate."""
+
+    model: Posterior
+    domain: Domain
+    local: Local
+
+    @classmethod
+    def of(cls, model: Posterior, domain: Domain, region: Region, at: Linearisation) -> View:
+        return cls(model, domain, Local.of(model.rough(at.point * region.scale), region, at))
+
+    @classmethod
+    def at(cls, task: Task, precision: float, model: Posterior, x: Floats) -> View | None:
+        """What `advance` returned when its step led to x."""
+        region, at = _linearised(task, precision, model, x)
+        return None if at is None else cls.of(model, Domain.of(model, task.constraints), region, at)
+
+    def beats(self, start: Floats) -> bool:
+        """Whether the iterate is lower than `start` beyond doubt, or calls fail there."""
+        if not self.domain.allows(start[None])[0]:
+            return True
+        rise, sd = self.local.model.change(start)
+        return not rise <= (settings.CLEAR / 2 + caution(start.size)) * sd
+
+    def probes(self, task: Task, start: Floats, shape: Shape, rng: np.random.Generator) -> Floats:
+        """(groups, size, d). Until the iterate beats `start`, some of them stay about that."""
+        x = self.local.model.coordinates.centre
+        limits = trust_region(self.model, x, task.x0)
+        points = candidates(self.local, limits, rng)
+        points = points[choose(self.local, self.domain, points, shape)]
+        if not self.domain.allows(x[None])[0]:
+            points[0, 0] = x  # only a call there can show whether that is so
+        if not self.beats(start):
+            flat = points.reshape(-1, start.size)
+            count = max(int(settings.SAFEGUARD_SHARE * len(flat)), 1)
+            flat[-count:] = scattered(task, start, np.eye(start.size), count + 2, 3, rng)[
+                1 : count + 1
+            ]
+        return points
+
+
+def caution(d: int) -> float:
+    """In standard deviations. The best of d noisy slopes flatters itself by about √d of them."""
+    return settings.CAUTION * math.sqrt(d)
+
+
+def advance(
+    task: Task, precision: float, record: Record, x: Floats, previous: Posterior | None
+) -> View | None:
+    """Fit `record`, and step from x. None if the constraints cannot be differentiated there."""
+    model = regress(record, Box.of(task), x, previous)
+    region, at = _linearised(task, precision, model, x)
+    if at is None:
+        return None
+    domain = Domain.of(model, task.constraints)
+    merit = Merit(model, caution(x.size))
+    at = Descent(merit, region, domain, trust_region(model, x, task.x0)).from_best(at)
+    return View.of(model, domain, region, at)
+
+
+def _linearised(
+    task: Task, precision: float, model: Posterior, x: Floats
+) -> tuple[Region, Linearisation | None]:
+    data = model.fit.data
+    scale = data.box.scale(data.noise_coordinates.centre, data.noise_coordinates.length)
+    region = Region(task, scale, precision)
+    return region, region.linearise(x / scale, region.at(x / scale))

@@ -1,0 +1,147 @@
+"""The step: SQP on the model, under the true constraints, as far as the model can be believed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.geometry.linearisation import Linearisation
+from dfssqp_fast.geometry.projection import project
+from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.geometry.subproblem import Quadratic, convexify, solve_subproblem
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.domain import Domain
+from dfssqp_fast.methods.model.face import first_order_multipliers, in_scaled_variables
+from dfssqp_fast.methods.model.posterior import Posterior
+
+_LENGTHS = (1.0, 0.4, 0.1, 0.02)
+
+
+@dataclass(frozen=True)
+class Merit:
+    """The mean, plus `caution` standard deviations of its change from the model's centre."""
+
+    model: Posterior
+    caution: float
+
+    def at(self, w: Floats) -> tuple[float, Quadratic]:
+        """Its value and derivatives at w; the deviation's Hessian is that of a cone."""
+        model, kernel = self.model, self.model.kernel
+        cross = kernel.first_order(w, model.rows)
+        mean, hessian = cross @ model.weights, model.hessian(w)
+        if self.caution == 0:
+            return float(mean[0]), Quadratic(mean[1:], hessian)
+        whitened = model.whiten(cross)
+        change, slopes = whitened[0] - model.at_centre[2][0], whitened[1:]
+        own, centre = kernel.first_order(w, np.array([w, 0 * w])).T
+        variance = own[0] - 2 * centre[0] + kernel.constant + kernel.remainder - change @ change
+        # Changes far below the noise need no caution, and the floor rounds the cone's tip.
+        floor = 0.01 * model.fit.noise.white + settings.JITTER * own[0]
+        sd = np.sqrt(max(variance, 0.0) + floor)
+        rise = (own[1:] - centre[1:] - slopes @ change) / sd
+        bend = (kernel.gradient_covariance(w) - slopes @ slopes.T - np.outer(rise, rise)) / sd
+        value = float(mean[0] + self.caution * sd)
+        return value, Quadratic(mean[1:] + self.caution * rise, hessian + self.caution * bend)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    point: Floats
+    values: Floats
+    merit: float
+    objective: Quadratic
+
+
+@dataclass(frozen=True)
+class Descent:
+    """The search for a feasible minimiser of `merit`, among the points where calls are of use."""
+
+    merit: Merit
+    region: Region
+    domain: Domain
+    limits: Floats
+
+    def from_best(self, at: Linearisation) -> Linearisation:
+        """From `at`, or from the row that the model thinks lowest, if that is better."""
+        model = self.merit.model
+        points = model.fit.data.record.x
+        usable = self.domain.allows(points)
+        lowest = points[np.argmin(np.where(usable, model.mean(model.rows), np.inf))]
+        here, there = self._trial(at, at.point), self._trial(at, lowest / self.region.scale)
+        if there is not None and (here is None or there.merit < here.merit):
+            at = self.region.linearise(there.point, there.values) or at
+        elif here is None:
+            at = self._likeliest(at, points[-2 * settings.SPARE_POINTS :])
+        return self.run(at)
+
+    def _likeliest(self, at: Linearisation, points: Floats) -> Linearisation:
+        """Of the feasible points near `points`, the one at which a call is likeliest to work."""
+        region = self.region
+        found = [each for x in points if (each := project(region, at, x / region.scale, steps=20))]
+        found.append((at.point, at.values))
+        chances = self.domain.chance(np.array([each[0] for each in found]) * region.scale, True)
+        return region.linearise(*found[int(np.argmax(chances))]) or at
+
+    def run(self, at: Linearisation) -> Linearisation:
+        region, best = self.region, self._trial(at, at.point)
+        if best is None:
+            return at
+        lower, upper = self._trust_region(at)
+        pressed = first_order_multipliers(at, best.objective.gradient)
+        multipliers, working, gains = pressed.multipliers, pressed.active, 0.0
+        for count in range(settings.NEWTON_STEPS):
+            if count % 3 == 0:
+                bending = region.curvature(at, multipliers)
+            within = replace(at, lower=lower, upper=upper)
+            lagrangian = Quadratic(best.objective.gradient, best.objective.hessian + bending)
+            convex = _convex(within, lagrangian, working)
+            solution = solve_subproblem(within, convex)
+            sides = solution.sides[region.count :]
+            limit = np.where(sides > 0, upper[region.count :], lower[region.count :])
+            target = np.where(sides == 0, at.point + solution.move, limit)
+            better = self._line_search(at, best, target)
+            if better is None or (moved := region.linearise(better.point, better.values)) is None:
+                break
+            gain, gains = best.merit - better.merit, gains + best.merit - better.merit
+            at, best, multipliers, working = moved, better, solution.multipliers, solution.active
+            if gain < (1e-3 if self.merit.caution else 1e-8) * gains:
+                break
+        return at
+
+    def _trust_region(self, at: Linearisation) -> tuple[Floats, Floats]:
+        """The rows' limits, with the bounds drawn in to the data and the remainder's reach."""
+        model, region = self.merit.model, self.region
+        w = model.coordinates.of(at.point * region.scale)
+        reach = model.coordinates.point(w + settings.TRUST * np.array([[-1.0], [1.0]]))
+        ends = np.clip(reach, *self.limits) / region.scale
+        m = region.count
+        return np.append(at.lower[:m], ends[0]), np.append(at.upper[:m], ends[1])
+
+    def _line_search(self, at: Linearisation, best: _Trial, target: Floats) -> _Trial | None:
+        for length in _LENGTHS:
+            trial = self._trial(at, target + (1 - length) * (at.point - target))
+            if trial is not None and trial.merit < best.merit:
+                return trial
+        return None
+
+    def _trial(self, near: Linearisation, target: Floats) -> _Trial | None:
+        found = project(self.region, near, target, steps=20)
+        if found is None:
+            return None
+        x, coordinates = found[0] * self.region.scale, self.merit.model.coordinates
+        if not self.domain.allows(x[None])[0]:
+            return None
+        merit, slopes = self.merit.at(coordinates.of(x))
+        objective = in_scaled_variables(slopes, coordinates, x, self.region.scale)
+        return _Trial(*found, merit, objective) if np.isfinite(merit + objective.size) else None
+
+
+def _convex(at: Linearisation, model: Quadratic, working: Mask) -> Quadratic:
+    """With a slope lent to it along any negative curvature, so that a saddle is left."""
+    curvatures, axes = model.principal_axes(at.face(working).tangent)
+    gradient = model.gradient
+    if curvatures.size and abs(gradient @ axes[:, 0]) < -1e-3 * curvatures[0]:
+        gradient = gradient + 2e-3 * curvatures[0] * axes[:, 0]
+    return convexify(at, Quadratic(gradient, model.hessian), working, 1e-10 * model.size, 1.0)

@@ -1,0 +1,35 @@
+"""How far probes and steps may go: a little beyond the rows that the model explains."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from dfssqp_fast.engine import Floats
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.domain import unexplained
+from dfssqp_fast.methods.model.posterior import Posterior
+
+
+def trust_region(model: Posterior, x: Floats, start: Floats) -> Floats:
+    """The lower and the upper limit of each variable, (2, d).
+
+    A bound is approached by degrees, as a pole may lie just behind it. It comes within reach once
+    the rest of the way is short in the model's coordinates, which a pole stretches.
+    """
+    data = model.fit.data
+    box = data.box
+    rows = np.vstack((data.record.x[~unexplained(model)], x))
+    hull = np.array([rows.min(axis=0), rows.max(axis=0)])
+    bounds, outward = np.array([box.lower, box.upper]), np.array([[-1.0], [1.0]])
+    gaps = np.abs(bounds - hull)
+    step = np.minimum(settings.EXPANSION * (hull[1] - hull[0]), settings.EXPANSION * gaps)
+    farthest = settings.FARTHEST * np.abs(box.unit) + np.abs(x - start)
+    limits = np.clip(hull + outward * step, x - farthest, x + farthest)
+    # The rows cannot show how close a pole is, so the warps are taken at twice their strength.
+    rate = box.rate(2 * model.fit.theta[data.layout.warps], model.coordinates.centre)
+    coordinates = replace(model.coordinates, rate=rate)
+    w = coordinates.of(hull)
+    near = np.abs(coordinates.of(bounds) - w) <= settings.LAST_STRETCH * (w[1] - w[0])
+    return np.where(near, bounds, limits)
