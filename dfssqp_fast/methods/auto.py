@@ -121,6 +121,7 @@ class AutoEngine:
     def _is_exact(self, values: Floats) -> bool:
         """Whether the first round, which repeats only its first point, shows no noise at all."""
         enough = (self._budget.max_evals or 0) >= BATCH_CALLS * (self._task.x0.size + 1)
+        enough &= self._budget.max_iter is None
         if self._task.shares_samples or not enough or not np.isfinite(values).all():
             return False
         return bool(values[0] == values[1] and np.unique(values).size > values.size / 2)

@@ -24,6 +24,7 @@ _FAILS_AT_X = (
     "No feasible point was found at which calls work: at x they fail, or jump in value. Describe "
     "the objective's domain with bounds, or start where it works."
 )
+_NO_BETTER = "No point has proved better than the start, so x is the start, made feasible."
 
 
 def conclude(task: Task, view: View, spent: int, rng: np.random.Generator) -> Outcome:
@@ -69,8 +70,10 @@ def conclude(task: Task, view: View, spent: int, rng: np.random.Generator) -> Ou
 
 def no_worse_than(start: Floats, outcome: Outcome, view: View) -> Outcome:
     """With `start` in place of an estimate that is neither solved nor clearly better."""
-    if outcome.status is Status.SOLVED or view.beats(start):
+    if outcome.status is Status.SOLVED:
         return outcome
+    if view.beats(start) or np.allclose(start, outcome.x, rtol=settings.PRECISION, atol=0):
+        return replace(outcome, message=f"{outcome.message} x is the best estimate so far.")
     assert outcome.cov is not None
     model, region, d = view.local.model, view.local.region, start.size
     rise, sd = model.change(start)
@@ -84,7 +87,7 @@ def no_worse_than(start: Floats, outcome: Outcome, view: View) -> Outcome:
         fun_stderr=float(np.hypot(outcome.fun_stderr, unit * sd)),
         maxcv=region.largest_violation(region.at(start / region.scale)),
         active=(),
-        message=f"{outcome.message} No point has proved better than the start, so x is the start.",
+        message=f"{outcome.message} {_NO_BETTER}",
     )
 
 

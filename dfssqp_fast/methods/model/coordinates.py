@@ -29,6 +29,7 @@ class Box:
     size: Floats
 
     @classmethod
+    @np.errstate(over="ignore")
     def of(cls, task: Task) -> Box:
         size = np.maximum(np.abs(task.x0), 1.0) if task.x_scale is None else task.x_scale
         # A bound that stands in for infinity says nothing of the variable's size.

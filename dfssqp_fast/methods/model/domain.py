@@ -23,7 +23,7 @@ class Domain:
         calls, useful: how many calls were made at each, and how many of them were of use.
         violated: 1 where such a point violates a constraint.
         weights: of the logistic regression's features.
-        best: its highest chance at any point that was tried.
+        best: its mean chance at the points where calls were of use.
     """
 
     coordinates: Coordinates
@@ -49,11 +49,8 @@ class Domain:
         tried = blank.coordinates.of(points)
         violated = blank._violates(points)
         features = _features(tried, violated)
-        weights = _logistic_regression(features, useful / calls)
-        if weights[1] > 0:  # no simulator works better for being infeasible
-            features[:, 1] = 0.0
-            weights = _logistic_regression(features, useful / calls)
-        best = float(expit(features @ weights).max())
+        weights = _credible_weights(features, useful / calls)
+        best = float(np.average(expit(features @ weights), weights=useful / calls))
         return cls(blank.coordinates, constraints, tried, calls, useful, violated, weights, best)
 
     def chance(self, points: Floats, feasible: bool = False) -> Floats:
@@ -69,8 +66,8 @@ class Domain:
         distances = cdist(u, self.tried, "sqeuclidean")
         nearest = distances <= distances.min(axis=1, keepdims=True)
         nearest &= self.violated == violates[:, None]
-        # The regression counts as two calls, so one stray failure bars no point.
-        nearby = (nearest @ self.useful + 2 * broadly) / (nearest @ self.calls + 2)
+        # The regression counts as two calls of use, so that stray failures bar no point.
+        nearby = (nearest @ self.useful + 2) / (nearest @ self.calls + 2 / broadly)
         return np.asarray(np.minimum(np.minimum(broadly, nearby) / self.best, 1.0))
 
     def allows(self, points: Floats) -> Mask:
@@ -97,7 +94,18 @@ def unexplained(model: Posterior) -> Mask:
     return np.asarray((model.fit.misfit * model.weights > excess / 2) & (excess > 1))
 
 
-def _logistic_regression(features: Floats, shares: Floats) -> Floats:
+def _credible_weights(features: Floats, shares: Floats) -> Floats:
+    """Of the regression; of a constant alone, unless the rest explain more than chance would."""
+    weights, loss = _logistic_regression(features, shares)
+    if weights[1] > 0:  # no simulator works better for being infeasible
+        weights, loss = _logistic_regression(features * (np.arange(weights.size) != 1), shares)
+    constant, plain_loss = _logistic_regression(features[:, :1], shares)
+    if plain_loss - loss > weights.size / 2 + settings.CLEAR:
+        return weights
+    return np.append(constant, np.zeros(weights.size - 1))
+
+
+def _logistic_regression(features: Floats, shares: Floats) -> tuple[Floats, float]:
     weights = np.zeros(features.shape[1])
     ridge = np.eye(weights.size) / settings.BROAD
 
@@ -112,4 +120,4 @@ def _logistic_regression(features: Floats, shares: Floats) -> Floats:
         gradient = (chances - shares) @ features + ridge @ weights
         step = np.linalg.solve((features.T * chances * (1 - chances)) @ features + ridge, gradient)
         weights = min((weights - step, weights - step / 4, weights), key=loss)
-    return weights
+    return weights, loss(weights)

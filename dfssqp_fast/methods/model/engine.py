@@ -19,11 +19,11 @@ from dfssqp_fast.methods.model.conclusion import conclude, no_worse_than, snapsh
 from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.probes import scattered
 from dfssqp_fast.methods.model.record import Record
-from dfssqp_fast.methods.model.regression import Fit, screened
+from dfssqp_fast.methods.model.regression import ABSURD, Fit, regress, screened
 from dfssqp_fast.methods.model.rounds import View, advance
 from dfssqp_fast.methods.model.schedule import Shape, next_shape
 from dfssqp_fast.methods.model.thinning import extended
-from dfssqp_fast.methods.model.verdict import has_run_away, unbounded
+from dfssqp_fast.methods.model.verdict import fewest_calls, has_run_away, more_calls, unbounded
 from dfssqp_fast.outcome import Outcome, Status
 
 
@@ -35,7 +35,7 @@ class Progress:
         precision: of the constraints.
         start, x: the user's start, made feasible, and the iterate.
         tangent: the directions that the equalities leave free at the first iterate.
-        fit: None until the objective has given two different values.
+        fit: None until the objective has given two different values, and three points a value.
         halt: the verdict on a run that more budget would not help.
         precise: `atol` has been reached.
     """
@@ -145,7 +145,8 @@ class ModelEngine:
             if progress.set_aside == progress.nfev and progress.nit >= FUTILE_BATCHES:
                 raise InputError(
                     f"The objective gave no usable value in {progress.nfev} calls at and around "
-                    f"the start. At x = {points[0, 0].tolist()} it returned {values[0]}."
+                    f"the start. At x = {points[0, 0].tolist()} it returned {values[0]}; a value "
+                    f"must be finite, and below {ABSURD:g} in size."
                 )
             progress, view = self._advanced(progress)
         self._current, self._view, self._proposed = progress, view, None
@@ -153,10 +154,12 @@ class ModelEngine:
     def _advanced(self, progress: Progress) -> tuple[Progress, View | None]:
         task, record = self._task, progress.record
         assert record is not None
-        if np.unique(record.y).size < 2:
+        if np.unique(record.y).size < 2 or len(np.unique(record.x, axis=0)) < 3:
             return replace(progress, fit=None), None
         previous = None if self._view is None else self._view.model
-        view = advance(task, progress.precision, record, progress.x, previous)
+        reconsider = progress.nit % settings.REFIT_STEPS == 0
+        model = regress(record, self._box, progress.x, previous, reconsider)
+        view = advance(task, progress.precision, model)
         if view is None:
             return replace(progress, fit=None, halt=UNDIFFERENTIABLE), None
         x = view.local.model.coordinates.centre
@@ -192,7 +195,7 @@ class ModelEngine:
             if self._view is None:
                 region = self._first_region(progress.x, progress.precision)
                 seen = np.zeros(0) if progress.record is None else progress.record.y
-                value = float(seen[0]) if seen.size else np.nan
+                value = float(seen[0]) if seen.size and progress.set_aside == 0 else np.nan
                 outcome = without_model(region, progress.x, value, self._excuse(seen))
             else:
                 outcome = conclude(self._task, self._view, progress.nfev, self._rng(0))
@@ -208,28 +211,26 @@ class ModelEngine:
         atol = self._budget.atol
         if atol is None or outcome.status is not Status.SOLVED or outcome.meets(atol):
             return outcome
-        needed = self.nfev * (outcome.half_width / atol) ** 2
-        message = (
-            "The budget ran out before atol was met; the intervals hold. It would take a "
-            f"max_evals of at least {needed:,.0f}."
-        )
+        shortfall = min(outcome.half_width / atol, 1e6)
+        advice = more_calls(self.nfev * (shortfall**2 - 1))
+        message = f"The budget ran out before atol was met; the intervals hold. {advice}"
         return replace(outcome, status=Status.BUDGET_TOO_SMALL, message=message)
 
     def _excuse(self, seen: Floats) -> tuple[Status, str]:
         """Why there is no model."""
-        if self.nfev and seen.size == 0:
+        if self._progress.set_aside > self.nfev / 2:
             return Status.FAILED_EVALUATIONS, (
-                f"All {self.nfev} values were NaN, infinite or absurd. Describe the objective's "
-                "domain with bounds, or start elsewhere."
+                f"{self._progress.set_aside} of {self.nfev} values were NaN, infinite or absurd. "
+                "Describe the objective's domain with bounds, or start elsewhere."
             )
-        if seen.size > 2 * self._task.x0.size + 2:
+        if seen.size > 2 * self._task.x0.size + 2 and np.ptp(seen) == 0:
             return Status.FLAT_CURVATURE, (
                 f"The objective gave {seen[0]:.6g} at every point tried, so nothing is known of "
                 "any variable. Start where it varies, or raise max_evals to search for longer."
             )
         return Status.BUDGET_TOO_SMALL, (
-            "There are too few values to fit a model, so x is the start. Raise max_evals to "
-            f"{50 * self._task.x0.size} or more."
+            "The budget ran out with too few values to fit a model, so x is the start. "
+            + more_calls(fewest_calls(self._task.x0.size))
         )
 
     def state(self) -> State:

@@ -19,6 +19,7 @@ class Inference:
 
     Attributes:
         cov: of x and all the m + d multipliers.
+        samples: the independent ones, from which the noise is measured.
         doubts: the relative error of each principal curvature; infinite unless it is positive.
         changes: its relative change across the interval.
         distances: Newton's step along each axis, in standard errors.
@@ -39,8 +40,10 @@ class Inference:
         curvatures, axes = local.principal
         _, joint, whitened = rough.at_centre
         correction, each = rough.sandwich(whitened)
-        samples = float(each[1:].mean())
-        joint = joint + samples / (samples + settings.FEWEST_SAMPLES) * correction
+        effective, record = float(each[1:].mean()), rough.fit.data.record
+        joint = joint + effective / (effective + settings.FEWEST_SAMPLES) * correction
+        samples = float(record.replicates @ (record.counts.sum(axis=1) > 0))
+        joint *= 1 + 2 / samples  # as Student's t has it
         gradient_cov = _semidefinite(joint[1:, 1:]) * np.outer(local.gain, local.gain)
         doubts = np.where(curvatures > 0, local.curvature_errors / curvatures, np.inf)
         slope_errors = np.sqrt(np.einsum("ai,ij,aj->a", axes, gradient_cov, axes)) + 1e-150

@@ -53,18 +53,15 @@ class Posterior:
         """With the trend about another centre."""
         return self._with(self.kernel, centre)
 
-    def rough(self, centre: Floats) -> Posterior:
-        """About `centre`, and less sure of itself: for the intervals, and for choosing probes.
-
-        Variances that are fitted to the data come out too small about half the time.
-        """
+    def rough(self, centre: Floats, roughness: float = 1.0) -> Posterior:
+        """About `centre`, and less sure of itself: for the intervals, and for choosing probes."""
         # The squares can pass for the warps, so neither is to be ruled out by the other.
         square = 1 / np.mean(self.rows**2) ** 2 / centre.size
         kernel = replace(
             self.kernel,
             square=max(self.kernel.square, square),
-            rough=settings.ROUGHNESS * self.kernel.rough,
-            smooth=settings.ROUGHNESS**0.5 * self.kernel.smooth,
+            rough=roughness * self.kernel.rough,
+            smooth=roughness**0.5 * self.kernel.smooth,
         )
         return self._with(kernel, centre)
 

@@ -9,7 +9,6 @@ import numpy as np
 from dfssqp_fast.engine import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box, Coordinates, standardised
-from dfssqp_fast.methods.model.domain import unexplained
 from dfssqp_fast.methods.model.hyperparameters import Prior, most_probable
 from dfssqp_fast.methods.model.likelihood import Data, Likelihood
 from dfssqp_fast.methods.model.posterior import Posterior
@@ -67,8 +66,10 @@ def screened(values: Floats, fit: Fit | None) -> Floats:
     return np.where(usable, values, np.nan)
 
 
-def regress(record: Record, box: Box, centre: Floats, previous: Posterior | None) -> Posterior:
-    """The model of `record`, with its trend about `centre`."""
+def regress(
+    record: Record, box: Box, centre: Floats, previous: Posterior | None, reconsider: bool = False
+) -> Posterior:
+    """The model of `record`, with its trend about `centre`. To `reconsider` costs a second fit."""
     if previous is None:
         level = float(np.quantile(record.y, 0.25))
         unit, none = typical_height(record.y, level), np.zeros(record.y.size)
@@ -78,14 +79,29 @@ def regress(record: Record, box: Box, centre: Floats, previous: Posterior | None
         return Posterior.of(most_probable(data, [(Prior.of(data).mean, settings.NEWTON_STEPS)]))
     data = _data(record, box, centre, previous)
     starts = [(_carried_over(previous.fit, data), settings.REFIT_STEPS)]
-    warps = previous.fit.theta[data.layout.warps]
-    strong = np.abs(warps) > settings.WARP_SD
-    if strong.any() and unexplained(previous).any():
-        # Misfit can stand in for a pole that is closer than the warp has it, and hide that.
-        afresh = Prior.of(data).mean.copy()
-        afresh[data.layout.warps] = np.where(strong, 2 * warps, warps)
-        starts.append((afresh, settings.NEWTON_STEPS))
+    if reconsider and (poles := _poles_nearby(data, previous)) is not None:
+        starts.append((poles, settings.NEWTON_STEPS))
     return Posterior.of(most_probable(data, starts))
+
+
+def _poles_nearby(data: Data, previous: Posterior) -> Floats | None:
+    """A fresh start for the fit, with a pole just behind each bound that crowds the centre.
+
+    Noise or misfit can stand in for such a pole, and no small change of the warps would show it.
+    """
+    box, standard = data.box, data.noise_coordinates
+    first = np.abs(standard.of(box.origin))
+    second = np.where(box.sides == 2, np.abs(standard.of(box.upper)), np.inf)
+    crowded = box.can_warp & (np.minimum(first, second) < settings.EXPANSION)
+    if not crowded.any():
+        return None
+    warps = previous.fit.theta[data.layout.warps]
+    strength = np.maximum(2 * np.abs(warps), settings.CLEAR * settings.WARP_SD)
+    at_zero = np.where(box.origin / box.unit > 0, np.log1p(box.unit / box.origin), 0.0)
+    poles = np.where(first < second, np.maximum(strength, at_zero), -strength)
+    theta = Prior.of(data).mean.copy()
+    theta[data.layout.warps] = np.where(crowded, poles, warps)
+    return theta
 
 
 def _data(record: Record, box: Box, centre: Floats, previous: Posterior) -> Data:

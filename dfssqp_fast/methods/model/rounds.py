@@ -11,14 +11,11 @@ from dfssqp_fast.engine import Floats, Task
 from dfssqp_fast.geometry.linearisation import Linearisation
 from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.design import choose
 from dfssqp_fast.methods.model.domain import Domain
 from dfssqp_fast.methods.model.face import Local
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.probes import candidates, scattered
-from dfssqp_fast.methods.model.record import Record
-from dfssqp_fast.methods.model.regression import regress
 from dfssqp_fast.methods.model.schedule import Shape
 from dfssqp_fast.methods.model.step import Descent, Merit
 from dfssqp_fast.methods.model.trust_region import trust_region
@@ -34,7 +31,8 @@ class View:
 
     @classmethod
     def of(cls, model: Posterior, domain: Domain, region: Region, at: Linearisation) -> View:
-        return cls(model, domain, Local.of(model.rough(at.point * region.scale), region, at))
+        rough = model.rough(at.point * region.scale, settings.ROUGHNESS)
+        return cls(model, domain, Local.of(rough, region, at))
 
     @classmethod
     def at(cls, task: Task, precision: float, model: Posterior, x: Floats) -> View | None:
@@ -52,12 +50,13 @@ class View:
     def probes(self, task: Task, start: Floats, shape: Shape, rng: np.random.Generator) -> Floats:
         """(groups, size, d). Until the iterate beats `start`, some of them stay about that."""
         x = self.local.model.coordinates.centre
-        limits = trust_region(self.model, x, task.x0)
+        lost = not self.beats(start)
+        limits = trust_region(self.model, x, task.x0, lost)
         points = candidates(self.local, limits, rng)
         points = points[choose(self.local, self.domain, points, shape)]
         if not self.domain.allows(x[None])[0]:
             points[0, 0] = x  # only a call there can show whether that is so
-        if not self.beats(start):
+        if lost:
             flat = points.reshape(-1, start.size)
             count = max(int(settings.SAFEGUARD_SHARE * len(flat)), 1)
             flat[-count:] = scattered(task, start, np.eye(start.size), count + 2, 3, rng)[
@@ -71,11 +70,9 @@ def caution(d: int) -> float:
     return settings.CAUTION * math.sqrt(d)
 
 
-def advance(
-    task: Task, precision: float, record: Record, x: Floats, previous: Posterior | None
-) -> View | None:
-    """Fit `record`, and step from x. None if the constraints cannot be differentiated there."""
-    model = regress(record, Box.of(task), x, previous)
+def advance(task: Task, precision: float, model: Posterior) -> View | None:
+    """Step from the model's centre. None if the constraints cannot be differentiated there."""
+    x = model.coordinates.centre
     region, at = _linearised(task, precision, model, x)
     if at is None:
         return None

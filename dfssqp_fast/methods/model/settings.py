@@ -29,6 +29,8 @@ CANDIDATES = 100
 """Pairs from which a round's probes are chosen. More cost time, and gain nothing."""
 OCTAVES = 5.5
 """The range of their radii, so that one round can narrow the probes twentyfold."""
+ROUGHNESS = 3.0
+"""Probes are chosen as if the remainder varied this much more, so that bias stays below noise."""
 CURVATURE_WEIGHT = 0.5
 """Of the curvatures beside the slopes. They decide `success`, and the slopes decide x."""
 MULTIPLIER_WEIGHT = 0.02
@@ -70,7 +72,9 @@ JITTER = 1e-13
 NEWTON_STEPS = 12
 """The most for any fit from scratch, and for a step of SQP on the model."""
 REFIT_STEPS = 3
-"""For the hyperparameters in later rounds, which start from the previous ones."""
+"""For the hyperparameters in later rounds, which start from the previous ones.
+
+A fit from scratch is tried once in as many rounds, so that it at most doubles the work."""
 FIT_TOLERANCE = 0.3
 """A gain in log probability that is not worth another factorisation."""
 LARGEST_FIT_STEP = 2.0
@@ -93,8 +97,6 @@ FAR = 1e3
 
 # The intervals and the verdict
 
-ROUGHNESS = 3.0
-"""The factor on the rough remainder's variance for the intervals; its root for the smooth one."""
 CLEAR = 3.0
 """Standard errors that put a thing beyond doubt. Half as many put it in doubt."""
 MOST_DOUBT = 0.45
@@ -106,7 +108,7 @@ KINK = 35.0
 LAYER = 2.0
 """The spread's multiple, over a multiplier's z², within which a minimiser may hide by a bound."""
 FEWEST_SAMPLES = 8.0
-"""Behind the slopes' noise. With fewer, its size is off by over a quarter."""
+"""From which the noise is measured. With fewer, its size is off by over a quarter."""
 NEGLIGIBLE_WIDTH = 1e-6
 """Of a variable's size. Bounds this narrow fix it for all purposes."""
 PRECISION = 1e-9

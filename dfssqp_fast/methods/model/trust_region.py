@@ -12,11 +12,12 @@ from dfssqp_fast.methods.model.domain import unexplained
 from dfssqp_fast.methods.model.posterior import Posterior
 
 
-def trust_region(model: Posterior, x: Floats, start: Floats) -> Floats:
+def trust_region(model: Posterior, x: Floats, start: Floats, lost: bool = False) -> Floats:
     """The lower and the upper limit of each variable, (2, d).
 
     A bound is approached by degrees, as a pole may lie just behind it. It comes within reach once
-    the rest of the way is short in the model's coordinates, which a pole stretches.
+    the rest of the way is short in the model's coordinates, which a pole stretches. A run that is
+    `lost` has found nothing better than its start, and may look farther.
     """
     data = model.fit.data
     box = data.box
@@ -25,7 +26,7 @@ def trust_region(model: Posterior, x: Floats, start: Floats) -> Floats:
     bounds, outward = np.array([box.lower, box.upper]), np.array([[-1.0], [1.0]])
     gaps = np.abs(bounds - hull)
     step = np.minimum(settings.EXPANSION * (hull[1] - hull[0]), settings.EXPANSION * gaps)
-    farthest = settings.FARTHEST * np.abs(box.unit) + np.abs(x - start)
+    farthest = (settings.FAR if lost else settings.FARTHEST) * np.abs(box.unit) + np.abs(x - start)
     limits = np.clip(hull + outward * step, x - farthest, x + farthest)
     # The rows cannot show how close a pole is, so the warps are taken at twice their strength.
     rate = box.rate(2 * model.fit.theta[data.layout.warps], model.coordinates.centre)

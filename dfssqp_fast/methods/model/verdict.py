@@ -34,26 +34,22 @@ class Verdict:
 
     def status(self) -> tuple[Status, str]:
         """The first check that fails decides. A NaN fails."""
-        inference = self.inference
-        moving = ~(
-            inference.distances <= np.where(inference.flat, settings.CLEAR, settings.CLEAR / 2)
-        )
-        if moving.any():
-            return self._on_a_slope(moving)
-        if not inference.samples >= settings.FEWEST_SAMPLES:
-            more = self.spent * (2 * settings.FEWEST_SAMPLES / max(inference.samples, 1.0) - 1)
+        inference, fewest = self.inference, fewest_calls(self.task.x0.size)
+        if self.spent < fewest or inference.samples < settings.FEWEST_SAMPLES:
             return Status.BUDGET_TOO_SMALL, (
                 "The budget ran out with too few values to measure the noise, so no interval is "
-                f"sure; x is the best estimate so far. Raise max_evals by about {_rounded(more)}."
+                f"sure. {more_calls(max(self.spent, fewest))}"
             )
-        flat = inference.flat & ~self._negligible()
-        if flat.any():
+        allowed = np.where(inference.flat, settings.CLEAR, settings.CLEAR / 2)
+        if (moving := ~(inference.distances <= allowed)).any():
+            return self._on_a_slope(moving)
+        if (flat := inference.flat & ~self._negligible()).any():
             return Status.FLAT_CURVATURE, self._flat(flat)
         if (biased := ~(inference.biases <= settings.CLEAR / 2)).any():
             return Status.BIASED, (
-                f"x is the best estimate, but along {self._names(self._involved(biased))} the "
-                "objective looks like a lopsided kink, which moves x by more than its interval "
-                f"allows. If it is smooth, raise max_evals by about {_rounded(2 * self.spent)}."
+                f"Along {self._names(self._involved(biased))} the objective looks like a lopsided "
+                "kink, which would move x by more than its noise. A smooth one would be told apart "
+                f"in time. {more_calls(2 * self.spent)}"
             )
         return Status.SOLVED, "Solved: x is feasible and stationary within its noise."
 
@@ -70,50 +66,40 @@ class Verdict:
         return np.asarray((local.principal[1] / local.standard_units) ** 2 @ narrow > 0.5)
 
     def _on_a_slope(self, axes: Mask) -> tuple[Status, str]:
-        falls = f"the objective still falls along {self._names(self._involved(axes))}"
+        falls = f"The objective still falls along {self._names(self._involved(axes))}"
         model = self.local.model
         overflowing = model.fit.data.level < -(ABSURD**0.5)
         if overflowing or has_run_away(self.task, model.coordinates.centre, settings.FAR):
             return unbounded()
         if self.fenced:
             return Status.FAILED_EVALUATIONS, (
-                f"x is the best point found, but {falls}, towards where calls fail or jump in "
-                "value. Describe that edge with bounds or an inequality, to get intervals on it."
+                f"{falls}, towards where calls fail or jump in value. Describe that edge with "
+                "bounds or an inequality, to get intervals on it."
             )
-        return Status.STILL_MOVING, (
-            f"x is the best estimate so far, but {falls}. Raise max_evals by about "
-            f"{_rounded(self.spent)}, or start again from x."
-        )
+        return Status.STILL_MOVING, f"{falls}. {more_calls(self.spent)}"
 
     def _flat(self, axes: Mask) -> str:
         inference, unknown = self.inference, self._involved(axes)
-        known = "" if unknown.all() else f" The intervals hold for {self._names(~unknown)}."
         doubt = float(inference.doubts[axes].max())
+        worst = max(doubt, float(np.nan_to_num(inference.changes[axes]).max()))
         # Either figure falls about as the cube root of the calls, since the probes narrow too.
-        shortfall = max(
-            min(doubt, 1.0) / settings.MOST_DOUBT,
-            min(float(np.nan_to_num(inference.changes[axes]).max()), 1.0) / settings.MOST_DOUBT,
-        )
-        more = _rounded(self.spent * max(shortfall**3 - 1, 0.5))
+        shortfall = (min(worst, 1.0) / settings.MOST_DOUBT) ** 3 - 1
+        advice = more_calls(self.spent * max(shortfall, 0.5))
         if not doubt < 1:
             cause = "no curvature shows above the noise"
-            remedy = (
-                "If the objective does not depend on that, fix it with equal bounds. If it does, "
-                f"raise max_evals by {more} or more."
-            )
+            if np.isinf(self.local.model.fit.data.box.width[unknown]).any():
+                advice += " One that is far larger than its start needs bounds or x_scale."
+        elif doubt > settings.MOST_DOUBT:
+            cause = f"the curvature is known only to {doubt:.0%}"
         else:
-            remedy = f"Raise max_evals by about {more}."
-            cause = (
-                f"the curvature is known only to {doubt:.0%}"
-                if doubt > settings.MOST_DOUBT
-                else "the curvature changes across the interval, as at a kink or in a bent valley"
-            )
+            cause = "the curvature changes across the interval, as at a kink or in a bent valley"
+        if unknown.sum() == axes.sum() and doubt > settings.MOST_DOUBT:
+            advice += " A variable that does not matter is best fixed, with equal bounds."
         if not self.task.shares_samples:
-            remedy += " If the objective can take a seed, sample= would help too."
-        return (
-            f"x is the best estimate, but not pinned down along {self._names(unknown)}: "
-            f"{cause}.{known} {remedy}"
-        )
+            advice += " If the objective can take a seed, sample= would help too."
+        known = "" if unknown.all() else f" The intervals hold for {self._names(~unknown)}."
+        where = self._names(unknown)
+        return f"The minimiser is not pinned down along {where}: {cause}.{known} {advice}"
 
     def _involved(self, axes: Mask) -> Mask:
         shares = self.shares(axes)
@@ -140,8 +126,13 @@ def unbounded() -> tuple[Status, str]:
     )
 
 
-def _rounded(calls: float) -> str:
-    """To one digit, which is all that such a forecast has."""
+def fewest_calls(d: int) -> int:
+    """Two full rounds, so that the model has met points of its own choosing."""
+    return 2 * (2 * d + settings.SPARE_POINTS)
+
+
+def more_calls(calls: float) -> str:
+    """The advice, to one digit, which is all that such a forecast has."""
     calls = max(calls, 10.0)
     step = 10 ** math.floor(math.log10(calls))
-    return f"{math.ceil(calls / step) * step:,}"
+    return f"Raise max_evals, to allow about {math.ceil(calls / step) * step:,} more calls."
