@@ -1,0 +1,191 @@
+"""What the model method does with its regression, against its literal twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dfssqp_fast.door.setup import make_task
+from dfssqp_fast.engine import CALLS_PER_ITERATION_AND_VARIABLE, LARGEST_ARRAY, Budget
+from dfssqp_fast.methods.model import design as fast_design
+from dfssqp_fast.methods.model import domain as fast_domain
+from dfssqp_fast.methods.model import settings as product_settings
+from dfssqp_fast.methods.model.inference import Inference
+from dfssqp_fast.methods.model.schedule import Shape, next_shape
+from dfssqp_fast.methods.model.step import Merit
+from dfssqp_fast.methods.model.thinning import _least_useful
+from dfssqp_fast.methods.model.trust_region import trust_region
+from dfssqp_ref.extensions.model import design, domain, inference, regression, schedule, step
+from dfssqp_ref.extensions.model.coordinates import standardised
+from tests.twins.model_cases import assert_close, assert_same_covariance, constants, model_cases
+
+# The engine runs the product with NumPy's warnings off.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:dfssqp_fast")
+
+
+@settings(max_examples=20)
+@given(model_cases(), st.sampled_from([0.0, 0.8]), st.sampled_from([0.0, 0.01, 1.0]))
+def test_merit(case, caution, spread):
+    w = case.model.frame.w(case.point(spread))
+    found, slopes = Merit(case.fast_model, caution).at(w)
+    value, gradient, hessian = step.merit(case.model, w, caution)
+    # The deviation's square is a difference of prior variances, and may be as small as its floor.
+    tolerance, size = 10 * case.tolerance, np.abs(hessian).max() + np.abs(gradient).max()
+    assert_close(found, value, tolerance, size)
+    assert_close(slopes.gradient, gradient, tolerance, size)
+    assert_close(slopes.hessian, hessian, tolerance, size)
+
+
+@settings(max_examples=50)
+@given(model_cases(rows=6), st.sampled_from([0.0, 1.0, 300.0]), st.booleans())
+def test_trust_region(case, spread, lost):
+    fast, x, names = case.fast_model, case.point(spread), ("expansion", "last_stretch")
+    farthest = product_settings.FAR if lost else product_settings.FARTHEST
+    assert fast_domain.unexplained(fast).tolist() == regression.unexplained(case.model).tolist()
+    start = x if case.rng.random() < 0.5 else case.task.x0
+    expected = step.trust_region(case.model, x, start, farthest=farthest, **constants(*names))
+    assert_close(trust_region(fast, x, start, lost) / case.widths, expected / case.widths, 1e-12)
+
+
+@settings(max_examples=25)
+@given(model_cases(rows=33, max_d=2, constrained=True))
+def test_chance_that_a_call_is_of_use(case):
+    points, violated = case.points.reshape(-1, case.d), case.quadrics.violated
+    useful = np.isfinite(case.values).sum(axis=1)
+    useful[case.live] *= ~regression.unexplained(case.model)
+    twin = domain.Domain(
+        standardised(case.variables, case.model.frame.warps, case.centre, points),
+        points,
+        np.full(len(points), case.values.shape[1]),
+        useful.ravel(),
+        np.array(list(map(violated, points))),
+        **constants("broad", "clear"),
+    )
+    fast = fast_domain.Domain.of(case.fast_model, case.task.constraints)
+    asked = np.array([*points[-3:], case.centre, *(case.point() for _ in range(4))])
+    # Both find the logistic regression's weights by iteration.
+    assert_close(fast.chance(asked), [twin.chance(x, violated(x)) for x in asked], 1e-4, 1.0)
+    assert_close(fast.chance(asked, True), [twin.chance(x, False) for x in asked], 1e-4, 1.0)
+
+
+@settings(max_examples=30)
+@given(model_cases(constrained=True))
+def test_face_and_the_designs_targets(case):
+    local, face = case.fast_local, case.face
+    tolerance, size = case.tolerance + 1e-8, np.abs(face.jet).max()
+    norms = face.limits.norms
+    assert_close(local.pressed.multipliers * norms, face.lam * norms, tolerance, size)
+    assert local.held.tolist() == face.held.tolist()
+    assert_close(local.lagrangian.hessian, face.H, tolerance, size + np.abs(face.H).max())
+    assert_close(local.principal[0], face.principal[0], 10 * tolerance)
+    assert_close(local.sizes / face.sizes, np.ones(len(face.sizes)), case.warp_tolerance)
+
+    (derivatives, found), (targets, weights) = fast_design.targets(local), case.targets
+    variances = case.fast_model.variances(derivatives)[0]
+    ones = np.ones(len(weights))
+    assert_close(variances / list(map(face.variance, targets)), ones, case.warp_tolerance)
+    assert_close(found / weights, ones, case.warp_tolerance)
+
+
+class Chances:
+    """In place of the product's `Domain`."""
+
+    def __init__(self, chances):
+        self.chance = lambda points: chances
+
+
+@settings(max_examples=20)
+@given(model_cases(constrained=True), st.integers(1, 4))
+def test_greedy_design(case, replicates):
+    size = case.points.shape[1]
+    groups = 3 if size > 1 else 6
+    points = np.array([case.centre, *(case.point(0.9**k) for k in range(9))])
+    chances = case.rng.uniform(0.7, 1, len(points))
+    shape = Shape(groups, size, replicates, groups * size * replicates)
+    picks = fast_design.choose(case.fast_local, Chances(chances), points, shape).tolist()
+
+    W = design.weighted_targets(case.face, *case.targets)
+    plan = design.plan(case.model, W, points, replicates, product_settings.CLEAR)
+    expected = design.greedy(plan, chances, groups, size)
+    # Gains are compared along the product's picks, since a near tie may go either way.
+    fast, tie = fast_design._Plan(case.fast_local, points, shape), False
+    for number, group in enumerate(picks):
+        fast.start_group()
+        for place, pick in enumerate(group):
+            gains = plan.gains(picks[:number], group[:place])
+            assert_close(fast.gains(), gains, case.warp_tolerance)
+            if place > 0 or size == 1:
+                worth = chances**4 * gains
+                best = worth >= worth.max() - 2 * case.warp_tolerance * gains.max()
+                assert best[pick]
+                tie |= best.sum() > 1
+            fast.add(pick)
+    assert tie or picks == expected
+
+
+@settings(max_examples=20)
+@given(model_cases(rows=18, constrained=True), st.integers(1, 4))
+def test_thinning(case, count):
+    groups, spared = np.nonzero(case.live)[0], case.rng.random(len(case.live)) < 0.3
+    W = design.weighted_targets(case.face, *case.targets)
+    kept, tie = np.ones(len(spared), bool), False
+    for dropped in range(1, count + 1):
+        losses = design.group_losses(case.model, W, groups, kept)
+        left = ~_least_useful(case.fast_local, spared, dropped)
+        (gone,) = np.flatnonzero(kept != left)
+        eligible = kept & ~spared if (kept & ~spared).any() else kept
+        # The twin's losses are differences of what the rows explain, which is far more.
+        slack = case.warp_tolerance * losses[gone] + case.tolerance * losses.max()
+        least = eligible & (losses <= losses[eligible].min() + slack)
+        assert least[gone]
+        kept, tie = left, tie or least.sum() > 1
+    assert tie or kept.tolist() == design.thinned(case.model, W, groups, spared, count).tolist()
+
+
+@settings(max_examples=40)
+@given(model_cases(rows=21, constrained=True))
+def test_covariance_of_x_and_the_multipliers(case):
+    local, face, tolerance = case.fast_local, case.face, 5 * case.warp_tolerance
+    found = Inference.of(local, case.fast_model.rough(case.centre))
+    rough = regression.roughened(case.model, case.centre, 1.0)
+    known = inference.slopes(rough, case.scale, **constants("warp_sd", "fewest_samples"))
+    axes = [
+        inference.along(face, known, k, **constants("precision", "kink_reach", "kink"))
+        for k in range(len(face.sizes))
+    ]
+    assert_close(found.samples, known.samples, case.tolerance)
+    for name in ("doubt", "change", "bias", "distance"):
+        each = getattr(found, name + ("es" if name == "bias" else "s"))
+        expected = [getattr(axis, name) for axis in axes]
+        assert each == pytest.approx(expected, rel=tolerance, abs=tolerance), name
+    assert_close(found.value_variance, inference.value_variance(face, known, axes), tolerance)
+    precisions = constants("precision") | {"constraint_precision": local.region.precision}
+    expected = inference.covariance(face, known, axes, **constants("layer"), **precisions)
+    assert_same_covariance(found.cov, expected, tolerance)
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from([1, 2, 3, 7, 20, 100]),
+    st.integers(0, 300) | st.integers(0, 10**7),
+    st.none() | st.integers(1, 100) | st.integers(1, 10**7),
+    st.tuples(st.booleans(), st.booleans(), st.booleans()),
+)
+def test_schedule(d, spent, left, switches):
+    shares_samples, has_model, has_atol = switches
+    budget = Budget(left and spent + left, 1000, 0.1 if has_atol else None)
+    task = make_task(np.zeros(d), shares_samples=shares_samples)
+    planned = schedule.planned_calls(
+        d,
+        spent,
+        budget.max_evals,
+        has_model=has_model,
+        has_atol=has_atol,
+        calls_per_variable=CALLS_PER_ITERATION_AND_VARIABLE,
+        largest_array=LARGEST_ARRAY,
+        **constants("spare_points", "growth", "least_share"),
+    )
+    size = min(d + 2, product_settings.LARGEST_GROUP) if shares_samples else 1
+    points = 2 * d + product_settings.SPARE_POINTS if has_model else product_settings.KEPT_ROWS
+    groups, replicates, calls = schedule.shape(planned, left, points, size)
+    assert next_shape(task, budget, spent, has_model) == Shape(groups, size, replicates, calls)
