@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,19 @@ START = (2.0, 3.0)
 ANSWER = np.array([0.5, 0.5])
 
 both_engines = pytest.mark.parametrize("config", [None, Config.paper()], ids=["default", "paper"])
+
+SHORT = 60
+"""Calls that take the default through several rounds, where the answer need not be precise."""
+
+each_engine = pytest.mark.parametrize(
+    "engine",
+    [
+        {"max_evals": SHORT},
+        {"max_evals": 2000, "method": "batch"},
+        {"max_evals": 2000, "config": Config.paper()},
+    ],
+    ids=["default", "batch", "paper"],
+)
 
 
 def line(x):
@@ -47,6 +61,10 @@ def seeded_options(**changes):
 
 def solve_seeded(fun=tilted, x0=START, **changes):
     return minimize(fun, x0, **seeded_options(**changes))
+
+
+solve_short = partial(solve_seeded, max_evals=SHORT)
+solve_batch = partial(solve_seeded, method="batch")
 
 
 def solve_base(fun=None, x0=START, **changes):

@@ -3,11 +3,13 @@ import pytest
 
 from dfssqp_fast import InputError, Solver, Status
 from tests.api.cases import (
+    SHORT,
     START,
     Spy,
     answer,
     assert_same,
     both_engines,
+    each_engine,
     finish,
     line,
     noisy,
@@ -18,23 +20,23 @@ from tests.api.cases import (
 )
 
 
-@both_engines
-def test_it_gives_what_minimize_gives(config):
-    assert_same(finish(Solver(START, **seeded_options(config=config))), solve_seeded(config=config))
+@each_engine
+def test_it_gives_what_minimize_gives(engine):
+    assert_same(finish(Solver(START, **seeded_options(**engine))), solve_seeded(**engine))
 
 
 def test_without_sample_a_request_has_no_samples():
-    solver, f = Solver(START, constraints=line, max_evals=2000, rng=0), noisy()
+    solver, f = Solver(START, constraints=line, max_evals=SHORT, rng=0), noisy()
     while not solver.done:
         request = solver.ask()
         assert request.samples is None and request.points.shape == (len(request), 2)
         solver.tell(map(f, request.points))
-    assert_same(solver.result(), solve_base())
+    assert_same(solver.result(), solve_base(max_evals=SHORT))
 
 
-@both_engines
-def test_a_wrong_call_is_refused_and_changes_nothing(config):
-    solver = Solver(START, **seeded_options(config=config, max_evals=600))
+@each_engine
+def test_a_wrong_call_is_refused_and_changes_nothing(engine):
+    solver = Solver(START, **seeded_options(**engine))
     while not solver.done:
         with pytest.raises(RuntimeError, match=r"call ask\(\) before"):
             solver.tell([1.0])
@@ -48,27 +50,27 @@ def test_a_wrong_call_is_refused_and_changes_nothing(config):
         solver.tell(np.array(values)[:, None])
     with pytest.raises(RuntimeError, match="done"):
         solver.ask()
-    assert_same(solver.result(), solve_seeded(config=config, max_evals=600))
+    assert_same(solver.result(), solve_seeded(**engine))
 
 
-@both_engines
-def test_looking_at_the_result_does_not_disturb_the_run(config):
-    solver = Solver(START, **seeded_options(config=config, max_evals=600))
+@each_engine
+def test_looking_at_the_result_does_not_disturb_the_run(engine):
+    solver = Solver(START, **seeded_options(**engine))
     assert not solver.result().success and solver.result().nfev == 0
     while not solver.done:
         request = solver.ask()
         assert solver.result().nfev == solver.nfev
         solver.tell(answer(request))
-    expected = solve_seeded(config=config, max_evals=600)
+    expected = solve_seeded(**engine)
     assert_same(solver.result(), expected, counts=("nit", "nfev"))
 
 
-@both_engines
-def test_run_takes_over_from_ask_and_tell(config):
-    solver = Solver(START, **seeded_options(config=config))
+@each_engine
+def test_run_takes_over_from_ask_and_tell(engine):
+    solver = Solver(START, **seeded_options(**engine))
     solver.tell(answer(solver.ask()))
     solver.ask()
-    assert_same(solver.run(tilted), solve_seeded(config=config))
+    assert_same(solver.run(tilted), solve_seeded(**engine))
 
 
 @both_engines
@@ -86,20 +88,20 @@ def test_the_budget_cannot_cut_a_batch_that_was_asked_for():
     solver.ask()
     with pytest.raises(InputError, match="batch is under way"):
         solver.set_budget(max_evals=1)
-    solver.set_budget(max_evals=500)
-    assert finish(solver).nfev <= 500
+    solver.set_budget(max_evals=SHORT)
+    assert finish(solver).nfev <= SHORT
 
 
-@both_engines
+@each_engine
 @pytest.mark.parametrize("at", [10, 30, 100])
-def test_values_survive_a_constraint_that_raises(config, at):
+def test_values_survive_a_constraint_that_raises(engine, at):
     c = Spy(line, at, OSError("licence server"))
-    solver, f = Solver(START, **seeded_options(config=config, constraints=c)), Spy(tilted)
+    solver, f = Solver(START, **seeded_options(**engine, constraints=c)), Spy(tilted)
     with pytest.raises(OSError, match="licence server"):
         finish(solver, f)
     result = finish(solver, f)
     assert result.nfev == f.calls
-    assert_same(result, solve_seeded(config=config), counts=("nit", "nfev"))
+    assert_same(result, solve_seeded(**engine), counts=("nit", "nfev"))
 
 
 def test_a_callback_can_end_the_loop():

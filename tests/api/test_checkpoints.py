@@ -15,6 +15,7 @@ from dfssqp_fast.checkpoint import archive
 from dfssqp_fast.checkpoint.codec import Encoder, decode
 from dfssqp_ref import Config, UniformMagnitude
 from tests.api.cases import (
+    SHORT,
     START,
     Spy,
     answer,
@@ -23,6 +24,7 @@ from tests.api.cases import (
     both_engines,
     bowl,
     draw,
+    each_engine,
     finish,
     line,
     noisy,
@@ -30,6 +32,7 @@ from tests.api.cases import (
     seeded_options,
     solve_base,
     solve_seeded,
+    solve_short,
     tilted,
 )
 
@@ -46,12 +49,17 @@ def load(path, **options):
 @pytest.mark.parametrize(
     "changes",
     [
-        {},
+        {"max_evals": SHORT},
+        {"method": "batch"},
         {"config": Config.paper(), "max_evals": 160},
-        {"bounds": [(0.6, 9), (0, None)], "constraints": {"type": "ineq", "fun": line}},
+        {
+            "method": "batch",
+            "bounds": [(0.6, 9), (0, None)],
+            "constraints": {"type": "ineq", "fun": line},
+        },
         {"constraints": lambda x: x @ x + 1},
     ],
-    ids=["default", "paper", "bounded", "infeasible"],
+    ids=["default", "batch", "paper", "bounded", "infeasible"],
 )
 def test_a_run_reloaded_at_every_step_is_the_same_run(changes, path):
     def load(path):
@@ -70,16 +78,17 @@ def test_a_run_reloaded_at_every_step_is_the_same_run(changes, path):
     assert_same(load(path).result(), solve_seeded(**options))
 
 
-@both_engines
+@each_engine
 @pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt])
-def test_after_an_exception_no_value_is_paid_for_twice(config, kind, path):
-    options, error = {"config": config, "max_evals": 6000}, kind()
-    expected, f = solve_seeded(**options), Spy(tilted, 5000, error)
+def test_after_an_exception_no_value_is_paid_for_twice(engine, kind, path):
+    options = engine | {"max_evals": 3 * engine["max_evals"]}
+    at, error = options["max_evals"] * 5 // 6, kind()
+    expected, f = solve_seeded(**options), Spy(tilted, at, error)
     with pytest.raises(kind) as caught:
         solve_seeded(f, checkpoint=path, **options)
     assert caught.value is error
     in_memory = error.dfssqp_solver
-    assert in_memory.nfev == load(path).result().nfev == f.calls == 4999
+    assert in_memory.nfev == load(path).result().nfev == f.calls == at - 1
     assert_same(finish(load(path)), expected)
     assert_same(solve_seeded(f, checkpoint=path, **options), expected)
     assert f.calls == expected.nfev
@@ -138,12 +147,12 @@ def test_a_slow_batch_is_saved_before_it_ends(path, monkeypatch):
 
 def test_ask_and_tell_can_each_run_in_a_process_of_their_own(path):
     def reopen():
-        return Solver(START, **seeded_options(checkpoint=path, max_evals=800))
+        return Solver(START, **seeded_options(checkpoint=path, max_evals=SHORT))
 
     while not reopen().done:
         values = answer(reopen().ask())
         reopen().tell(values)
-    assert_same(reopen().result(), solve_seeded(max_evals=800))
+    assert_same(reopen().result(), solve_seeded(max_evals=SHORT))
 
 
 @both_engines
@@ -163,9 +172,9 @@ def test_a_finished_run_is_returned_as_it_is_or_given_more_budget(config, path):
 
 
 def test_a_finished_run_can_be_read_where_its_objective_does_not_work(path):
-    expected = solve_seeded(checkpoint=path)
+    expected = solve_short(checkpoint=path)
     with pytest.warns(UserWarning, match="could not be confirmed: ZeroDivisionError"):
-        assert_same(solve_seeded(lambda x, xi: 1 / 0, checkpoint=path), expected)
+        assert_same(solve_short(lambda x, xi: 1 / 0, checkpoint=path), expected)
 
 
 def test_load_restores_all_that_is_not_a_function(path):
@@ -174,7 +183,7 @@ def test_load_restores_all_that_is_not_a_function(path):
 
     x0 = pd.Series({"a": 2, "b": 3, "c": 4})
     options = {"bounds": [(0, 9), (1, None), (4, 4)], "x_scale": [1, 2, 3], "sample": "seed"}
-    solver = Solver(x0, constraints=lambda x: line(x) - 1, max_evals=900, **options)
+    solver = Solver(x0, constraints=lambda x: line(x) - 1, max_evals=SHORT, **options)
     solver.save(path)
     result = Solver.load(path, constraints=lambda x: line(x) - 1).run(f)
     assert_same(result, solver.run(f))
@@ -198,7 +207,7 @@ def test_load_restores_all_that_is_not_a_function(path):
     ],
 )
 def test_a_checkpoint_of_another_problem_is_refused_and_left_alone(changes, named, path):
-    solve_seeded(checkpoint=path, max_evals=600)
+    solve_seeded(checkpoint=path, max_evals=SHORT)
     before = path.read_bytes()
     with pytest.raises(CheckpointError, match=f"another problem.*{named}"):
         solve_seeded(checkpoint=path, **changes)
@@ -215,12 +224,12 @@ def test_noise_does_not_hide_another_objective_nor_condemn_a_rewritten_one(path)
 def test_a_sample_that_ignores_its_generator_does_not_condemn_a_rewritten_objective(path):
     stream = np.random.default_rng(0)
     options = {"sample": lambda _: draw(stream), "checkpoint": path}
-    first = solve_seeded(**options)
-    assert_same(solve_seeded(lambda x, xi: tilted(x, xi), **options), first)
+    first = solve_short(**options)
+    assert_same(solve_short(lambda x, xi: tilted(x, xi), **options), first)
 
 
 def test_a_damaged_file_is_refused_and_left_alone(path):
-    solve_seeded(checkpoint=path, max_evals=600)
+    solve_seeded(checkpoint=path, max_evals=SHORT)
     whole = path.read_bytes()
     middle = len(whole) // 2
     flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
@@ -277,8 +286,8 @@ def test_a_disk_that_fills_up_costs_neither_the_run_nor_the_last_checkpoint(path
         monkeypatch.setattr(archive.os, "fsync", full)
 
     with pytest.warns(UserWarning, match="could not be updated.*No space"):
-        assert_same(solve_seeded(checkpoint=path, callback=callback), solve_seeded())
-    assert_same(finish(load(path)), solve_seeded())
+        assert_same(solve_short(checkpoint=path, callback=callback), solve_short())
+    assert_same(finish(load(path)), solve_short())
 
 
 leaves = st.one_of(

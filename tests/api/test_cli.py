@@ -118,7 +118,8 @@ def test_a_file_can_import_its_neighbours_and_be_plotted(solve, tmp_path):
     ids=["bom", "utf-16", "utf-16-be", "utf-32", "crlf", "cr", "declared"],
 )
 def test_any_marked_encoding_and_line_end(solve, source):
-    assert solve("--json", source=source) == solve("--json")
+    words = "--json", "--method", "batch"
+    assert solve(*words, source=source) == solve(*words)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +147,7 @@ def test_bad_input_exits_with_2_and_one_line(solve, words, options, message):
 
 
 def test_a_misspelt_name_is_pointed_out(solve):
-    _, _, err = solve(source=PROBLEM.replace("constraints =", "constraint ="))
+    _, _, err = solve("--max-evals", "10", source=PROBLEM.replace("constraints =", "constraint ="))
     assert "defines `constraint` but not `constraints`" in err
 
 

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from dfssqp_fast import replicate
-from tests.api.cases import START, assert_same, seeded_options, solve_seeded
+from tests.api.cases import SHORT, START, assert_same, seeded_options, solve_seeded, solve_short
 
 
 @pytest.fixture(scope="module")
@@ -41,9 +41,9 @@ def killing_its_worker_once(marker, at_call):
 
 def test_evaluations_survive_a_killed_worker(client, tmp_path):
     f = killing_its_worker_once(tmp_path / "killed", at_call=100)
-    result = solve_seeded(f, workers=client, max_evals=600)
+    result = solve_seeded(f, workers=client, max_evals=300)
     assert (tmp_path / "killed").exists()
-    assert_same(result, solve_seeded(f, max_evals=600))
+    assert_same(result, solve_seeded(f, max_evals=300))
 
 
 def test_after_an_exception_the_values_paid_for_are_kept(client, tmp_path):
@@ -61,8 +61,8 @@ def test_after_an_exception_the_values_paid_for_are_kept(client, tmp_path):
 
 
 def test_replicated_runs_survive_a_killed_worker(client, tmp_path):
-    f = killing_its_worker_once(tmp_path / "killed", at_call=2500)
-    runs = replicate(f, START, n_runs=4, workers=client, **seeded_options())
+    f = killing_its_worker_once(tmp_path / "killed", at_call=SHORT + 15)
+    runs = replicate(f, START, n_runs=4, workers=client, **seeded_options(max_evals=SHORT))
     assert (tmp_path / "killed").exists()
     for run in runs:
-        assert_same(run, solve_seeded(f, rng=run.seed))
+        assert_same(run, solve_short(f, rng=run.seed))

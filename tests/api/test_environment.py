@@ -10,7 +10,7 @@ import dfssqp_fast
 from tests.api.cases import (
     Spy,
     assert_same,
-    both_engines,
+    each_engine,
     line,
     output_of,
     python,
@@ -40,7 +40,7 @@ def read_only(*_, **__):
 tempfile.TemporaryFile = read_only
 import numba
 jitted = {"fun": numba.njit(tilted), "sample": numba.njit(draw)}
-assert_same(solve_seeded(**jitted), solve_seeded())
+assert_same(solve_short(**jitted), solve_short())
 from dfssqp_fast.drivers.compiled import _evaluate_on_draws as loop
 print(len(loop.signatures), loop.stats.cache_path)
 """
@@ -51,9 +51,9 @@ def test_the_import_is_light_and_no_cache_directory_is_needed():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@both_engines
+@each_engine
 @pytest.mark.parametrize("place", ["objective", "constraint"])
-def test_ctrl_c_anywhere_leaves_a_whole_run(config, place):
+def test_ctrl_c_anywhere_leaves_a_whole_run(engine, place):
     def interrupting(function, at):
         def call(*arguments):
             if spy.calls == at:
@@ -63,22 +63,22 @@ def test_ctrl_c_anywhere_leaves_a_whole_run(config, place):
         spy = Spy(call)
         return spy
 
-    f = interrupting(tilted, 1000 if place == "objective" else None)
+    f = interrupting(tilted, engine["max_evals"] // 2 if place == "objective" else None)
     c = interrupting(line, 60 if place == "constraint" else None)
     with pytest.raises(KeyboardInterrupt) as caught:
-        solve_seeded(f, constraints=c, config=config)
-    assert_same(caught.value.dfssqp_solver.run(f), solve_seeded(config=config))
+        solve_seeded(f, constraints=c, **engine)
+    assert_same(caught.value.dfssqp_solver.run(f), solve_seeded(**engine))
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-@both_engines
-def test_runs_in_threads_and_within_runs_do_not_disturb_each_other(config):
+@each_engine
+def test_runs_in_threads_and_within_runs_do_not_disturb_each_other(engine):
     def solve(_=None):
-        return solve_seeded(config=config, max_evals=600)
+        return solve_seeded(**engine)
 
     expected, inner = solve(), []
     with ThreadPoolExecutor(2) as threads:
         results = list(threads.map(solve, range(2)))
-    f = Spy(lambda x, xi: (f.calls == 100 and inner.append(solve())) or tilted(x, xi))
-    for result in (solve_seeded(f, config=config, max_evals=600), *inner, *results):
+    f = Spy(lambda x, xi: (f.calls == 30 and inner.append(solve())) or tilted(x, xi))
+    for result in (solve_seeded(f, **engine), *inner, *results):
         assert_same(result, expected)

@@ -11,6 +11,7 @@ import pytest
 from dfssqp_fast import InputError, Solver, minimize
 from dfssqp_ref import Config
 from tests.api.cases import (
+    SHORT,
     START,
     Spy,
     assert_same,
@@ -18,17 +19,19 @@ from tests.api.cases import (
     both_engines,
     bowl,
     draw,
+    each_engine,
     line,
     noisy,
     solve_base,
     solve_seeded,
+    solve_short,
     tilted,
 )
 
 
 @pytest.fixture(scope="module")
 def plain():
-    return solve_base()
+    return solve_base(max_evals=SHORT)
 
 
 def test_the_base_case_is_solved_with_no_settings(seed):
@@ -43,14 +46,14 @@ def test_the_base_case_is_solved_with_no_settings(seed):
     ids=lambda x0: type(x0).__name__,
 )
 def test_any_form_of_start_gives_the_same_answer_and_is_untouched(x0, plain):
-    result = solve_base(x0=x0)
+    result = solve_base(x0=x0, max_evals=SHORT)
     assert_same(result, plain)
     assert list(x0) == [2, 3]
     assert result.x.dtype == np.float64 and result.names is None
 
 
 def test_labels_of_a_series_appear_in_the_summary(plain):
-    result = solve_base(x0=pd.Series({"stocks": 2, "bonds": 3}))
+    result = solve_base(x0=pd.Series({"stocks": 2, "bonds": 3}), max_evals=SHORT)
     assert_same(result, plain)
     rows = [row.split()[0] for row in result.summary().splitlines()]
     assert rows.index("bonds") == rows.index("stocks") + 1
@@ -62,12 +65,12 @@ def test_labels_of_a_series_appear_in_the_summary(plain):
 )
 def test_one_value_in_any_wrapping(wrap, plain):
     f = noisy()
-    assert_same(solve_base(lambda x: wrap(f(x))), plain)
+    assert_same(solve_base(lambda x: wrap(f(x)), max_evals=SHORT), plain)
 
 
 @pytest.mark.parametrize("wrap", [float, lambda v: [v], lambda v: (v,), lambda v: np.array([[v]])])
 def test_constraint_values_in_any_wrapping(wrap, plain):
-    assert_same(solve_base(constraints=lambda x: wrap(line(x))), plain)
+    assert_same(solve_base(constraints=lambda x: wrap(line(x)), max_evals=SHORT), plain)
 
 
 @pytest.mark.parametrize(
@@ -91,8 +94,8 @@ def test_constraints_that_change_their_length_are_named(later):
         solve_base(constraints=shifty)
 
 
-@both_engines
-def test_functions_may_overwrite_their_arguments_and_reuse_their_buffers(config):
+@each_engine
+def test_functions_may_overwrite_their_arguments_and_reuse_their_buffers(engine):
     value, row, sample = np.zeros(1), np.zeros(1), np.zeros(2)
 
     def careless_objective(x, xi):
@@ -110,13 +113,13 @@ def test_functions_may_overwrite_their_arguments_and_reuse_their_buffers(config)
         return sample
 
     result = solve_seeded(
-        careless_objective, constraints=careless_constraint, sample=careless_sample, config=config
+        careless_objective, constraints=careless_constraint, sample=careless_sample, **engine
     )
-    assert_same(result, solve_seeded(config=config))
+    assert_same(result, solve_seeded(**engine))
 
 
-@both_engines
-def test_arrays_that_a_function_or_callback_keeps_never_change(config):
+@each_engine
+def test_arrays_that_a_function_or_callback_keeps_never_change(engine):
     kept = []
 
     def keep(x):
@@ -127,7 +130,7 @@ def test_arrays_that_a_function_or_callback_keeps_never_change(config):
         lambda x, xi: tilted(keep(x), xi),
         constraints=lambda x: line(keep(x)),
         callback=keep,
-        config=config,
+        **engine,
     )
     assert all(np.array_equal(x, copy) for x, copy in kept)
 
@@ -172,7 +175,7 @@ def test_seeds_are_python_integers_that_every_library_takes():
 
 @pytest.mark.parametrize("args", [(1.0,), 1.0])
 def test_args_follow_the_sample(args):
-    assert_same(solve_seeded(lambda x, xi, a: a * tilted(x, xi), args=args), solve_seeded())
+    assert_same(solve_short(lambda x, xi, a: a * tilted(x, xi), args=args), solve_short())
 
 
 def test_a_decorator_may_change_the_signature():
@@ -183,25 +186,25 @@ def test_a_decorator_may_change_the_signature():
     assert_solved(solve_base(untilted))
 
 
-@both_engines
-def test_global_random_states_are_neither_read_nor_changed(config):
+@each_engine
+def test_global_random_states_are_neither_read_nor_changed(engine):
     results = []
     for global_seed in (1, 2):
         np.random.seed(global_seed)
         random.seed(global_seed)
         before = repr((np.random.get_state(), random.getstate()))
-        results.append(solve_seeded(config=config))
-        solve_seeded(config=config, rng=None, max_evals=100)
+        results.append(solve_seeded(**engine))
+        solve_seeded(**engine | {"rng": None, "max_evals": SHORT})
         assert repr((np.random.get_state(), random.getstate())) == before
     assert_same(*results)
 
 
-@both_engines
-def test_every_form_of_rng_repeats_and_the_result_names_its_seed(config):
+@each_engine
+def test_every_form_of_rng_repeats_and_the_result_names_its_seed(engine):
     for make in (np.random.default_rng, np.random.SeedSequence, lambda _: None):
-        result = solve_seeded(rng=make(5), config=config, max_evals=600)
-        assert_same(solve_seeded(rng=result.seed, config=config, max_evals=600), result)
-        again = solve_seeded(rng=make(5), config=config, max_evals=600)
+        result = solve_seeded(rng=make(5), **engine)
+        assert_same(solve_seeded(rng=result.seed, **engine), result)
+        again = solve_seeded(rng=make(5), **engine)
         assert np.array_equal(again.x, result.x) == (make(5) is not None)
 
 
@@ -216,15 +219,15 @@ def test_counts_are_the_true_counts_and_within_the_budget(config, max_evals):
     assert repeats <= 3, "only the three tests for noise may call c twice at one point"
 
 
-@both_engines
-def test_sample_is_called_once_for_each_draw(config):
+@each_engine
+def test_sample_is_called_once_for_each_draw(engine):
     drawn, used = [], set()
 
     def counted_draw(rng):
         drawn.append(tuple(draw(rng)))
         return drawn[-1]
 
-    solve_seeded(lambda x, xi: used.add(xi) or tilted(x, xi), sample=counted_draw, config=config)
+    solve_seeded(lambda x, xi: used.add(xi) or tilted(x, xi), sample=counted_draw, **engine)
     assert len(drawn) == len(used)
 
 

@@ -15,7 +15,14 @@ from dfssqp_fast.door.functions import Objective
 from dfssqp_fast.drivers import compiled
 from dfssqp_ref import Config
 from tests.api import cases
-from tests.api.cases import START, assert_same, both_engines, seeded_options, solve_seeded
+from tests.api.cases import (
+    START,
+    assert_same,
+    each_engine,
+    seeded_options,
+    solve_seeded,
+    solve_short,
+)
 
 tilted, line, draw = map(numba.njit, (cases.tilted, cases.line, cases.draw))
 JITTED = {"fun": tilted, "constraints": line, "sample": draw}
@@ -28,11 +35,11 @@ def no_python_calls(monkeypatch):
     return lambda: monkeypatch.setattr(Objective, "evaluate", lambda *_: pytest.fail("in Python"))
 
 
-@both_engines
-def test_common_samples(config, no_python_calls):
-    expected = solve_seeded(config=config)
+@each_engine
+def test_common_samples(engine, no_python_calls):
+    expected = solve_seeded(**engine)
     no_python_calls()
-    assert_same(solve_seeded(config=config, **JITTED), expected, COUNTS)
+    assert_same(solve_seeded(**engine, **JITTED), expected, COUNTS)
 
 
 def seeded(x, seed, size, weights):
@@ -50,19 +57,19 @@ def rough(x):
     [(seeded, {"sample": "seed", "args": (0.1, np.ones(2))}), (rough, {"sample": None})],
 )
 def test_seeds_args_and_no_sample(fun, options, no_python_calls):
-    expected = solve_seeded(fun, **options)
+    expected = solve_short(fun, **options)
     no_python_calls()
-    assert_same(solve_seeded(numba.njit(fun), **options), expected)
+    assert_same(solve_short(numba.njit(fun), **options), expected)
 
 
-@both_engines
-def test_any_mixture_of_python_and_jitted_functions(config):
-    expected = solve_seeded(config=config, max_evals=600)
+@each_engine
+def test_any_mixture_of_python_and_jitted_functions(engine):
+    expected = solve_seeded(**engine)
     for name, function in JITTED.items():
         others = {key: value for key, value in JITTED.items() if key != name}
         for jitted in ({name: function}, others):
-            assert_same(solve_seeded(config=config, max_evals=600, **jitted), expected, COUNTS)
-    watched = solve_seeded(config=config, max_evals=600, callback=lambda x: None, **JITTED)
+            assert_same(solve_seeded(**engine, **jitted), expected, COUNTS)
+    watched = solve_seeded(**engine, callback=lambda x: None, **JITTED)
     assert_same(watched, expected, COUNTS)
 
 
@@ -92,17 +99,17 @@ def test_joined_constraints_are_compiled_again_only_when_their_numbers_change():
 
 
 def test_a_new_objective_compiles_nothing_of_ours():
-    solve_seeded(**JITTED)
+    solve_short(**JITTED)
     before = list(compiled._evaluate_on_draws.signatures)
-    solve_seeded(numba.njit(lambda x, xi: x[0] * x[0] + xi[0]), sample=draw, max_evals=50)
+    solve_short(numba.njit(lambda x, xi: x[0] * x[0] + xi[0]), sample=draw, max_evals=50)
     assert compiled._evaluate_on_draws.signatures == before != []
 
 
 def test_functions_that_only_python_can_call_still_work():
     wrapped = numba.njit(lambda x, xi, a=1.0: np.array([a * tilted(x, xi)]))
-    assert_same(solve_seeded(wrapped, sample=draw), solve_seeded())
+    assert_same(solve_short(wrapped, sample=draw), solve_short())
     with pytest.raises(InputError, match="must return one real number"):
-        solve_seeded(numba.njit(lambda x, xi: x), sample=draw)
+        solve_short(numba.njit(lambda x, xi: x), sample=draw)
 
 
 def test_compiled_constraints_at_many_points():
@@ -121,28 +128,28 @@ def test_compiled_constraints_at_many_points():
 
 
 @numba.njit
-def fragile(x, xi, calls):
+def fragile(x, xi, calls, at):
     calls[0] += 1
-    if calls[0] == 1501:
+    if calls[0] == at + 1:
         raise ZeroDivisionError("jam")
     return tilted(x, xi)
 
 
-@both_engines
-def test_an_exception_in_compiled_code_leaves_a_run_to_resume(config, tmp_path):
-    calls = np.zeros(1, np.int64)
-    options = JITTED | {"fun": fragile, "args": (calls,), "config": config}
+@each_engine
+def test_an_exception_in_compiled_code_leaves_a_run_to_resume(engine, tmp_path):
+    calls, at = np.zeros(1, np.int64), engine["max_evals"] * 3 // 4
+    options = engine | JITTED | {"fun": fragile, "args": (calls, at)}
     with pytest.raises(ZeroDivisionError, match="jam") as caught:
         solve_seeded(checkpoint=tmp_path / "run.ckpt", **options)
-    assert caught.value.dfssqp_solver.nfev == 1500
+    assert caught.value.dfssqp_solver.nfev == at
     resumed = solve_seeded(checkpoint=tmp_path / "run.ckpt", **options)
-    assert_same(resumed, solve_seeded(config=config), COUNTS)
+    assert_same(resumed, solve_seeded(**engine), COUNTS)
 
 
-@both_engines
-def test_each_replicated_run_is_the_single_run(config):
-    options = seeded_options(config=config, max_evals=800) | JITTED
-    runs = replicate(x0=START, n_runs=3 if config is None else 11, workers=2, **options)
+@each_engine
+def test_each_replicated_run_is_the_single_run(engine):
+    options = seeded_options(**engine) | JITTED
+    runs = replicate(x0=START, n_runs=11 if "config" in engine else 3, workers=2, **options)
     for run in runs:
         assert_same(run, solve_seeded(**options | {"rng": run.seed}))
 

@@ -14,6 +14,7 @@ from dfssqp_fast import CheckpointError, InputError, Solver, minimize, replicate
 from dfssqp_fast.cli import main
 from dfssqp_ref import Config
 from tests.api.cases import (
+    SHORT,
     START,
     Spy,
     answer,
@@ -22,16 +23,23 @@ from tests.api.cases import (
     draw,
     finish,
     line,
+    noisy,
     seeded_options,
     solve_seeded,
+    solve_short,
     tilted,
 )
 from tests.api.old_checkpoints import BUDGET, FOLDER
 
-NAMED = ["batch", "paper"]
+NAMED = ["model", "batch", "paper"]
 each_named = pytest.mark.parametrize("method", NAMED)
 each_with_a_config = pytest.mark.parametrize("method", ["batch", "paper"])
 each_method = pytest.mark.parametrize("method", ["auto", *NAMED])
+
+
+def chosen(method):
+    """Options for a quick run that gets past the method's first phase."""
+    return {"method": method, "max_evals": SHORT if method in ("auto", "model") else 2000}
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +50,7 @@ def configs():
 
 @each_named
 def test_the_result_names_its_method(method):
-    result = solve_seeded(method=method)
+    result = solve_seeded(**chosen(method))
     assert result.method == method
     assert f"({method} method)" in result.summary()
     assert f"method: {method}" in repr(result)
@@ -55,9 +63,9 @@ def test_a_run_that_has_not_begun_names_a_method_too(method):
 
 
 def test_the_default_is_auto_which_names_the_method_that_answered():
-    result = solve_seeded()
+    result = solve_short()
     assert result.method in ("model", "batch")
-    assert_same(result, solve_seeded(method="auto"))
+    assert_same(result, solve_short(method="auto"))
 
 
 def test_paper_is_the_papers_config():
@@ -68,7 +76,7 @@ def test_paper_is_the_papers_config():
 
 @each_named
 def test_every_entrance_takes_the_method(method):
-    options = seeded_options(method=method)
+    options = seeded_options(**chosen(method))
     others = [
         finish(Solver(START, **options)),
         replicate(tilted, START, n_runs=2, workers=2, **options)[0],
@@ -80,14 +88,16 @@ def test_every_entrance_takes_the_method(method):
             options=options,
         ),
     ]
-    expected = solve_seeded(method=method)
+    expected = solve_seeded(**chosen(method))
     for result in others:
         assert result.method == method
         assert_same(result, expected)
 
 
 def test_none_among_scipys_options_is_the_default():
-    assert_same(scipy_method(tilted, START, **seeded_options(method=None)), solve_seeded())
+    assert_same(
+        scipy_method(tilted, START, **seeded_options(method=None, max_evals=SHORT)), solve_short()
+    )
 
 
 @each_with_a_config
@@ -134,14 +144,23 @@ def test_the_model_method_has_a_size_limit():
     assert Solver(np.ones(101)).result().method == "batch"
 
 
+@pytest.mark.parametrize("fixed", [0, 50])
+def test_the_model_method_takes_100_free_variables(fixed):
+    bounds = [(None, None)] * 100 + [(1, 1)] * fixed
+    f = noisy(lambda x: x @ x)
+    result = minimize(f, np.ones(100 + fixed), bounds=bounds, method="model", max_evals=220, rng=0)
+    assert (result.method, result.nfev) == ("model", 220)
+    assert result.x[:100] @ result.x[:100] < 50
+
+
 def test_the_papers_refusal_points_to_the_option():
     with pytest.raises(InputError, match=r"cannot honour bounds.*method="):
         solve_seeded(method="paper", bounds=(-9, 9))
 
 
-PROBLEM = """\
+PROBLEM = f"""\
 from tests.api.cases import START as x0, draw as sample, line as constraints, tilted as fun
-max_evals = 2000
+max_evals = {SHORT}
 """
 
 
@@ -163,10 +182,11 @@ def command(tmp_path, capsys, monkeypatch):
 
 @each_named
 def test_the_command_takes_the_method_from_its_option_before_the_file(method, command):
-    expected = solve_seeded(method=method)
+    expected = solve_short(method=method)
+    other = NAMED[NAMED.index(method) - 1]
     for document, _ in (
         command(f"method = {method!r}"),
-        command("method = 'model'", "--method", method),
+        command(f"method = {other!r}", "--method", method),
     ):
         assert (document["method"], document["x"]) == (method, expected.x.tolist())
 
@@ -188,7 +208,7 @@ def test_the_command_refuses_an_unknown_method(command):
 )
 def test_a_file_may_have_a_method_of_its_own(lines, command, recwarn):
     document, err = command(lines)
-    assert document["x"] == solve_seeded().x.tolist()
+    assert document["x"] == solve_short().x.tolist()
     assert not err and not recwarn.list
 
 
@@ -204,8 +224,9 @@ def path(tmp_path):
 
 
 def save_midway(path, **changes):
-    solver = Solver(START, **seeded_options(**changes))
-    while solver.nfev < 300 and not solver.done:
+    options = seeded_options(**changes)
+    solver = Solver(START, **options)
+    while solver.nfev < min(300, options["max_evals"] / 2) and not solver.done:
         solver.tell(answer(solver.ask()))
     solver.save(path)
 
@@ -223,20 +244,20 @@ def recorded_method(path):
 
 @each_method
 def test_a_run_resumes_under_auto_or_its_own_method_and_keeps_it(method, path):
-    expected = solve_seeded(method=method)
+    expected = solve_seeded(**chosen(method))
     for given in {"auto", method}:
-        save_midway(path, method=method)
+        save_midway(path, **chosen(method))
         assert_same(load(path).run(tilted), expected)
-        assert_same(solve_seeded(checkpoint=path, method=given), expected)
+        assert_same(solve_seeded(checkpoint=path, **chosen(method) | {"method": given}), expected)
         assert recorded_method(path) == method
 
 
 @pytest.mark.parametrize(
     ("saved", "given"),
-    [(a, b) for a in ["auto", *NAMED] for b in ("model", "batch", "paper") if a != b],
+    [(a, b) for a in ["auto", *NAMED] for b in NAMED if a != b],
 )
 def test_another_method_cannot_resume_a_run(saved, given, path):
-    save_midway(path, method=saved)
+    save_midway(path, **chosen(saved))
     before = path.read_bytes()
     with pytest.raises(CheckpointError, match=f'method="{saved}".*method="{given}"'):
         solve_seeded(checkpoint=path, method=given)

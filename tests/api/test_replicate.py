@@ -7,10 +7,11 @@ import pytest
 from dfssqp_fast import InputError, replicate
 from dfssqp_fast.drivers.pool import usable_cores
 from tests.api.cases import (
+    SHORT,
     START,
     Spy,
     assert_same,
-    both_engines,
+    each_engine,
     line,
     noisy,
     seeded_options,
@@ -20,17 +21,17 @@ from tests.api.cases import (
 
 
 def repeat(fun=tilted, n_runs=3, **changes):
-    return replicate(fun, START, n_runs=n_runs, **seeded_options(max_evals=800) | changes)
+    return replicate(fun, START, n_runs=n_runs, **seeded_options(max_evals=SHORT) | changes)
 
 
-@both_engines
-def test_each_run_is_the_single_run_of_its_seed_whatever_the_workers(config):
-    runs = repeat(config=config, workers=1)
+@each_engine
+def test_each_run_is_the_single_run_of_its_seed_whatever_the_workers(engine):
+    runs = repeat(**engine, workers=1)
     assert runs[0].seed == 7 and len({run.x[0] for run in runs}) == 3
-    singles = [solve_seeded(config=config, max_evals=800, rng=run.seed) for run in runs]
+    singles = [solve_seeded(**engine, rng=run.seed) for run in runs]
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2) as processes:
         for workers in (1, None, 3, map, threads, processes):
-            again = repeat(lambda x, xi: tilted(x, xi), config=config, workers=workers)
+            again = repeat(lambda x, xi: tilted(x, xi), **engine, workers=workers)
             for run, single in zip(again, singles, strict=True):
                 assert_same(run, single)
 
@@ -49,7 +50,7 @@ def test_python_functions_run_in_other_processes_by_default(tmp_path):
 
 def test_runs_do_not_share_the_noise_of_a_captured_generator():
     def study(seed, workers):
-        options = {"constraints": line, "n_runs": 4, "max_evals": 800, "rng": 0}
+        options = {"constraints": line, "n_runs": 4, "max_evals": SHORT, "rng": 0}
         return [run.x[0] for run in replicate(noisy(seed=seed), START, workers=workers, **options)]
 
     estimates = study(0, workers=4)
@@ -58,7 +59,7 @@ def test_runs_do_not_share_the_noise_of_a_captured_generator():
 
 
 def test_a_failure_keeps_the_finished_runs_and_a_folder_resumes_them(tmp_path):
-    f = Spy(tilted, 2000, ZeroDivisionError())
+    f = Spy(tilted, 5 * SHORT // 2, ZeroDivisionError())
     with pytest.raises(ZeroDivisionError) as caught:
         repeat(f, workers=1, checkpoint=tmp_path / "study")
     assert len(caught.value.dfssqp_results) == 2

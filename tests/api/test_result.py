@@ -16,7 +16,16 @@ from dfssqp_fast.door import read_setup
 from dfssqp_fast.outcome import Outcome
 from dfssqp_fast.result import make_result
 from dfssqp_ref import Config
-from tests.api.cases import START, assert_same, both_engines, line, solve_seeded, tilted
+from tests.api.cases import (
+    SHORT,
+    START,
+    assert_same,
+    both_engines,
+    line,
+    solve_seeded,
+    solve_short,
+    tilted,
+)
 
 COV = np.array([[0.04, 0.01, 0.0], [0.01, 0.09, -0.03], [0.0, -0.03, 0.25]])
 
@@ -206,7 +215,7 @@ def test_the_plot_draws_the_history(config):
 def test_the_plot_shows_any_label_as_it_is():
     pyplot = pytest.importorskip("matplotlib.pyplot")
     pyplot.switch_backend("agg")
-    figure = solve_seeded(x0=pd.Series({"_cash": 2, "US$_$": 3})).plot()
+    figure = solve_short(x0=pd.Series({"_cash": 2, "US$_$": 3})).plot()
     figure.savefig(io.BytesIO(), dpi=30)
     shown = [text.get_text().strip() for text in figure.legends[0].texts]
     pyplot.close(figure)
@@ -229,8 +238,8 @@ class Terminal(io.StringIO):
     ],
 )
 def test_the_bar_shows_on_long_work_in_a_terminal(stream, option, long, shown, monkeypatch):
-    solve_seeded()  # so that any notice of compilation is behind us
+    solve_short()  # so that any notice of compilation is behind us
     monkeypatch.setattr(sys, "stderr", stream())
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0 if long else 1000)
-    solve_seeded(progress=option)
-    assert ("/2000" in sys.stderr.getvalue()) if shown else sys.stderr.getvalue() == ""
+    solve_short(progress=option)
+    assert (f"/{SHORT}" in sys.stderr.getvalue()) if shown else sys.stderr.getvalue() == ""

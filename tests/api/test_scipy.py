@@ -5,9 +5,20 @@ import pytest
 from scipy import optimize
 
 from dfssqp_fast import Result, Status, scipy_method
-from tests.api.cases import START, assert_same, both_engines, draw, line, solve_seeded, tilted
+from tests.api.cases import (
+    SHORT,
+    START,
+    assert_same,
+    both_engines,
+    draw,
+    each_engine,
+    line,
+    solve_seeded,
+    solve_short,
+    tilted,
+)
 
-OPTIONS = {"rng": 7, "sample": draw, "max_evals": 2000}
+OPTIONS = {"rng": 7, "sample": draw, "max_evals": SHORT}
 
 
 def through_scipy(fun=tilted, x0=START, options=OPTIONS, **keywords):
@@ -22,18 +33,18 @@ def test_it_gives_what_minimize_gives():
     x0, bounds = np.float32(START), [(0, None), (0, 9)]
     result = through_scipy(lambda x, xi, a: a * tilted(x, xi), x0, args=(1,), bounds=bounds)
     assert isinstance(result, Result) and isinstance(result, optimize.OptimizeResult)
-    assert_same(result, solve_seeded(bounds=bounds))
+    assert_same(result, solve_short(bounds=bounds))
     assert x0.tolist() == [2, 3]
 
 
 def test_options_left_at_none_are_the_defaults():
     result = through_scipy(options=OPTIONS | {"workers": None, "maxiter": None})
-    assert_same(result, solve_seeded())
+    assert_same(result, solve_short())
 
 
 def test_scipys_names_for_the_limits(capsys):
     options = {"rng": 7, "sample": draw}
-    assert_same(through_scipy(options=options | {"maxfev": 2000}), solve_seeded())
+    assert_same(through_scipy(options=options | {"maxfev": SHORT}), solve_short())
     assert through_scipy(options=options | {"maxiter": 3, "disp": True}).nit == 3
     assert "std err" in capsys.readouterr().out
     result = through_scipy(options=options, tol=0.01)
@@ -42,23 +53,21 @@ def test_scipys_names_for_the_limits(capsys):
 
 def test_unknown_options_and_derivatives_are_tolerated_with_a_warning():
     with pytest.warns(UserWarning, match="'max_eval' is ignored. Did you mean 'max_evals'"):
-        assert_same(through_scipy(options=OPTIONS | {"max_eval": 5}), solve_seeded())
+        assert_same(through_scipy(options=OPTIONS | {"max_eval": 5}), solve_short())
     with pytest.warns(UserWarning, match="jac is ignored"):
-        assert_same(through_scipy(lambda x, xi: (tilted(x, xi), 2 * x), jac=True), solve_seeded())
+        assert_same(through_scipy(lambda x, xi: (tilted(x, xi), 2 * x), jac=True), solve_short())
 
 
-@both_engines
-def test_each_form_of_callback_sees_every_iteration(config):
+@each_engine
+def test_each_form_of_callback_sees_every_iteration(engine):
     points, states, pairs = [], [], []
-    expected = solve_seeded(config=config)
+    expected = solve_seeded(**engine)
     for callback in (
         points.append,
         lambda intermediate_result: states.append(intermediate_result),
         lambda x, state: pairs.append((x, state)),
     ):
-        assert_same(
-            through_scipy(options=OPTIONS | {"config": config}, callback=callback), expected
-        )
+        assert_same(through_scipy(options=OPTIONS | engine, callback=callback), expected)
     assert [state.nit for state in states] == list(range(1, expected.nit + 1))
     assert isinstance(states[0], optimize.OptimizeResult) and isinstance(states[-1].fun, float)
     np.testing.assert_array_equal(points, [state.x for state in states])
@@ -79,4 +88,4 @@ def test_a_callback_ends_the_run_without_success(config, callback):
 
 
 def test_a_callback_may_overwrite_its_argument():
-    assert_same(solve_seeded(callback=lambda x: x.fill(np.nan)), solve_seeded())
+    assert_same(solve_short(callback=lambda x: x.fill(np.nan)), solve_short())

@@ -18,21 +18,24 @@ from dfssqp_fast import InputError, minimize
 from dfssqp_fast.drivers import pool, workers
 from dfssqp_ref import Config
 from tests.api.cases import (
+    SHORT,
     Spy,
     assert_same,
-    both_engines,
     bowl,
+    each_engine,
     line,
     python,
     solve_base,
+    solve_batch,
     solve_seeded,
+    solve_short,
     tilted,
 )
 
 
 @pytest.fixture(scope="module")
 def serial():
-    return solve_seeded()
+    return solve_batch()
 
 
 def closure():
@@ -45,11 +48,11 @@ def by_rows(points, samples):
     return tilted(points.T, samples.T)
 
 
-@both_engines
-def test_a_vectorized_objective_gets_whole_batches(config):
+@each_engine
+def test_a_vectorized_objective_gets_whole_batches(engine):
     f = Spy(by_rows)
-    result = solve_seeded(f, vectorized=True, config=config)
-    assert_same(result, solve_seeded(config=config))
+    result = solve_seeded(f, vectorized=True, **engine)
+    assert_same(result, solve_seeded(**engine))
     assert sum(map(len, f.points)) == result.nfev > 3 * f.calls
 
 
@@ -63,29 +66,29 @@ def test_a_vectorized_objective_that_takes_columns_for_points_is_caught():
 def test_a_number_of_workers_takes_closures_and_leaves_no_process(vectorized, serial):
     before = set(multiprocessing.active_children())
     f = by_rows if vectorized else closure()
-    assert_same(solve_seeded(f, workers=3, vectorized=vectorized), serial)
+    assert_same(solve_batch(f, workers=3, vectorized=vectorized), serial)
     assert set(multiprocessing.active_children()) <= before
 
 
 def test_closures_reach_spawned_workers_too(serial, monkeypatch):
     for module in (pool, workers):
         monkeypatch.setattr(module, "START_METHOD", "spawn")
-    assert_same(solve_seeded(closure(), workers=2), serial)
+    assert_same(solve_batch(closure(), workers=2), serial)
 
 
 @pytest.mark.parametrize("kind", [ThreadPoolExecutor, ProcessPoolExecutor])
 def test_an_executor_or_its_map_is_used_and_left_running(kind, serial):
     with kind(2) as executor:
-        assert_same(solve_seeded(closure(), workers=executor), serial)
-        assert_same(solve_seeded(closure(), workers=executor.map), serial)
+        assert_same(solve_batch(closure(), workers=executor), serial)
+        assert_same(solve_batch(closure(), workers=executor.map), serial)
         assert executor.submit(abs, -1).result() == 1
 
 
 def test_map_like_callables(serial):
-    assert_same(solve_seeded(workers=map), serial)
+    assert_same(solve_batch(workers=map), serial)
     with multiprocessing.Pool(2) as processes:
-        assert_same(solve_seeded(closure(), workers=processes.map), serial)
-        assert_same(solve_seeded(closure(), workers=processes), serial)
+        assert_same(solve_batch(closure(), workers=processes.map), serial)
+        assert_same(solve_batch(closure(), workers=processes), serial)
 
 
 @pytest.mark.parametrize("spoil", [reversed, lambda results: results[1:], lambda _: []])
@@ -105,7 +108,7 @@ def test_every_worker_gets_work():
         return tilted(x, xi)
 
     with ThreadPoolExecutor(4) as executor:
-        solve_seeded(f, workers=executor)
+        solve_short(f, workers=executor)
     assert len(met) == 4
 
 
@@ -147,20 +150,24 @@ def test_workers_do_not_repeat_the_noise_of_a_captured_generator(source, own_poo
 def test_threads_leave_the_users_generator_on_its_own_stream():
     noise, twin = np.random.default_rng(3), np.random.default_rng(3)
     with ThreadPoolExecutor(2) as executor:
-        result = solve_base(lambda x: bowl(x) + 0.01 * noise.random(), workers=executor)
+        result = solve_base(
+            lambda x: bowl(x) + 0.01 * noise.random(), workers=executor, max_evals=SHORT
+        )
     assert noise.random() == twin.random(result.nfev + 1)[-1]
 
 
+@each_engine
 @pytest.mark.parametrize("as_map", [False, True])
-def test_after_a_failure_every_value_paid_for_is_kept(as_map, serial):
-    lock, spy = threading.Lock(), Spy(tilted, 1500, ZeroDivisionError())
+def test_after_a_failure_every_value_paid_for_is_kept(as_map, engine):
+    serial, at = solve_seeded(**engine), engine["max_evals"] * 3 // 4
+    lock, spy = threading.Lock(), Spy(tilted, at, ZeroDivisionError())
 
     def f(x, xi):
         with lock:
             return spy(x, xi)
 
     with ThreadPoolExecutor(3) as executor, pytest.raises(ZeroDivisionError) as caught:
-        solve_seeded(f, workers=executor.map if as_map else executor)
+        solve_seeded(f, workers=executor.map if as_map else executor, **engine)
     solver = caught.value.dfssqp_solver
     assert solver.nfev == spy.calls
     assert_same(solver.run(f), serial)
@@ -187,7 +194,7 @@ def test_an_exception_comes_back_with_the_workers_traceback(error, arrives):
 def test_a_worker_that_crashes_leaves_a_run_to_resume(serial):
     crash = Spy(lambda x, xi: os._exit(1) if crash.calls == 300 else tilted(x, xi))
     with pytest.raises(BrokenProcessPool) as caught:
-        solve_seeded(crash, workers=2)
+        solve_batch(crash, workers=2)
     assert_same(caught.value.dfssqp_solver.run(tilted), serial)
 
 
@@ -225,4 +232,4 @@ def test_a_function_that_cannot_travel_is_explained():
 
 def test_constraints_are_called_here_and_counted():
     c = Spy(line)
-    assert solve_seeded(constraints=c, workers=2).ncev == c.calls
+    assert solve_short(constraints=c, workers=2).ncev == c.calls
