@@ -1,5 +1,7 @@
 """What the model method does with its regression, against its literal twin."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -36,21 +38,28 @@ def test_merit(case, caution, spread):
     assert_close(slopes.hessian, hessian, tolerance, size)
 
 
-@settings(max_examples=50)
-@given(model_cases(rows=6), st.sampled_from([0.0, 1.0, 300.0]), st.booleans())
+@settings(max_examples=80)
+@given(model_cases(rows=6), st.sampled_from([0.0, 0.0, 1.0, 300.0]), st.booleans())
 def test_trust_region(case, spread, lost):
     fast, x, names = case.fast_model, case.point(spread), ("expansion", "last_stretch")
     farthest = product_settings.FAR if lost else product_settings.FARTHEST
     assert fast_domain.unexplained(fast).tolist() == regression.unexplained(case.model).tolist()
+    if spread == 0:  # near a corner, whose bounds may or may not be within reach
+        corner = np.where(case.rng.random(case.d) < 0.5, case.task.lower, case.task.upper)
+        x = x + np.clip(corner - x, -2 * case.widths, 2 * case.widths) * case.rng.uniform(0.8, 1)
     start = x if case.rng.random() < 0.5 else case.task.x0
     expected = step.trust_region(case.model, x, start, farthest=farthest, **constants(*names))
     assert_close(trust_region(fast, x, start, lost) / case.widths, expected / case.widths, 1e-12)
 
 
-@settings(max_examples=25)
-@given(model_cases(rows=33, max_d=2, constrained=True))
-def test_chance_that_a_call_is_of_use(case):
+@settings(max_examples=40)
+@given(model_cases(rows=33, max_d=2, constrained=True), st.booleans())
+def test_chance_that_a_call_is_of_use(case, fails_where_feasible):
     points, violated = case.points.reshape(-1, case.d), case.quadrics.violated
+    broken = np.array(list(map(violated, points)))
+    working = broken.reshape(case.live.shape) & case.live
+    if fails_where_feasible and working.sum() > 5:
+        case = replace(case, values=np.where(working[:, None], case.values, np.nan))
     useful = np.isfinite(case.values).sum(axis=1)
     useful[case.live] *= ~regression.unexplained(case.model)
     twin = domain.Domain(
@@ -58,7 +67,7 @@ def test_chance_that_a_call_is_of_use(case):
         points,
         np.full(len(points), case.values.shape[1]),
         useful.ravel(),
-        np.array(list(map(violated, points))),
+        broken,
         **constants("broad", "clear"),
     )
     fast = fast_domain.Domain.of(case.fast_model, case.task.constraints)

@@ -74,11 +74,11 @@ def curvature_change(face: Face, k: int, width: float) -> float:
 
 
 def kink_bias(face: Face, k: int, length: float, kink: float) -> float:
-    """kink · |odd| · √max(−even, 0), in standard errors.
+    """kink · (|odd| + lag / 4) · √lag, in standard errors.
 
     Let r± be what f has beyond its Taylor quadratic, at ± length · a along a straight line in w.
-    Then even = (r₊ + r₋) / R and odd = (r₊ − r₋) / R, where R = |κ| length². The bias is zero
-    where R is within the rounding of f.
+    Then lag = max(−(r₊ + r₋) / R, 0) and odd = (r₊ − r₋) / R, where R = |κ| length². The bias is
+    zero where R is within the rounding of f.
     """
     model, kappa, axis = face.model, face.principal[0][k], face.principal[1][k]
     lower, upper = bounds(face)
@@ -91,7 +91,8 @@ def kink_bias(face: Face, k: int, length: float, kink: float) -> float:
     ahead, behind = (
         posterior.mean(model, [value_at(v)])[0] - (f + g @ v + v @ H @ v / 2) for v in (w, -w)
     )
-    return float(kink * abs(ahead - behind) / R * math.sqrt(max(-(ahead + behind) / R, 0.0)))
+    lag, odd = max(-(ahead + behind) / R, 0.0), (ahead - behind) / R
+    return float(kink * (abs(odd) + lag / 4) * math.sqrt(lag))
 
 
 def response(face: Face, gains: Array) -> Array:
