@@ -132,6 +132,7 @@ def _kink_biases(local: Local, errors: Floats) -> Floats:
     """In standard errors. The model rounds a kink off, and its minimum slides up the gentler side.
 
     The signs of that are a rise that soon falls behind the parabola, and that is lopsided.
+    The rounding hides a mild lopsidedness, so some is assumed wherever the rise falls behind.
     """
     model, (curvatures, axes) = local.model, local.principal
     room = np.minimum(*(local.region.room(local.at.point, sign * axes) for sign in (1, -1)))
@@ -140,8 +141,8 @@ def _kink_biases(local: Local, errors: Floats) -> Floats:
     ahead, behind = np.split(model.mean(np.vstack((w, -w))) - model.at_centre[0][0], 2)
     parabola = np.einsum("ai,ij,aj->a", w, model.hessian(0 * local.gain), w)
     rise = np.abs(curvatures) * lengths**2
-    lag = (parabola - ahead - behind) / rise
+    lag = np.maximum(parabola - ahead - behind, 0.0) / rise
     lopsided = np.abs(ahead - behind - 2 * w @ model.at_centre[0][1:]) / rise
     # Too short a line shows only rounding.
     seen = rise > settings.JITTER * model.kernel.variances(w) * np.abs(model.weights).sum()
-    return np.where(seen, settings.KINK * lopsided * np.sqrt(np.maximum(lag, 0.0)), 0.0)
+    return np.where(seen, settings.KINK * (lopsided + lag / 4) * np.sqrt(lag), 0.0)

@@ -101,9 +101,9 @@ CLEAR = 3.0
 """Standard errors that put a thing beyond doubt. Half as many put it in doubt."""
 MOST_DOUBT = 0.45
 """A curvature's relative error, or change across an interval, beyond which that means little."""
-KINK_REACH = 10.0
+KINK_REACH = 16.0
 """Standard errors from x, at which the model's rounding of a kink gives way to its sides."""
-KINK = 35.0
+KINK = 50.0
 """The bias at a kink, in standard errors, over its signs; measured on lopsided absolute values."""
 LAYER = 2.0
 """The spread's multiple, over a multiplier's z², within which a minimiser may hide by a bound."""

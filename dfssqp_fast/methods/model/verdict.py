@@ -47,9 +47,9 @@ class Verdict:
             return Status.FLAT_CURVATURE, self._flat(flat)
         if (biased := ~(inference.biases <= settings.CLEAR / 2)).any():
             return Status.BIASED, (
-                f"Along {self._names(self._involved(biased))} the objective looks like a lopsided "
-                "kink, which would move x by more than its noise. A smooth one would be told apart "
-                f"in time. {more_calls(2 * self.spent)}"
+                f"Along {self._names(self._involved(biased))} the objective looks like a kink, "
+                "which may move x by more than its noise. If it is smooth, more values will show "
+                f"that. {more_calls(2 * self.spent)}"
             )
         return Status.SOLVED, "Solved: x is feasible and stationary within its noise."
 
