@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from dfssqp_fast.engine import Floats, Snapshot, Task
+from dfssqp_fast.geometry.projection import project
 from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.geometry.regularity import dependent_rows, irregularity
 from dfssqp_fast.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.batch_config import batch_config
+from dfssqp_fast.methods.model.domain import nearest_between_rows
 from dfssqp_fast.methods.model.face import Local
 from dfssqp_fast.methods.model.inference import Inference
 from dfssqp_fast.methods.model.rounds import View
@@ -68,26 +70,36 @@ def conclude(task: Task, view: View, spent: int, rng: np.random.Generator) -> Ou
     )
 
 
-def no_worse_than(start: Floats, outcome: Outcome, view: View) -> Outcome:
-    """With `start` in place of an estimate that is neither solved nor clearly better."""
+def safeguarded(outcome: Outcome, view: View, start: Floats) -> Outcome:
+    """An unsolved estimate is drawn back from where calls fail, and is no worse than `start`."""
     if outcome.status is Status.SOLVED:
         return outcome
-    if view.beats(start) or np.allclose(start, outcome.x, rtol=settings.PRECISION, atol=0):
-        return replace(outcome, message=f"{outcome.message} x is the best estimate so far.")
+    # A start that no row holds was beaten in every round, or the probes would have gone there.
+    doubted = view.model.fit.data.record.called_at(start).any() and not view.beats(start)
+    if doubted and not np.allclose(start, outcome.x, rtol=settings.PRECISION, atol=0):
+        outcome = _moved(outcome, view, start)
+        return replace(outcome, active=(), message=f"{outcome.message} {_NO_BETTER}")
+    if _is_fenced(view, view.local):
+        region, inside = view.local.region, nearest_between_rows(view.model, outcome.x)
+        if found := project(region, view.local.at, inside / region.scale, steps=20):
+            outcome = _moved(outcome, view, found[0] * region.scale)
+    return replace(outcome, message=f"{outcome.message} x is the best estimate so far.")
+
+
+def _moved(outcome: Outcome, view: View, x: Floats) -> Outcome:
+    """With x as its answer, and the way there as a further error."""
     assert outcome.cov is not None
-    model, region, d = view.local.model, view.local.region, start.size
-    rise, sd = model.change(start)
+    model, region, d = view.local.model, view.local.region, x.size
+    rise, sd = model.change(x)
     cov, unit = outcome.cov.copy(), model.fit.data.unit
-    cov[:d, :d] += np.outer(start - outcome.x, start - outcome.x)
+    cov[:d, :d] += np.outer(x - outcome.x, x - outcome.x)
     return replace(
         outcome,
-        x=start.copy(),
+        x=x.copy(),
         cov=cov,
         fun=snapshot(view.local).fun + unit * rise,
         fun_stderr=float(np.hypot(outcome.fun_stderr, unit * sd)),
-        maxcv=region.largest_violation(region.at(start / region.scale)),
-        active=(),
-        message=f"{outcome.message} {_NO_BETTER}",
+        maxcv=region.largest_violation(region.at(x / region.scale)),
     )
 
 

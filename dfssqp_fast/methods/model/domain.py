@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
@@ -86,6 +87,17 @@ class Domain:
 
 def _features(u: Floats, violates: Floats) -> Floats:
     return np.column_stack((np.ones(len(u)), violates, u, u * u / 4))
+
+
+def nearest_between_rows(model: Posterior, x: Floats) -> Floats:
+    """The nearest point to x in the convex hull of the rows that were of use."""
+    data = model.fit.data
+    rows = data.record.x[~unexplained(model)]
+    offsets = (rows - x) / data.noise_coordinates.stretch(x)
+    # The last equation only sets the weights' sum, so scaling them to 1 loses nothing.
+    system = np.vstack((offsets.T, np.ones(len(rows))))
+    weights = nnls(system, np.append(np.zeros(x.size), 1.0))[0]
+    return np.asarray(weights @ rows / weights.sum())
 
 
 def unexplained(model: Posterior) -> Mask:

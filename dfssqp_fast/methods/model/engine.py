@@ -15,7 +15,7 @@ from dfssqp_fast.geometry.region import Region
 from dfssqp_fast.geometry.start import UNDIFFERENTIABLE, feasible_start, just_inside
 from dfssqp_fast.kernel.blas_threads import one_blas_thread
 from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.conclusion import conclude, no_worse_than, snapshot, without_model
+from dfssqp_fast.methods.model.conclusion import conclude, safeguarded, snapshot, without_model
 from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.probes import scattered
 from dfssqp_fast.methods.model.record import Record
@@ -199,7 +199,7 @@ class ModelEngine:
                 outcome = without_model(region, progress.x, value, self._excuse(seen))
             else:
                 outcome = conclude(self._task, self._view, progress.nfev, self._rng(0))
-                outcome = no_worse_than(progress.start, outcome, self._view)
+                outcome = safeguarded(outcome, self._view, progress.start)
         if progress.halt is not None:
             outcome = replace(outcome, status=progress.halt[0], message=progress.halt[1])
         outcome = self._held_to_atol(outcome)

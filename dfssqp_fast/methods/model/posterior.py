@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -68,13 +69,7 @@ class Posterior:
     def _with(self, kernel: Kernel, centre: Floats) -> Posterior:
         coordinates = self.coordinates.moved(centre)
         rows = coordinates.of(self.fit.data.record.x)
-        covariance = self.fit.with_errors(kernel.between(rows, rows))
-        for allowance in 10.0 ** np.arange(-16, 1, 2):  # should rounding have made it indefinite
-            try:
-                factor = factorise(covariance + np.diag(allowance * covariance.diagonal()))
-                break
-            except np.linalg.LinAlgError:
-                continue
+        factor = _factor_despite_rounding(self.fit.with_errors(kernel.between(rows, rows)))
         weights = lapack.dpotrs(factor, self.fit.data.y, lower=1)[0]
         return Posterior(self.fit, coordinates, kernel, rows, factor, weights)
 
@@ -172,3 +167,12 @@ class Posterior:
     @cached_property
     def _zero(self) -> Floats:
         return np.zeros(self.rows.shape[1])
+
+
+def _factor_despite_rounding(covariance: Floats) -> Floats:
+    """With the least share added to the diagonal that makes it positive definite."""
+    diagonal = np.diag(covariance.diagonal())
+    for share in 10.0 ** np.arange(-16, 0, 2):
+        with suppress(np.linalg.LinAlgError):
+            return factorise(covariance + share * diagonal)
+    return factorise(covariance + diagonal)

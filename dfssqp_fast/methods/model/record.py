@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dfssqp_fast.engine import Floats, Ints, Mask
+from dfssqp_fast.methods.model import settings
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,7 @@ class Record:
         counts = present.sum(axis=1).astype(float)
         means = _mean(values, present, axis=1)
         if not present.all() and values.shape[2] > 1:
-            # A point that missed a sample would otherwise lack that sample's share of the level.
-            levels = _mean(values - means[:, None], present, axis=2)
-            means = _mean(values - levels[:, :, None], present, axis=1)
+            means, levels = _means_and_levels(values, present, means)
             values = np.where(present, values, means[:, None] + levels[:, :, None])
             present = (counts > 0)[:, None] & (present.sum(axis=2, keepdims=True) > 0)
         deviations = np.where(present, values - means[:, None], 0.0)
@@ -88,6 +87,11 @@ class Record:
         group, first, second = np.nonzero(self.pairs)
         return number[group, first], number[group, second]
 
+    def called_at(self, x: Floats) -> Mask:
+        """Which points are x, (groups, size)."""
+        same = np.isclose(self.points, x, rtol=settings.PRECISION, atol=1e-12).all(axis=2)
+        return np.asarray(same & (self.calls > 0))
+
     def by_group(self, rows: Floats) -> Floats:
         """An array over the rows, laid out as (groups, size, ...) with zeros for other points."""
         grouped = np.zeros(self.live.shape + rows.shape[1:])
@@ -98,6 +102,23 @@ class Record:
         """Of each row's mean, from its own replicates; zero where there is only one."""
         squares, counts = np.einsum("gii->gi", self.scatter)[self.live], self.counts[self.live]
         return np.asarray(np.sqrt(squares / counts / np.maximum(counts - 1, 1)))
+
+
+def _means_and_levels(values: Floats, present: Mask, means: Floats) -> tuple[Floats, Floats]:
+    """The least-squares fit of a mean for each point plus a level for each sample.
+
+    A point that missed a sample would otherwise lack that sample's share of the level.
+    """
+    shares = present / np.maximum(present.sum(axis=2, keepdims=True), 1)
+    counts = present.sum(axis=1)
+    normal = counts[:, :, None] * np.eye(values.shape[2]) - shares.transpose(0, 2, 1) @ present
+    residuals = values - means[:, None]
+    within = np.where(present, residuals - _mean(residuals, present, axis=2)[:, :, None], 0.0)
+    inverse = np.linalg.pinv(normal, rtol=settings.PRECISION, hermitian=True)
+    means = means + np.einsum("gij,gj->gi", inverse, within.sum(axis=1))
+    levels = _mean(values - means[:, None], present, axis=2)
+    shift = _mean(levels, present.any(axis=2), axis=1)[:, None]
+    return np.where(counts > 0, means + shift, 0.0), levels - shift
 
 
 def _mean(values: Floats, present: Mask, axis: int) -> Floats:

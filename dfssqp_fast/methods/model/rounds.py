@@ -44,6 +44,11 @@ class View:
         """Whether the iterate is lower than `start` beyond doubt, or calls fail there."""
         if not self.domain.allows(start[None])[0]:
             return True
+        # The model disregards a row far above the iterate, so the start's own values go first.
+        data = self.model.fit.data
+        excess = data.excess[data.record.called_at(start)[data.record.live]]
+        if excess.size and excess.all():
+            return True
         rise, sd = self.local.model.change(start)
         return not rise <= (settings.CLEAR / 2 + caution(start.size)) * sd
 

@@ -40,8 +40,10 @@ class Shape:
     def record(self, points: Floats, values: Floats) -> Record:
         """From the values of `batch`, NaN where they failed."""
         shape = self.replicates, self.groups, self.size
-        full = np.append(values, np.full(math.prod(shape) - self.calls, np.nan))
-        made = np.reshape(np.arange(full.size) < self.calls, shape)
+        # A sample that only some of a group have would upset the differences within the group.
+        calls = self.calls - self.calls % self.size * (self.calls > self.groups * self.size)
+        full = np.append(values[:calls], np.full(math.prod(shape) - calls, np.nan))
+        made = np.reshape(np.arange(full.size) < calls, shape)
         record = Record.of(points, full.reshape(shape).transpose(1, 0, 2))
         return replace(record, calls=made.sum(axis=0).astype(float))
 

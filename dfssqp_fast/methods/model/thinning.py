@@ -35,14 +35,14 @@ def _spared(model: Posterior, start: Floats, most: int) -> Mask:
     record = model.fit.data.record
     failed = record.counts == 0
     failed[record.live] = unexplained(model)
-    at_start = np.isclose(record.points, start, rtol=settings.PRECISION, atol=1e-12).all(axis=2)
+    at_start = record.called_at(start)
     spared = np.zeros(len(record), np.bool_)
     spared[np.nonzero(failed)[0][-most:]] = spared[np.nonzero(at_start)[0][-1:]] = True
     return spared
 
 
 def _least_useful(local: Local, spared: Mask, count: int) -> Mask:
-    """One at a time, the group without which the targets' variance would grow least."""
+    """One at a time, the group whose rows the targets' variance would miss least, summed."""
     model, record = local.model, local.model.fit.data.record
     derivatives, weights = targets(local)
     influence = model.influence(model.variances(derivatives)[1]) * np.sqrt(weights)[:, None]
