@@ -17,7 +17,7 @@ import dfssqp_fast
 from benchmarks.accuracy.figures import geometric_mean, markdown, percentage
 from benchmarks.accuracy.trial import ROUNDING, WRONG_BEYOND, Z95
 from dfssqp_fast import problems
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 from dfssqp_ref import Config
 
 LEGEND = """\

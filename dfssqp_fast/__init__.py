@@ -9,16 +9,19 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dfssqp_fast import _released
+
 if TYPE_CHECKING:
     from dfssqp_fast import problems
-    from dfssqp_fast.contrasts import Contrast, WaldTest
-    from dfssqp_fast.errors import CheckpointError, InputError
-    from dfssqp_fast.history import History
-    from dfssqp_fast.optimize import minimize, scipy_method
-    from dfssqp_fast.outcome import ActiveConstraint, Status
-    from dfssqp_fast.replication import replicate
-    from dfssqp_fast.result import Result
-    from dfssqp_fast.solver import Request, Solver
+    from dfssqp_fast.api.minimize import minimize
+    from dfssqp_fast.api.replicate import replicate
+    from dfssqp_fast.api.scipy_method import scipy_method
+    from dfssqp_fast.api.solver import Request, Solver
+    from dfssqp_fast.core.errors import CheckpointError, InputError
+    from dfssqp_fast.core.status import ActiveConstraint, Status
+    from dfssqp_fast.results.contrasts import Contrast, WaldTest
+    from dfssqp_fast.results.history import History
+    from dfssqp_fast.results.result import Result
 
     __version__: str
 
@@ -41,15 +44,18 @@ __all__ = [
 
 # Loaded on first use, so that a worker process or `dfssqp --help` pays for neither SciPy nor numba.
 _HOMES = {
-    "contrasts": ("Contrast", "WaldTest"),
-    "errors": ("CheckpointError", "InputError"),
-    "history": ("History",),
-    "optimize": ("minimize", "scipy_method"),
-    "outcome": ("ActiveConstraint", "Status"),
-    "replication": ("replicate",),
-    "result": ("Result",),
-    "solver": ("Request", "Solver"),
+    "api.minimize": ("minimize",),
+    "api.replicate": ("replicate",),
+    "api.scipy_method": ("scipy_method",),
+    "api.solver": ("Request", "Solver"),
+    "core.errors": ("CheckpointError", "InputError"),
+    "core.status": ("ActiveConstraint", "Status"),
+    "results.contrasts": ("Contrast", "WaldTest"),
+    "results.history": ("History",),
+    "results.result": ("Result",),
 }
+
+_released.install()
 
 if not TYPE_CHECKING:  # a type checker would take every misspelt name for valid
 

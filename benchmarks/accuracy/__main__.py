@@ -16,7 +16,7 @@ from benchmarks.accuracy.running import add_run_options, run_all
 from benchmarks.accuracy.scenarios import NOISES
 from benchmarks.accuracy.suites import SUITES, Experiment, Target
 from benchmarks.accuracy.trial import run_trial
-from dfssqp_fast.door.method import METHODS
+from dfssqp_fast.inputs.method import METHODS
 
 NAMED_RUNS = 12
 

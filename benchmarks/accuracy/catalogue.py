@@ -12,7 +12,7 @@ from benchmarks.accuracy.held_out import HELD_OUT
 from benchmarks.accuracy.large import LARGE
 from benchmarks.accuracy.truth import Minimiser
 from dfssqp_fast import problems
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.problems.bounded import BOUNDED
 from dfssqp_fast.problems.equalities import DEGENERATE, REGULAR
 from dfssqp_fast.problems.problem import build

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from dfssqp_fast.progress import progress_bar
+from dfssqp_fast.session.progress import progress_bar
 
 
 def add_run_options(parser: argparse.ArgumentParser, runs: int) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.problems import Problem
 
 NOISES = {

@@ -13,8 +13,8 @@ import numpy as np
 import dfssqp_fast
 from benchmarks.accuracy import catalogue, truth
 from benchmarks.accuracy.scenarios import NoisyObjective, Scenario
-from dfssqp_fast.door.method import Method
-from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.inputs.method import MethodName
 
 Z95 = 1.959963984540054
 WRONG_BEYOND = 5
@@ -67,7 +67,7 @@ class Trial:
 
 
 def solve(
-    name: str, scenario: Scenario, seed: int, method: Method = "auto"
+    name: str, scenario: Scenario, seed: int, method: MethodName = "auto"
 ) -> tuple[Any, NoisyObjective]:
     """The `Result` of one run, and its objective. Use it to look into a run that a report names."""
     problem = catalogue.problem(name)
@@ -91,7 +91,7 @@ def solve(
     return result, objective
 
 
-def run_trial(name: str, scenario: Scenario, seed: int, method: Method = "auto") -> Trial:
+def run_trial(name: str, scenario: Scenario, seed: int, method: MethodName = "auto") -> Trial:
     """Run and judge. An exception is one failed run, which the report shows."""
     catalogue.problem(name)
     started = time.process_time()

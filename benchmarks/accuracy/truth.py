@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.problems.statement import Statement
 
 ACTIVE = 1e-6

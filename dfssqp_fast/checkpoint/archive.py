@@ -8,12 +8,13 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from dfssqp_fast.checkpoint.codec import Encoder, UnknownRecordError, decode
+from dfssqp_fast.checkpoint.codec import Encoder, decode
+from dfssqp_fast.checkpoint.registry import UnknownRecordError
 from dfssqp_fast.checkpoint.versions import current_version, upgrade
-from dfssqp_fast.door.limits import MAX_CHECKPOINT_BYTES
-from dfssqp_fast.door.values import show
-from dfssqp_fast.engine import State
-from dfssqp_fast.errors import CheckpointError, InputError
+from dfssqp_fast.core.errors import CheckpointError, InputError
+from dfssqp_fast.core.types import State
+from dfssqp_fast.inputs.limits import MAX_CHECKPOINT_BYTES
+from dfssqp_fast.inputs.values import show
 
 FORMAT = "dfssqp checkpoint"
 STATE_MEMBER = "state.json"

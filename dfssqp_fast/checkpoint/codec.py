@@ -7,20 +7,15 @@ import inspect
 import math
 import re
 from enum import Enum
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from dfssqp_fast.checkpoint.registry import UnknownRecordError, class_of, tag_of
 from dfssqp_ref.laws import DirectionLaw, Rademacher
 
-_OUR_CLASS = re.compile(r"(dfssqp_(?:fast|ref)(?:\.[a-z]\w*)*):(\w+)")
 _DTYPE = re.compile(r"[<|][biuf][1248]")
 _LONG_TUPLE = 16
-
-
-class UnknownRecordError(ValueError):
-    """The data names a class, or fields of one, that this version of the library lacks."""
 
 
 class Encoder:
@@ -36,7 +31,7 @@ class Encoder:
 
     def encode(self, value: Any) -> Any:
         if isinstance(value, Enum):
-            return {"enum": _class_name(value), "name": value.name}
+            return {"enum": tag_of(type(value)), "name": value.name}
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, float):
@@ -55,7 +50,7 @@ class Encoder:
             if len(value) >= _LONG_TUPLE and all(isinstance(entry, float) for entry in value):
                 return {"floats": self._store(np.array(value))}
             return {"tuple": self.encode(list(value))}
-        return {"record": _class_name(value), "fields": self._entries(_fields(value))}
+        return {"record": tag_of(type(value)), "fields": self._entries(_fields(value))}
 
     def _entries(self, mapping: dict[str, Any]) -> dict[str, Any]:
         return {key: self.encode(entry) for key, entry in mapping.items()}
@@ -72,13 +67,6 @@ class Encoder:
         return place
 
 
-def _class_name(value: object) -> str:
-    name = f"{type(value).__module__}:{type(value).__qualname__}"
-    if not _OUR_CLASS.fullmatch(name):
-        raise TypeError(f"A checkpoint cannot hold a {name}.")
-    return name
-
-
 def _fields(record: Any) -> dict[str, Any]:
     if isinstance(record, tuple):
         return dict(record._asdict())  # type: ignore[attr-defined]
@@ -86,7 +74,7 @@ def _fields(record: Any) -> dict[str, Any]:
 
 
 def decode(node: Any, block: bytes) -> Any:
-    """The inverse of `Encoder.encode`. Builds only this library's records, from plain data."""
+    """The inverse of `Encoder.encode`. Builds only the registry's classes, from plain data."""
     match node:
         case list():
             return [decode(entry, block) for entry in node]
@@ -104,7 +92,7 @@ def decode(node: Any, block: bytes) -> Any:
             law = DirectionLaw(tuple(map(tuple, pieces)))
             return Rademacher() if law == Rademacher() else law
         case {"enum": name, "name": member}:
-            return _our_class(name)[member]
+            return class_of(name)[member]
         case {"record": name, "fields": fields}:
             return _record(name, decode({"dict": fields}, block))
         case dict():
@@ -120,25 +108,9 @@ def _array(place: dict[str, Any], block: bytes) -> np.ndarray[Any, Any]:
 
 
 def _record(name: str, fields: dict[str, Any]) -> Any:
-    kind = _our_class(name)
+    kind = class_of(name)
     try:
         inspect.signature(kind).bind(**fields)
     except TypeError as error:
         raise UnknownRecordError(f"{name}: {error}") from None
     return kind(**fields)
-
-
-def _our_class(name: str) -> Any:
-    parts = _OUR_CLASS.fullmatch(name)
-    try:
-        found = parts and getattr(import_module(parts[1]), parts[2], None)
-    except ModuleNotFoundError:
-        found = None
-    if not (
-        parts
-        and isinstance(found, type)
-        and found.__module__ == parts[1]
-        and (dataclasses.is_dataclass(found) or issubclass(found, Enum | tuple))
-    ):
-        raise UnknownRecordError(f"unknown class {name!r}")
-    return found

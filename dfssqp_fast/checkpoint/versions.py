@@ -1,40 +1,25 @@
-"""The format's version, and the steps that bring an older file up to it.
+"""The format's version, and the migrations that bring an older file up to it.
 
-A file names the engines' records and their fields. A new field with a default needs nothing here.
-Any other change to what is stored needs a step at the end of `STEPS`, which raises the version.
+A file holds each record's tag and the names of its fields. A new field with a default needs nothing
+here. Any other change to what is stored needs a function at the end of `MIGRATIONS`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
-Tag = dict[str, Any]
+from dfssqp_fast.checkpoint.version_1 import Node, to_version_2
 
-STEPS: list[Callable[[Tag], Tag]] = []
-"""Step i rewrites a {"record": ...}, {"dict": ...} or other tag from version i + 1 to i + 2."""
+MIGRATIONS: list[Callable[[Node], Node]] = [to_version_2]
+"""Number i rewrites the encoded state of version i + 1 as version i + 2 has it."""
 
 
 def current_version() -> int:
-    return 1 + len(STEPS)
+    return 1 + len(MIGRATIONS)
 
 
-def upgrade(state: Any, version: int) -> Any:
+def upgrade(state: Node, version: int) -> Node:
     """The encoded `state` of a file of `version`, as the current version would write it."""
-    for step in STEPS[version - 1 :]:
-        state = _rewrite(state, step)
+    for migrate in MIGRATIONS[version - 1 :]:
+        state = migrate(state)
     return state
-
-
-def _rewrite(node: Any, step: Callable[[Tag], Tag]) -> Any:
-    """Apply `step` to every tag, the innermost first."""
-    if isinstance(node, list):
-        return [_rewrite(entry, step) for entry in node]
-    if not isinstance(node, dict):
-        return node
-    tag = dict(node)
-    for key in tag.keys() & {"dict", "fields"}:
-        tag[key] = {name: _rewrite(entry, step) for name, entry in tag[key].items()}
-    if "tuple" in tag:
-        tag["tuple"] = _rewrite(tag["tuple"], step)
-    return step(tag)

@@ -14,9 +14,9 @@ from typing import Any
 
 import cloudpickle
 
-from dfssqp_fast.door.limits import MAX_PROBLEM_FILE_BYTES
-from dfssqp_fast.door.method import is_method, likely_method
-from dfssqp_fast.errors import InputError
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.inputs.limits import MAX_PROBLEM_FILE_BYTES
+from dfssqp_fast.inputs.method import is_method, likely_method
 
 REQUIRED = ("fun", "x0")
 OPTIONAL = (

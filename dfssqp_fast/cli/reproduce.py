@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import TextIO
 
 from dfssqp_fast import problems
-from dfssqp_fast.progress import progress_bar
 from dfssqp_fast.reproduce import comparison, paper
 from dfssqp_fast.reproduce.experiment import Measured, run_cell
 from dfssqp_fast.reproduce.paper import Cell
+from dfssqp_fast.session.progress import progress_bar
 
 QUICK_RUNS = 8
 

@@ -18,13 +18,13 @@ import dfssqp_fast
 from dfssqp_fast import cli
 from dfssqp_fast.cli.output import stdout_to_stderr
 from dfssqp_fast.cli.problem_file import OPTIONAL, compile_problem, problem_arguments, run_problem
-from dfssqp_fast.door.values import warn
-from dfssqp_fast.errors import CheckpointError, InputError
+from dfssqp_fast.core.errors import CheckpointError, InputError
+from dfssqp_fast.inputs.values import warn
 from dfssqp_ref.errors import PreconditionError
 
 if TYPE_CHECKING:
     from dfssqp_fast.problems import Problem
-    from dfssqp_fast.result import Result
+    from dfssqp_fast.results.result import Result
 
 _JSON_FIELDS = (
     *("success", "status", "message", "x", "stderr", "names", "fun", "fun_stderr"),
@@ -89,7 +89,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _check_plot(path: Path) -> None:
     """Fail now rather than after the run."""
-    from dfssqp_fast.plotting import file_formats
+    from dfssqp_fast.results.plotting import file_formats
 
     if path.suffix[1:].lower() not in file_formats() or not path.parent.is_dir():
         raise InputError(f"--plot needs a .png, .pdf or .svg file in an existing folder: {path}")

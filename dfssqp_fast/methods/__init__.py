@@ -1,1 +1,1 @@
-"""The model method, and the choice between it and the batch method."""
+"""The methods. Each keeps to `protocol`, and `table` finds one by its name."""

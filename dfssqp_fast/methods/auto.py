@@ -1,4 +1,4 @@
-"""The engine of `method="auto"`: it chooses between the model and the batch method.
+"""`method="auto"`: it chooses between the model and the batch method.
 
 The model suits a simulator. The batch method is quicker, and as good, where there are many
 variables, no noise, or a large budget without bounds. spec/model-method.md has the rules.
@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfssqp_fast.batched import BatchedEngine
-from dfssqp_fast.door.limits import MAX_VARIABLES_MODEL_METHOD
-from dfssqp_fast.engine import Batch, Budget, Floats, Snapshot, State, Task
-from dfssqp_fast.methods.model import ModelEngine
-from dfssqp_fast.outcome import Outcome
+from dfssqp_fast.core.task import Budget, Task
+from dfssqp_fast.core.types import Floats, State
+from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD
+from dfssqp_fast.methods.batch import BatchMethod
+from dfssqp_fast.methods.model import ModelMethod
+from dfssqp_fast.methods.outcome import Outcome
+from dfssqp_fast.methods.protocol import Batch, Snapshot
 
 LARGE_BUDGET = 20_000
 """Calls, from which the batch method's calibration is a small share of the budget."""
@@ -27,15 +29,15 @@ MOST_FAILURES = 0.01
 FIRST_REVIEW, LAST_REVIEW = 0.35, 0.65
 """Shares of the budget: calibration may need the first; the model needs what the last leaves."""
 _STREAMS_APART = 1 << 31
-"""Each engine of a run takes its samples from streams of its own."""
+"""Each method of a run takes its samples from streams of its own."""
 
 
 @dataclass(frozen=True)
-class Course:
-    """What earlier engines spent, and what the batch method's values have shown.
+class AutoState:
+    """What earlier methods spent, and what the batch method's values have shown.
 
     Attributes:
-        handovers: how many engines came before this one.
+        handovers: how many methods came before this one.
         peaks: the largest value of each of the latest batches, with its point after it.
         failed: the values that were NaN or +∞.
     """
@@ -64,59 +66,54 @@ def model_can_hold(task: Task, budget: Budget) -> bool:
     return d <= FEW_VARIABLES or budget.max_evals < BATCH_CALLS * d
 
 
-class AutoEngine:
-    """Drives one engine at a time, on what the earlier ones left of the budget."""
+class AutoMethod:
+    """Drives one method at a time, on what the earlier ones left of the budget."""
 
     def __init__(self, task: Task, budget: Budget) -> None:
         self._task, self._budget = task, budget
-        self._course = Course(first_method(task, budget))
-        self._engine = self._start(self._course)
+        self._progress = AutoState(first_method(task, budget))
+        self._method = self._start(self._progress)
 
-    def _start(self, course: Course, x: Floats | None = None) -> ModelEngine | BatchedEngine:
-        if course.method == "model":
-            return ModelEngine(self._task, self._left(course), x)
-        return BatchedEngine(self._task, self._left(course))
+    def _start(self, progress: AutoState, x: Floats | None = None) -> ModelMethod | BatchMethod:
+        if progress.method == "model":
+            return ModelMethod(self._task, self._left(progress), x)
+        return BatchMethod(self._task, self._left(progress))
 
-    def _left(self, course: Course) -> Budget:
-        evals, iterations = self._budget.max_evals, self._budget.max_iter
-        return replace(
-            self._budget,
-            max_evals=evals and max(evals - course.nfev, 0),
-            max_iter=iterations and max(iterations - course.nit, 0),
-        )
+    def _left(self, progress: AutoState) -> Budget:
+        return self._budget.remainder(progress.nfev, progress.nit)
 
     @property
     def nit(self) -> int:
-        return self._course.nit + self._engine.nit
+        return self._progress.nit + self._method.nit
 
     @property
     def nfev(self) -> int:
-        return self._course.nfev + self._engine.nfev
+        return self._progress.nfev + self._method.nfev
 
     @property
     def done(self) -> bool:
-        return self._engine.done
+        return self._method.done
 
     def propose(self) -> Batch:
-        batch = self._engine.propose()
-        return replace(batch, stream=batch.stream + self._course.handovers * _STREAMS_APART)
+        batch = self._method.propose()
+        return replace(batch, stream=batch.stream + self._progress.handovers * _STREAMS_APART)
 
     def absorb(self, values: Floats) -> None:
-        engine, points = self._engine, self._engine.propose().points
-        engine.absorb(values)
-        if engine.done or not model_can_hold(self._task, self._budget):
+        method, points = self._method, self._method.propose().points
+        method.absorb(values)
+        if method.done or not model_can_hold(self._task, self._budget):
             return
-        if isinstance(engine, BatchedEngine):
-            if self._meets_cliffs(points, values) or self._is_off_course(engine):
-                self._hand_over("model", engine.snapshot().x)
-        elif self._course.handovers == 0 and engine.nit == 1 and self._is_exact(values):
+        if isinstance(method, BatchMethod):
+            if self._meets_failures(points, values) or self._is_set_to_fail(method):
+                self._hand_over("model", method.snapshot().x)
+        elif self._progress.handovers == 0 and method.nit == 1 and self._is_exact(values):
             self._hand_over("batch")
 
     def _hand_over(self, method: str, x: Floats | None = None) -> None:
-        course = Course(
-            method, self._course.handovers + 1, self.nfev, self.nit, self._course.failed
+        progress = AutoState(
+            method, self._progress.handovers + 1, self.nfev, self.nit, self._progress.failed
         )
-        self._course, self._engine = course, self._start(course, x)
+        self._progress, self._method = progress, self._start(progress, x)
 
     def _is_exact(self, values: Floats) -> bool:
         """Whether the first round, which repeats only its first point, shows no noise at all."""
@@ -126,23 +123,25 @@ class AutoEngine:
             return False
         return bool(values[0] == values[1] and np.unique(values).size > values.size / 2)
 
-    def _meets_cliffs(self, points: Floats, values: Floats) -> bool:
+    def _meets_failures(self, points: Floats, values: Floats) -> bool:
         """Whether calls keep failing, or a highest value recurs elsewhere, as a penalty does."""
-        course, finite = self._course, np.isfinite(values)
+        progress, finite = self._progress, np.isfinite(values)
         top = int(np.argmax(np.where(finite, values, -np.inf)))
         peak = (float(values[top]), *points[top].tolist())
-        repeats = sum(earlier[0] == peak[0] and earlier != peak for earlier in course.peaks)
-        failed = course.failed + int(np.count_nonzero(~(values < np.inf)))
-        self._course = replace(course, failed=failed, peaks=(*course.peaks[-30:], peak))
+        repeats = sum(earlier[0] == peak[0] and earlier != peak for earlier in progress.peaks)
+        failed = progress.failed + int(np.count_nonzero(~(values < np.inf)))
+        self._progress = replace(progress, failed=failed, peaks=(*progress.peaks[-30:], peak))
         failing = MOST_FAILURES * max(self.nfev, 1000) < failed < self.nfev
         return (failing or repeats > 0) and self._spent <= LAST_REVIEW
 
-    def _is_off_course(self, engine: BatchedEngine) -> bool:
+    def _is_set_to_fail(self, method: BatchMethod) -> bool:
         if not FIRST_REVIEW <= self._spent <= LAST_REVIEW:
             return False
-        on_course = engine.is_on_course()
+        will_succeed = method.will_succeed()
         return (
-            self._spent >= (FIRST_REVIEW + LAST_REVIEW) / 2 if on_course is None else not on_course
+            self._spent >= (FIRST_REVIEW + LAST_REVIEW) / 2
+            if will_succeed is None
+            else not will_succeed
         )
 
     @property
@@ -151,18 +150,18 @@ class AutoEngine:
 
     def set_budget(self, budget: Budget) -> None:
         self._budget = budget
-        self._engine.set_budget(self._left(self._course))
+        self._method.set_budget(self._left(self._progress))
 
     def snapshot(self) -> Snapshot:
-        return self._engine.snapshot()
+        return self._method.snapshot()
 
     def conclude(self) -> Outcome:
-        return self._engine.conclude()
+        return self._method.conclude()
 
     def state(self) -> State:
-        return {"course": self._course, "engine": self._engine.state()}
+        return {"progress": self._progress, "method": self._method.state()}
 
     def restore(self, state: State) -> None:
-        self._course = state["course"]
-        self._engine = self._start(self._course)
-        self._engine.restore(state["engine"])
+        self._progress = state["progress"]
+        self._method = self._start(self._progress)
+        self._method.restore(state["method"])

@@ -17,8 +17,8 @@ from typing import Any, Literal
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
-from dfssqp_fast.engine import Floats
-from dfssqp_fast.kernel import jit
+from dfssqp_fast.core import jit
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.problems.statement import Objective, Rows, helper
 
 Noise = Literal["common", "independent", "table1"]

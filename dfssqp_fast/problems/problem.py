@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint
 
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.problems.noise import Compiled, Noise, compiled, noisy_objective, sampler
 from dfssqp_fast.problems.statement import Objective, Rows, Statement
 

@@ -15,10 +15,10 @@ import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
 from dfssqp_fast import problems
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.paper.simulation import Derivatives
 from dfssqp_fast.problems import Problem
 from dfssqp_fast.problems.noise import Compiled, specialise
-from dfssqp_fast.sequential.simulation import Derivatives
 
 # Placeholders, which `specialise` replaces.
 ZEROS: tuple[float, ...] = ()

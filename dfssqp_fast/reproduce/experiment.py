@@ -12,12 +12,12 @@ import numpy as np
 from scipy import linalg, special
 
 from dfssqp_fast import problems
-from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.paper.samples import WORTH_UNROLLING
+from dfssqp_fast.methods.paper.simulation import Derivatives, Jitted, simulate
 from dfssqp_fast.problems.noise import Compiled
 from dfssqp_fast.reproduce.derivatives import read_cubics, sampled_derivatives
 from dfssqp_fast.reproduce.paper import Cell
-from dfssqp_fast.sequential.samples import WORTH_UNROLLING
-from dfssqp_fast.sequential.simulation import Derivatives, Jitted, simulate
 from dfssqp_ref import Config
 
 

@@ -19,7 +19,7 @@ from proofs_checks.faults.catalogue import FAULTS, Fault
 ROOT = Path(__file__).parents[2]
 COPIED = ("dfssqp_ref", "dfssqp_fast", "proofs_checks", "tests")
 # The tests of the mathematics, cheapest first.
-SUITES = ("tests/ref", "tests/twins", "tests/kernel", "proofs_checks")
+SUITES = ("tests/ref", "tests/twins", "tests/methods/paper", "proofs_checks")
 FIRST_FAILURE = re.compile(r"^(?:FAILED|ERROR) (\S+\.py::\w+)", re.MULTILINE)
 
 

@@ -75,32 +75,42 @@ IN_THE_KERNEL = (
     fault(
         "Δ for Δ⁻¹",
         "lemma_3_7",
-        fast("kernel/estimates", "= 1.0 / w.delta[i]", "= w.delta[i]"),
+        fast("methods/paper/kernel/estimates", "= 1.0 / w.delta[i]", "= w.delta[i]"),
     ),
     fault(
         "Hessian estimate doubled",
         "lemma_4_5",
-        fast("kernel/estimates", "0.5 / (w.b * w.b_tilde)", "1.0 / (w.b * w.b_tilde)"),
+        fast(
+            "methods/paper/kernel/estimates", "0.5 / (w.b * w.b_tilde)", "1.0 / (w.b * w.b_tilde)"
+        ),
     ),
     fault(
         "Δ̃ has the signs of Δ",
         "lemma_4_5",
-        fast("kernel/draws", "(w, w.delta_tilde, w.d)", "(w, w.delta_tilde, 0)"),
+        fast("methods/paper/kernel/draws", "(w, w.delta_tilde, w.d)", "(w, w.delta_tilde, 0)"),
     ),
     fault(
         "ω = ½ when p₁ = 1",
         "proposition_4_10",
-        fast("sequential/inference", "2 * gain - 1", "2 * gain"),
+        fast("methods/paper/inference", "2 * gain - 1", "2 * gain"),
     ),
     fault(
         "δᴳ clamps to κ, not √κ",
         "twins/test_equations",
-        fast("kernel/regularization", "= sqrt(w.jacobian_floor),", "= w.jacobian_floor,"),
+        fast(
+            "methods/paper/kernel/regularization",
+            "= sqrt(w.jacobian_floor),",
+            "= w.jacobian_floor,",
+        ),
     ),
     fault(
         "Δq without its ½",
         "twins/test_equations",
-        fast("kernel/stepsize", "0.5 * maximum(w.curvature, 0.0)", "maximum(w.curvature, 0.0)"),
+        fast(
+            "methods/paper/kernel/stepsize",
+            "0.5 * maximum(w.curvature, 0.0)",
+            "maximum(w.curvature, 0.0)",
+        ),
     ),
 )
 
@@ -109,19 +119,23 @@ IN_BOTH = (
         "the test of τ and ν flipped",
         "lemma_3_8",
         ref("merit", "previous if previous <= trial", "previous if previous >= trial"),
-        fast("kernel/stepsize", "(previous > trial)", "(previous < trial)"),
+        fast("methods/paper/kernel/stepsize", "(previous > trial)", "(previous < trial)"),
     ),
     fault(
         "τ and ν fall without the factor 1 − ε",
         "lemma_3_9",
         ref("merit", "else (1 - epsilon) * trial", "else trial"),
-        fast("kernel/stepsize", "(1.0 - w.epsilon) * trial", "trial"),
+        fast("methods/paper/kernel/stepsize", "(1.0 - w.epsilon) * trial", "trial"),
     ),
     fault(
         "Jacobian over b, not 2b",
         "lemma_3_6",
         ref("estimates", "(c_plus - c_minus) / (2 * b)", "(c_plus - c_minus) / b"),
-        fast("kernel/estimates", "w.c_probes[1, j]) * per_length", "w.c_probes[1, j]) / w.b"),
+        fast(
+            "methods/paper/kernel/estimates",
+            "w.c_probes[1, j]) * per_length",
+            "w.c_probes[1, j]) / w.b",
+        ),
     ),
     fault(
         "β and 1 − β swapped",
@@ -132,7 +146,7 @@ IN_BOTH = (
             "weight * previous + (1 - weight) * new",
         ),
         fast(
-            "kernel/estimates",
+            "methods/paper/kernel/estimates",
             "kept * average[i] + weight * estimate[i]",
             "weight * average[i] + kept * estimate[i]",
         ),
@@ -141,26 +155,28 @@ IN_BOTH = (
         "constraints' curvature left out of B̄",
         "lemma_4_7",
         ref("estimates", "sum(lam_j * H_j for", "sum(0 * H_j for"),
-        fast("kernel/estimates", " + dot(w.lam, w.vector, w.m)", ""),
+        fast("methods/paper/kernel/estimates", " + dot(w.lam, w.vector, w.m)", ""),
     ),
     fault(
         "multipliers take the full step",
         "theorem_4_8",
         ref("algorithm", "lam + taken * dlam", "lam + dlam"),
-        fast("kernel/stepsize", "w.lam[j] + taken * w.dlam[j]", "w.lam[j] + w.dlam[j]"),
+        fast(
+            "methods/paper/kernel/stepsize", "w.lam[j] + taken * w.dlam[j]", "w.lam[j] + w.dlam[j]"
+        ),
     ),
     fault(
         "ω = 1 when p₁ < 1",
         "theorem_4_8",
         ref("inference", "return 0.5", "return 1.0"),
-        fast("sequential/inference", "0.5 if config.p1 < 1", "1.0 if config.p1 < 1"),
+        fast("methods/paper/inference", "0.5 if config.p1 < 1", "1.0 if config.p1 < 1"),
     ),
     fault(
         "plug-in without ∇̂cᵀλ",
         "proposition_4_10",
         ref("algorithm", "estimates.G_hat, state.lam)", "estimates.G_hat, 0 * state.lam)"),
         fast(
-            "kernel/windows",
+            "methods/paper/kernel/windows",
             "(residual, w.lam[j], w.G_hat[j]",
             "(residual, 0.0 * w.lam[j], w.G_hat[j]",
         ),
@@ -170,7 +186,7 @@ IN_BOTH = (
         "theorem_4_8",
         ref("stepsize", "tau * kappa_grad_f + kappa_grad_c", "kappa_grad_f + tau * kappa_grad_c"),
         fast(
-            "kernel/stepsize",
+            "methods/paper/kernel/stepsize",
             "w.tau * w.kappa_grad_f + w.kappa_grad_c",
             "w.kappa_grad_f + w.tau * w.kappa_grad_c",
         ),
@@ -179,21 +195,27 @@ IN_BOTH = (
         "τ's denominator ignores negative curvature",
         "lemma_3_8",
         ref("merit", "float(c @ lam_next) + max(-_curvature(dx, B), 0)", "float(c @ lam_next)"),
-        fast("kernel/newton", "priced_violation + maximum(-w.curvature, 0.0)", "priced_violation"),
+        fast(
+            "methods/paper/kernel/newton",
+            "priced_violation + maximum(-w.curvature, 0.0)",
+            "priced_violation",
+        ),
     ),
     fault(
         "ν's trial value over ‖Δx‖, not its square",
         "lemma_3_9",
         ref("merit", "reduction / squared_length", "reduction / math.sqrt(squared_length)"),
         fast(
-            "kernel/stepsize", "w.reduction / length_squared", "w.reduction / sqrt(length_squared)"
+            "methods/paper/kernel/stepsize",
+            "w.reduction / length_squared",
+            "w.reduction / sqrt(length_squared)",
         ),
     ),
     fault(
         "the adaptivity gap below ζα, not above",
         "ref/test_equations",
         ref("stepsize", "lower + u * (upper - lower)", "lower - u * (upper - lower)"),
-        fast("kernel/stepsize", "w.alpha + w.u * w.gap", "w.alpha - w.u * w.gap"),
+        fast("methods/paper/kernel/stepsize", "w.alpha + w.u * w.gap", "w.alpha - w.u * w.gap"),
     ),
 )
 

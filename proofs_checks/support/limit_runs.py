@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from dfssqp_fast.sequential.simulation import Derivatives, Jitted
+from dfssqp_fast.methods.paper.simulation import Derivatives, Jitted
 from dfssqp_ref import Config, UniformMagnitude
 from dfssqp_ref.inference import omega, perturbed_covariance, sigma_star, sigma_star_optimal
 from proofs_checks.support.linearised import rescaled_covariance

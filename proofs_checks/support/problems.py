@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import root
 
-from dfssqp_fast.sequential.simulation import Derivatives, Jitted
+from dfssqp_fast.methods.paper.simulation import Derivatives, Jitted
 from proofs_checks.support import oracles
 from proofs_checks.support.ridges import HYPERBOLA, SINE, Ridges
 

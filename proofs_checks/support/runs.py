@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from dfssqp_fast.sequential.simulation import Derivatives, Jitted, simulate
+from dfssqp_fast.methods.paper.simulation import Derivatives, Jitted, simulate
 from dfssqp_ref import Config
 from proofs_checks.support.problems import Problem
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dfssqp_fast import Status, minimize, replicate
-from tests.api.cases import ANSWER, START, Spy, assert_solved, both_engines, bowl, line, noisy
+from tests.cases import ANSWER, START, Spy, assert_solved, both_engines, bowl, line, noisy
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import scipy.optimize
 from dfssqp_fast import CheckpointError, InputError, Solver, minimize, replicate, scipy_method
 from dfssqp_fast.cli import main
 from dfssqp_ref import Config
-from tests.api.cases import (
+from tests.cases import (
     SHORT,
     START,
     Spy,
@@ -29,7 +29,7 @@ from tests.api.cases import (
     solve_short,
     tilted,
 )
-from tests.api.old_checkpoints import BUDGET, FOLDER
+from tests.checkpoint.saved_phases import BUDGET, FOLDER
 
 NAMED = ["model", "batch", "paper"]
 each_named = pytest.mark.parametrize("method", NAMED)
@@ -159,7 +159,7 @@ def test_the_papers_refusal_points_to_the_option():
 
 
 PROBLEM = f"""\
-from tests.api.cases import START as x0, draw as sample, line as constraints, tilted as fun
+from tests.cases import START as x0, draw as sample, line as constraints, tilted as fun
 max_evals = {SHORT}
 """
 

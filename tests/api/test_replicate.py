@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from dfssqp_fast import InputError, replicate
-from dfssqp_fast.drivers.pool import usable_cores
-from tests.api.cases import (
+from dfssqp_fast.evaluation.pool import usable_cores
+from tests.cases import (
     SHORT,
     START,
     Spy,

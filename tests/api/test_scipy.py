@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 from dfssqp_fast import Result, Status, scipy_method
-from tests.api.cases import (
+from tests.cases import (
     SHORT,
     START,
     assert_same,

@@ -16,6 +16,7 @@ import pytest
 
 import dfssqp_fast
 from dfssqp_fast import cli
+from dfssqp_fast.results.fields import ResultFields
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -90,7 +91,7 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_reference_names_all_that_is_public():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
-    names = {*dfssqp_fast.__all__, *dfssqp_fast.Result.__annotations__}
+    names = {*dfssqp_fast.__all__, *ResultFields.__annotations__}
     names |= {*inspect.signature(dfssqp_fast.replicate).parameters}
     names |= {*vars(dfssqp_fast.Solver), *vars(dfssqp_fast.Result)}
     missing = {name for name in names if not re.search(rf"`[^`\n]*\b{name}\b", reference)}

@@ -8,10 +8,10 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, NonlinearConstraint
 
-from dfssqp_fast.batched.layout import Layout
-from dfssqp_fast.batched.tally import CurvatureTally, SlopeTally
-from dfssqp_fast.door.setup import make_task
-from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.inputs.setup import make_task
+from dfssqp_fast.methods.batch.probes import ProbeLayout
+from dfssqp_fast.methods.batch.sums import CurvatureSums, SlopeSums
+from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_ref import Config, Problem
 from dfssqp_ref.extensions.batched import probes
 from dfssqp_ref.extensions.batched.region import ScaledProblem, linearise
@@ -54,7 +54,7 @@ class Case:
 
     @cached_property
     def layout(self):
-        return Layout(self.design)
+        return ProbeLayout(self.design)
 
     def point(self, spread):
         """Within the bounds, and often on them."""
@@ -77,8 +77,8 @@ class Case:
 
     def history(self, length, first=0, spread=0.05):
         """(the reference's observations, the product's two tallies) at scattered iterates."""
-        observations, curvatures = [], CurvatureTally.empty(self.layout.prior)
-        slopes = SlopeTally.empty(self.layout, self.anchor)
+        observations, curvatures = [], CurvatureSums.empty(self.layout.prior)
+        slopes = SlopeSums.empty(self.layout, self.anchor)
         for k in range(length):
             observation, measurement = self.measured(u := self.point(spread), k)
             observations.append(observation)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfssqp_fast.kernel import draws as kernel_draws
-from dfssqp_fast.kernel import step as kernel_step
-from dfssqp_fast.kernel.workspace import Workspace
+from dfssqp_fast.methods.paper.kernel import draws as kernel_draws
+from dfssqp_fast.methods.paper.kernel import step as kernel_step
+from dfssqp_fast.methods.paper.kernel.workspace import Workspace
 from dfssqp_ref import Problem
 from dfssqp_ref.problem import sampled_derivatives
 from dfssqp_ref.regularization import null_space_basis

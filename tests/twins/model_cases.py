@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import Bounds, NonlinearConstraint
 
-from dfssqp_fast.door.setup import make_task
-from dfssqp_fast.engine import Task
-from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.core.task import Task
+from dfssqp_fast.inputs.setup import make_task
+from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box, standardised
 from dfssqp_fast.methods.model.face import Local

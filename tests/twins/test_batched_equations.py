@@ -8,11 +8,11 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from dfssqp_fast.batched import step as fast_step
-from dfssqp_fast.batched.summary import Summary
-from dfssqp_fast.calibration.extrapolation import rung_weights
-from dfssqp_fast.geometry import projection as fast_projection
-from dfssqp_fast.geometry import subproblem as fast_subproblem
+from dfssqp_fast.methods.batch import step as fast_step
+from dfssqp_fast.methods.batch.calibration.extrapolation import rung_weights
+from dfssqp_fast.methods.batch.quadratic_model import QuadraticModel
+from dfssqp_fast.methods.geometry import projection as fast_projection
+from dfssqp_fast.methods.geometry import subproblem as fast_subproblem
 from dfssqp_ref.errors import PreconditionError
 from dfssqp_ref.extensions.batched import algorithm, model, probes, projection, subproblem
 from dfssqp_ref.extensions.batched.region import constraint_curvature
@@ -170,7 +170,7 @@ def assert_same_model(case, length, first):
             model.fit_model(case.design, observations, first)
         return
     expected = model.fit_model(case.design, observations, first)
-    found = Summary.of(case.layout, slopes, curvatures)
+    found = QuadraticModel.of(case.layout, slopes, curvatures)
     rounding = [model.slope_rounding(axis, case.design.rounding) for axis in case.design.axes]
     pairs = {
         "centre": expected.u_bar,

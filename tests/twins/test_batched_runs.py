@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import dfssqp_fast
-from dfssqp_fast.drivers.streams import sample_generator
+from dfssqp_fast.core.seeds import sample_generator
 from dfssqp_ref.errors import PreconditionError
 from dfssqp_ref.extensions.batched import algorithm, inference
 from tests.twins.batched_cases import batched_cases, endless_samples

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dfssqp_fast.geometry import projection as fast_projection
-from dfssqp_fast.geometry import subproblem as fast_subproblem
+from dfssqp_fast.methods.geometry import projection as fast_projection
+from dfssqp_fast.methods.geometry import subproblem as fast_subproblem
 from dfssqp_ref import Config, Problem
 from dfssqp_ref.extensions.batched import inference, probes, projection, subproblem
 from dfssqp_ref.extensions.batched.region import ScaledProblem

@@ -9,9 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.linalg import cond, norm
 
-from dfssqp_fast.kernel import draws, estimates, newton, regularization, step, stepsize, windows
-from dfssqp_fast.kernel.workspace import Workspace
-from dfssqp_fast.sequential import inference
+from dfssqp_fast.methods.paper import inference
+from dfssqp_fast.methods.paper.kernel import (
+    draws,
+    estimates,
+    newton,
+    regularization,
+    step,
+    stepsize,
+    windows,
+)
+from dfssqp_fast.methods.paper.kernel.workspace import Workspace
 from dfssqp_ref import Config, algorithm, merit
 from dfssqp_ref import estimates as ref_estimates
 from dfssqp_ref import inference as ref_inference

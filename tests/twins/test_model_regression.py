@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dfssqp_fast.geometry.subproblem import Quadratic
+from dfssqp_fast.methods.geometry.subproblem import Quadratic
 from dfssqp_fast.methods.model import settings as product_settings
 from dfssqp_fast.methods.model.face import in_scaled_variables
 from dfssqp_fast.methods.model.hyperparameters import Prior

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dfssqp_fast.door.setup import make_task
-from dfssqp_fast.engine import CALLS_PER_ITERATION_AND_VARIABLE, LARGEST_ARRAY, Budget
+from dfssqp_fast.core.task import Budget
+from dfssqp_fast.inputs.setup import make_task
 from dfssqp_fast.methods.model import design as fast_design
 from dfssqp_fast.methods.model import domain as fast_domain
 from dfssqp_fast.methods.model import settings as product_settings
@@ -17,6 +17,7 @@ from dfssqp_fast.methods.model.schedule import Shape, next_shape
 from dfssqp_fast.methods.model.step import Merit
 from dfssqp_fast.methods.model.thinning import _least_useful
 from dfssqp_fast.methods.model.trust_region import trust_region
+from dfssqp_fast.methods.protocol import CALLS_PER_ITERATION_AND_VARIABLE, LARGEST_ARRAY
 from dfssqp_ref.extensions.model import design, domain, inference, regression, schedule, step
 from dfssqp_ref.extensions.model.coordinates import standardised
 from tests.twins.model_cases import assert_close, assert_same_covariance, constants, model_cases

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from dfssqp_fast.door.setup import make_task
+from dfssqp_fast.inputs.setup import make_task
 from dfssqp_fast.methods.model import coordinates as fast_coordinates
 from dfssqp_fast.methods.model.kernel import Kernel as FastKernel
 from dfssqp_fast.methods.model.noise import shared_covariances

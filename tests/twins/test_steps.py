@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import dfssqp_fast
-from dfssqp_fast.kernel import layout
-from dfssqp_fast.kernel import step as kernel_step
-from dfssqp_fast.kernel.workspace import Workspace
-from dfssqp_fast.sequential import inference
+from dfssqp_fast.methods.paper import inference
+from dfssqp_fast.methods.paper.kernel import layout
+from dfssqp_fast.methods.paper.kernel import step as kernel_step
+from dfssqp_fast.methods.paper.kernel.workspace import Workspace
 from dfssqp_ref import Config, Draws, Problem, covariance, initial_state, interval, step
 from dfssqp_ref.algorithm import draw
 from tests.ref import worked

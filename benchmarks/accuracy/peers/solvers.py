@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from benchmarks.accuracy.peers.oracle import BudgetSpent, Oracle
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 
 Settings = dict[str, Any]
 

@@ -11,7 +11,7 @@ from benchmarks.accuracy import catalogue
 from benchmarks.accuracy.peers.oracle import Oracle
 from benchmarks.accuracy.peers.solvers import PEERS, Settings
 from dfssqp_fast import problems
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 
 FAILED_BEYOND = 0.3
 FINALISTS = 3

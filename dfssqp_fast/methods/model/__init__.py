@@ -1,5 +1,5 @@
 """The model method: SQP on one regression of the evaluations. spec/model-method.md defines it."""
 
-from dfssqp_fast.methods.model.engine import ModelEngine
+from dfssqp_fast.methods.model.method import ModelMethod
 
-__all__ = ["ModelEngine"]
+__all__ = ["ModelMethod"]

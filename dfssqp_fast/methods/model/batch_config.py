@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats
-from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_ref import Config
 from dfssqp_ref.extensions.design import Axis, ProbeDesign
 

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Snapshot, Task
-from dfssqp_fast.geometry.projection import project
-from dfssqp_fast.geometry.region import Region
-from dfssqp_fast.geometry.regularity import dependent_rows, irregularity
-from dfssqp_fast.geometry.start import just_inside
+from dfssqp_fast.core.status import ActiveConstraint, Status
+from dfssqp_fast.core.task import Task
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.geometry.projection import project
+from dfssqp_fast.methods.geometry.region import Region
+from dfssqp_fast.methods.geometry.regularity import dependent_rows, irregularity
+from dfssqp_fast.methods.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.batch_config import batch_config
 from dfssqp_fast.methods.model.domain import nearest_between_rows
@@ -20,7 +22,8 @@ from dfssqp_fast.methods.model.rounds import View
 from dfssqp_fast.methods.model.step import Descent, Merit
 from dfssqp_fast.methods.model.trust_region import trust_region
 from dfssqp_fast.methods.model.verdict import Verdict
-from dfssqp_fast.outcome import UNCLEAR_ACTIVE_SET, ActiveConstraint, Outcome, Status
+from dfssqp_fast.methods.outcome import UNCLEAR_ACTIVE_SET, Outcome
+from dfssqp_fast.methods.protocol import Snapshot
 
 _FAILS_AT_X = (
     "No feasible point was found at which calls work: at x they fail, or jump in value. Describe "

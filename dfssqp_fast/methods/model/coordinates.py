@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Mask, Task
+from dfssqp_fast.core.task import Task
+from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model import settings
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfssqp_fast.arrays import lower_triangle
-from dfssqp_fast.engine import Floats, Ints
+from dfssqp_fast.core.arrays import lower_triangle
+from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.domain import Domain
 from dfssqp_fast.methods.model.face import Local

@@ -9,7 +9,8 @@ from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
-from dfssqp_fast.engine import Constraints, Floats, Mask
+from dfssqp_fast.core.task import Constraints
+from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Coordinates, standardised
 from dfssqp_fast.methods.model.posterior import Posterior

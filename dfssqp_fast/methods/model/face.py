@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Ints, Mask
-from dfssqp_fast.geometry.linearisation import Face, Linearisation
-from dfssqp_fast.geometry.region import Region
-from dfssqp_fast.geometry.subproblem import Quadratic, Solution, solve_subproblem
+from dfssqp_fast.core.types import Floats, Ints, Mask
+from dfssqp_fast.methods.geometry.linearisation import Face, Linearisation
+from dfssqp_fast.methods.geometry.region import Region
+from dfssqp_fast.methods.geometry.subproblem import Quadratic, Solution, solve_subproblem
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Coordinates
 from dfssqp_fast.methods.model.posterior import Derivatives, Posterior

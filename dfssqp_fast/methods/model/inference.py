@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Mask
-from dfssqp_fast.geometry.subproblem import Quadratic
+from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.geometry.subproblem import Quadratic
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.face import Local, in_scaled_variables
 from dfssqp_fast.methods.model.posterior import Posterior

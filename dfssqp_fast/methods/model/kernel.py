@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 
 _SLOPE = -0.7
 """The derivative of either correlation in the squared distance, at zero."""

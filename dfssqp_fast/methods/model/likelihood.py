@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box, Coordinates, standardised
 from dfssqp_fast.methods.model.kernel import Kernel, Remainder, squared_distances

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Coordinates
 from dfssqp_fast.methods.model.kernel import Kernel

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Task
+from dfssqp_fast.core.task import Task
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.face import Local

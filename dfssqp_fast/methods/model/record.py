@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Ints, Mask
+from dfssqp_fast.core.types import Floats, Ints, Mask
 from dfssqp_fast.methods.model import settings
 
 
@@ -117,7 +117,7 @@ def _means_and_levels(values: Floats, present: Mask, means: Floats) -> tuple[Flo
     inverse = np.linalg.pinv(normal, rtol=settings.PRECISION, hermitian=True)
     means = means + np.einsum("gij,gj->gi", inverse, within.sum(axis=1))
     levels = _mean(values - means[:, None], present, axis=2)
-    shift = _mean(levels, present.any(axis=2), axis=1)[:, None]
+    shift = _mean(levels, present.sum(axis=2) > 0, axis=1)[:, None]
     return np.where(counts > 0, means + shift, 0.0), levels - shift
 
 

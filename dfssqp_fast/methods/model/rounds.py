@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Task
-from dfssqp_fast.geometry.linearisation import Linearisation
-from dfssqp_fast.geometry.region import Region
+from dfssqp_fast.core.task import Task
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.geometry.linearisation import Linearisation
+from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.design import choose
 from dfssqp_fast.methods.model.domain import Domain

@@ -7,16 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfssqp_fast.engine import (
-    CALLS_PER_ITERATION_AND_VARIABLE,
-    LARGEST_ARRAY,
-    Batch,
-    Budget,
-    Floats,
-    Task,
-)
+from dfssqp_fast.core.task import Budget, Task
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.record import Record
+from dfssqp_fast.methods.protocol import CALLS_PER_ITERATION_AND_VARIABLE, LARGEST_ARRAY, Batch
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Mask
-from dfssqp_fast.geometry.linearisation import Linearisation
-from dfssqp_fast.geometry.projection import project
-from dfssqp_fast.geometry.region import Region
-from dfssqp_fast.geometry.subproblem import Quadratic, convexify, solve_subproblem
+from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.geometry.linearisation import Linearisation
+from dfssqp_fast.methods.geometry.projection import project
+from dfssqp_fast.methods.geometry.region import Region
+from dfssqp_fast.methods.geometry.subproblem import Quadratic, convexify, solve_subproblem
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.domain import Domain
 from dfssqp_fast.methods.model.face import first_order_multipliers, in_scaled_variables

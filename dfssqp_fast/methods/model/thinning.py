@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import blas
 
-from dfssqp_fast.engine import Floats, Mask
+from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.design import targets
 from dfssqp_fast.methods.model.domain import unexplained

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats
+from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.domain import unexplained
 from dfssqp_fast.methods.model.posterior import Posterior

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.engine import Floats, Mask, Task
+from dfssqp_fast.core.status import Status
+from dfssqp_fast.core.task import Task
+from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.face import Local
 from dfssqp_fast.methods.model.inference import Inference
 from dfssqp_fast.methods.model.regression import ABSURD
-from dfssqp_fast.outcome import Status
 
 _MOST_NAMES = 6
 

@@ -1,0 +1,1 @@
+"""The entry points: `minimize`, `Solver`, `replicate` and `scipy_method`."""

@@ -1,0 +1,98 @@
+"""Evaluation of a batch in slices, spread over workers. The samples are drawn here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.types import Floats, Ints
+from dfssqp_fast.evaluation.interrupts import Interrupts
+from dfssqp_fast.evaluation.job import Failure, Job
+from dfssqp_fast.evaluation.pending import Pending, SliceSize
+from dfssqp_fast.evaluation.samples import Sampler
+from dfssqp_fast.evaluation.workers import Parts, Workers, start_workers
+from dfssqp_fast.inputs.functions import Objective
+
+LONGEST_PART_SECONDS = 0.2
+SHORTEST_PART_SECONDS = 0.01
+"""Sending a part costs about a millisecond."""
+
+
+@dataclass
+class _Evaluated:
+    """What comes back for a slice. `first` tells it from the others."""
+
+    first: int
+    values: list[float]
+    seconds: float
+    failure: Failure | None
+
+
+def _evaluate(
+    objective: Objective, first: int, points: Floats, samples: list[Any] | None
+) -> _Evaluated:
+    values: list[float] = []
+    failure, started = None, perf_counter()
+    try:
+        objective.evaluate(points, samples, values)
+    except BaseException as error:
+        failure = Failure(error)
+    return _Evaluated(first, values, perf_counter() - started, failure)
+
+
+class ParallelEvaluator:
+    """`key` must differ between any two calls that could share noise: see `Job`."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        sampler: Sampler | None,
+        workers: Workers,
+        guard: Interrupts,
+        key: tuple[int, ...],
+    ) -> None:
+        job = Job(partial(_evaluate, objective), (objective.fun, objective.args))
+        self._workers = start_workers(workers, job, guard)
+        self._vectorized = objective.vectorized
+        self._sampler = sampler
+        self._key = key
+        self._parts_sent = 0
+        self._longest = SliceSize(LONGEST_PART_SECONDS)
+        self._shortest = SliceSize(SHORTEST_PART_SECONDS)
+
+    def fill(self, pending: Pending, pause: Callable[[], None]) -> None:
+        self._workers.spread(self._parts(pending), partial(self._collect, pending), pause)
+
+    def _parts(self, pending: Pending) -> Parts:
+        todo = pending.in_order_of_draws()
+        fair_share = math.ceil(len(todo) / self._workers.width)
+        while len(todo):
+            size = fair_share if self._vectorized else self._part_size(len(todo), fair_share)
+            indices, todo = todo[:size], todo[size:]
+            samples = pending.samples(self._sampler, indices)
+            self._parts_sent += 1
+            arguments = int(indices[0]), pending.points[indices], samples
+            yield indices, ((*self._key, self._parts_sent), arguments)
+
+    def _part_size(self, left: int, fair_share: int) -> int:
+        """Parts shrink towards the batch's end, so that the workers finish together."""
+        tapered = max(math.ceil(left / (2 * self._workers.width)), self._shortest.size)
+        return min(tapered, fair_share, self._longest.size_with(self._sampler))
+
+    def _collect(self, pending: Pending, indices: Ints, evaluated: Any) -> BaseException | None:
+        if not isinstance(evaluated, _Evaluated) or evaluated.first != indices[0]:
+            raise InputError("workers(function, items) must return the results in their order.")
+        pending.record(indices, evaluated.values)
+        if evaluated.failure is not None:
+            return evaluated.failure.error
+        for slices in (self._longest, self._shortest):
+            slices.observe(len(indices), evaluated.seconds)
+        return None
+
+    def close(self) -> None:
+        self._workers.close()

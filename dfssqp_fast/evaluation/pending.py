@@ -1,0 +1,93 @@
+"""A batch under way, and what an evaluator is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from dfssqp_fast.core.types import Floats, Ints, Mask, State
+from dfssqp_fast.evaluation.samples import Sampler
+
+SLICE_SECONDS = 0.1
+"""Evaluators pause this often: for Ctrl-C, checkpoints and the progress bar."""
+
+
+@dataclass
+class Pending:
+    """A batch, in all the variables, with the values that have been paid for so far."""
+
+    points: Floats
+    stream: int
+    draws: Ints
+    values: Floats
+    known: Mask
+
+    @classmethod
+    def fresh(cls, points: Floats, stream: int, draws: Ints) -> Pending:
+        n = len(points)
+        return cls(points, stream, draws, np.zeros(n), np.zeros(n, np.bool_))
+
+    def missing(self) -> Ints:
+        """The indices of the points still to evaluate."""
+        return (~self.known).nonzero()[0]
+
+    def in_order_of_draws(self) -> Ints:
+        """`missing`, sorted so that each sample is needed for one stretch and then no more."""
+        missing = self.missing()
+        draws = self.draws if missing.size == self.draws.size else self.draws[missing]
+        return missing if (draws[:-1] <= draws[1:]).all() else missing[draws.argsort(kind="stable")]
+
+    def record(self, indices: Ints, values: Sequence[float] | Floats) -> None:
+        """Keep `values` for the first of `indices`; an interrupted slice has fewer."""
+        done = indices[: len(values)]
+        self.values[done] = values
+        self.known[done] = True
+
+    def samples(self, sampler: Sampler | None, indices: Ints) -> list[Any] | None:
+        return None if sampler is None else sampler.samples(self.stream, self.draws[indices])
+
+    def state(self) -> State:
+        """Without the points, which are large, and which the method proposes again."""
+        return {"values": self.values, "known": self.known, "spread": self._spread()}
+
+    def restore(self, state: State) -> bool:
+        """Take the saved values, unless they belong to other points."""
+        same_size = len(state["values"]) == len(self.values)
+        if not (same_size and np.allclose(self._spread(), state["spread"], rtol=1e-6, atol=0)):
+            return False
+        self.values[:], self.known[:] = state["values"], state["known"]
+        return True
+
+    def _spread(self) -> Floats:
+        """A checksum of the points that rounding does not change."""
+        weights = np.arange(1, len(self.points) + 1)
+        return np.asarray(weights @ np.abs(self.points - self.points[0]).sum(axis=1))
+
+
+class Evaluator(Protocol):
+    def fill(self, pending: Pending, pause: Callable[[], None]) -> None:
+        """Evaluate the missing points, calling `pause` between slices of the work."""
+
+    def close(self) -> None:
+        """Release what the evaluator has started."""
+
+
+class SliceSize:
+    """How many units of work fill a span of time, learnt from the slices so far."""
+
+    def __init__(self, seconds: float = SLICE_SECONDS) -> None:
+        self._seconds = seconds
+        self.size = 1
+
+    def observe(self, count: int, elapsed: float) -> None:
+        fitting = int(count * self._seconds / max(elapsed, 1e-9))
+        # A slice that was short for lack of work measures overhead, and must not shrink the next.
+        if elapsed > self._seconds or fitting > self.size:
+            self.size = max(1, min(fitting, 16 * self.size))
+
+    def size_with(self, sampler: Sampler | None) -> int:
+        """`size`, or fewer if that many samples would be heavy to hold."""
+        return self.size if sampler is None else min(self.size, sampler.affordable)

@@ -1,0 +1,41 @@
+"""Evaluation from Python in this process, point by point or vectorized."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from time import perf_counter
+
+from dfssqp_fast.evaluation.interrupts import Interrupts
+from dfssqp_fast.evaluation.pending import Pending, SliceSize
+from dfssqp_fast.evaluation.samples import Sampler
+from dfssqp_fast.inputs.functions import Objective
+
+
+class SerialEvaluator:
+    def __init__(self, objective: Objective, sampler: Sampler | None, guard: Interrupts) -> None:
+        self._objective = objective
+        self._sampler = sampler
+        self._guard = guard
+        self._slice = SliceSize()
+
+    def fill(self, pending: Pending, pause: Callable[[], None]) -> None:
+        todo = pending.in_order_of_draws()
+        while True:
+            # A vectorized objective may cost as much for one point as for all: it gets them all.
+            size = len(todo) if self._objective.vectorized else self._slice.size_with(self._sampler)
+            indices, todo = todo[:size], todo[size:]
+            values: list[float] = []
+            started = perf_counter()
+            try:
+                with self._guard.exposed:
+                    samples = pending.samples(self._sampler, indices)
+                    self._objective.evaluate(pending.points[indices], samples, values)
+            finally:
+                pending.record(indices, values)
+            self._slice.observe(len(indices), perf_counter() - started)
+            if len(todo) == 0:
+                return
+            pause()
+
+    def close(self) -> None:
+        """Nothing was started."""

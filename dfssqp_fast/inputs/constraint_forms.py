@@ -1,0 +1,173 @@
+"""SciPy's ways to state constraints, read into blocks of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.inputs.functions import Function, argument_names, check_call, read_args
+from dfssqp_fast.inputs.limits import check_constraint_count
+from dfssqp_fast.inputs.values import name_of, real_array, show, warn
+from dfssqp_fast.inputs.variables import read_limits
+
+
+@dataclass(frozen=True)
+class LinearBlock:
+    """lower ≤ matrix @ x ≤ upper."""
+
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class FunctionBlock:
+    """lower ≤ fun(x, *args) ≤ upper. `at_start` is its value at the start, which fixes its size."""
+
+    fun: Function
+    args: tuple[Any, ...]
+    jac: Function | None
+    lower: Floats
+    upper: Floats
+    at_start: Floats
+    label: str
+
+    def value(self, x: Floats) -> Floats:
+        """The rows at `x`; this may be the user's own buffer."""
+        returned = self.fun(x.copy(), *self.args)
+        array: Floats | None
+        if type(returned) is np.ndarray and returned.dtype.kind == "f":
+            array = returned
+        elif isinstance(returned, float):
+            array = np.array(returned)
+        else:
+            array = real_array(returned)
+        if array is None or array.size != self.at_start.size:
+            raise InputError(
+                f"{self.label} returned {self.at_start.size} real number(s) at the start, "
+                f"but {show(returned)} at x = {show(x)}. Its length must not change."
+            )
+        return array.ravel()
+
+    def jacobian(self, x: Floats) -> Floats:
+        assert self.jac is not None
+        returned = self.jac(x.copy(), *self.args)
+        array, shape = real_array(returned), (self.at_start.size, x.size)
+        if array is None or np.squeeze(array).shape != tuple(n for n in shape if n != 1):
+            raise InputError(
+                f"{self.label} needs a Jacobian of shape {shape}, but its jac "
+                f"{name_of(self.jac)} returned {show(returned)} at x = {show(x)}."
+            )
+        return array.reshape(shape)
+
+    def without_jacobian(self) -> FunctionBlock:
+        return replace(self, jac=None)
+
+
+Block = LinearBlock | FunctionBlock
+
+
+def read_blocks(constraints: Any, start: Floats) -> list[Block]:
+    """Each constraint as a block, in the user's order. Calls each function once, at `start`."""
+    if constraints is None:
+        return []
+    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str)
+    blocks: list[Block] = []
+    rows = 0
+    for i, constraint in enumerate(constraints if several else [constraints]):
+        place = f"constraints[{i}]" if several else "constraints"
+        blocks.append(_read_block(constraint, place, start))
+        rows += blocks[-1].lower.size
+        check_constraint_count(rows, start.size)
+    return blocks
+
+
+def _read_block(constraint: Any, place: str, start: Floats) -> Block:
+    if isinstance(constraint, Mapping):
+        return _read_dict(constraint, place, start)
+    if callable(constraint):
+        return _function_block(constraint, (), None, (0.0, 0.0), place, start)
+    if hasattr(constraint, "lb") and (hasattr(constraint, "A") or hasattr(constraint, "fun")):
+        if np.any(getattr(constraint, "keep_feasible", False)):
+            warn(f"keep_feasible of {place} is ignored: only bounds hold at every evaluation.")
+        limits = constraint.lb, constraint.ub
+        if hasattr(constraint, "A"):
+            return _linear_block(constraint.A, limits, place, start.size)
+        return _function_block(constraint.fun, (), constraint.jac, limits, place, start)
+    hint = " Pass Bounds as bounds=." if hasattr(constraint, "lb") else ""
+    raise InputError(
+        f"{place} must be a function c(x) = 0, a dict with 'type' and 'fun', a LinearConstraint "
+        f"or a NonlinearConstraint, but is {show(constraint)}.{hint}"
+    )
+
+
+def _read_dict(constraint: Mapping[str, Any], place: str, start: Floats) -> FunctionBlock:
+    kind = str(constraint.get("type")).lower()
+    if kind not in ("eq", "ineq") or "fun" not in constraint:
+        raise InputError(
+            f"{place} needs 'fun', and a 'type' of 'eq' (fun = 0) or 'ineq' (fun ≥ 0). It has "
+            f"the keys {list(constraint)}, and the type {constraint.get('type')!r}."
+        )
+    args = constraint.get("args", ())
+    args = tuple(args) if isinstance(args, list) else read_args(args)  # SciPy unpacks a list here
+    limits = (0.0, 0.0 if kind == "eq" else np.inf)
+    return _function_block(constraint["fun"], args, constraint.get("jac"), limits, place, start)
+
+
+def _linear_block(given: Any, limits: tuple[Any, Any], place: str, d: int) -> LinearBlock:
+    rows, columns = given.shape
+    check_constraint_count(rows, d)
+    if columns != d:
+        raise InputError(f"The matrix of {place} has {columns} columns, but x0 has {d} entries.")
+    matrix = real_array(given)
+    if matrix is None or not np.isfinite(matrix).all():
+        raise InputError(f"The matrix of {place} must hold finite real numbers.")
+    return LinearBlock(matrix, *_row_limits(limits, rows, place))
+
+
+def _function_block(
+    fun: Any, args: tuple[Any, ...], jac: Any, limits: tuple[Any, Any], place: str, start: Floats
+) -> FunctionBlock:
+    arguments = ["x", *argument_names(args)]
+    hint = "Constraints get neither the sample nor the objective's args; a dict takes its own."
+    check_call(fun, f"The function of {place}", arguments, hint)
+    if callable(jac):
+        check_call(jac, f"The jac of {place}", arguments, hint)
+    label = f"The constraint function {name_of(fun)}"
+    if place != "constraints":
+        label += f" ({place})"
+    returned = fun(start.copy(), *args)
+    value = real_array(returned)
+    if value is None or not np.isfinite(value).all():
+        ragged = value is None and isinstance(returned, list | tuple)
+        raise InputError(
+            f"{label} must return finite real numbers at the start, "
+            f"but returned {show(returned)} at x = {show(start)}."
+            + (" Join numbers and arrays with numpy.hstack." if ragged else "")
+        )
+    if np.asarray(returned).dtype.kind == "b":
+        raise InputError(
+            f"{label} returned {show(returned)}. Return a difference, not a comparison: "
+            "a - b for a == b, and the same in a dict of type 'ineq' for a >= b."
+        )
+    lower, upper = _row_limits(limits, value.size, place)
+    jac = jac if callable(jac) else None  # "2-point" and its kin ask for differences
+    return FunctionBlock(fun, args, jac, lower, upper, value.ravel(), label)
+
+
+def _row_limits(limits: tuple[Any, Any], rows: int, place: str) -> tuple[Floats, Floats]:
+    lower = read_limits(limits[0], -np.inf, rows, f"The lower limit of {place}")
+    upper = read_limits(limits[1], np.inf, rows, f"The upper limit of {place}")
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if crossed.size:
+        i = crossed[0]
+        raise InputError(
+            f"The limits of row {i} of {place} are crossed: no number lies between its lower "
+            f"limit {lower[i]} and its upper limit {upper[i]}."
+        )
+    return lower, upper

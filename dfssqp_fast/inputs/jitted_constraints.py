@@ -1,0 +1,126 @@
+"""Jitted and linear constraints joined into the one c(x) = 0 that the paper's loop calls."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numba
+import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
+
+from dfssqp_fast.core.tuple_returns import returning_tuples
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.inputs.constraint_forms import Block, FunctionBlock, LinearBlock
+from dfssqp_fast.inputs.functions import Function
+from dfssqp_fast.inputs.jitted_calls import POINT, REMEMBERED_FUNCTIONS, function_type, rows_type
+
+LONGEST_TUPLE = 16
+"""Up to this many rows travel as a tuple, which needs no allocation."""
+
+_jit: Callable[[Function], Function] = numba.njit
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """Blocks, equal where all that gets compiled in as a constant is."""
+
+    constants: Hashable
+    blocks: Sequence[Block] = field(compare=False)
+
+
+def join_blocks(blocks: Sequence[Block]) -> Function | None:
+    """One jitted c(x) − lower, if every block compiles. A plain c(x) = 0 is returned as it is."""
+    if any(isinstance(block, FunctionBlock) and rows_type(block) is None for block in blocks):
+        return None
+    only = blocks[0] if len(blocks) == 1 else None
+    if isinstance(only, FunctionBlock) and not (only.args or only.lower.any() or _rank(only) != 1):
+        return only.fun
+    try:
+        constants = tuple(_frozen(_constants(block)) for block in blocks)
+    except TypeError:
+        return None
+    return _join(_Recipe(constants, blocks))
+
+
+def _rank(block: FunctionBlock) -> int:
+    """The dimensions of the array that the function returns; 1 if it returns no array."""
+    return int(getattr(rows_type(block).signature.return_type, "ndim", 1))
+
+
+def _constants(block: Block) -> tuple[Any, ...]:
+    if isinstance(block, LinearBlock):
+        return block.matrix, block.lower
+    return id(block.fun), block.args, block.lower  # the cache keeps the function, and so its id
+
+
+def _frozen(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, tuple):
+        return type(value), *map(_frozen, value)
+    if not isinstance(value, np.ndarray | np.generic | int | float):
+        raise TypeError(f"numba cannot compile a {type(value)} in as a constant")
+    array = np.asarray(value)
+    return type(value), array.dtype.str, array.shape, array.tobytes()
+
+
+@functools.lru_cache(maxsize=REMEMBERED_FUNCTIONS)
+def _join(recipe: _Recipe) -> Function | None:
+    m = sum(block.lower.size for block in recipe.blocks)
+    zeros = (0.0,) * min(m, LONGEST_TUPLE)
+    joined = _jit(lambda x: zeros) if m <= LONGEST_TUPLE else _jit(lambda x: np.empty(m))
+    put = tuple_setitem if m <= LONGEST_TUPLE else _jit(_array_setitem)
+    first = 0
+    for block in recipe.blocks:
+        if isinstance(block, LinearBlock):
+            joined = _add_matrix(joined, block, first, put)
+        else:
+            rows = _rows_of(block, keep_x=block is not recipe.blocks[-1])
+            joined = _add_function(joined, rows, block.lower, first, put)
+        first += block.lower.size
+    return None if function_type(joined, (POINT,)) is None else joined
+
+
+def _array_setitem(values: Floats, i: int, value: float) -> Floats:
+    values[i] = value
+    return values
+
+
+def _add_matrix(earlier: Function, block: LinearBlock, first: int, put: Function) -> Function:
+    matrix, lower = block.matrix, block.lower
+
+    def joined(x: Floats) -> Any:
+        values = earlier(x)
+        for i in range(matrix.shape[0]):
+            total = 0.0
+            for j in range(matrix.shape[1]):
+                total += matrix[i, j] * x[j]
+            values = put(values, first + i, total - lower[i])
+        return values
+
+    return _jit(joined)
+
+
+def _add_function(
+    earlier: Function, rows_of: Function, lower: Floats, first: int, put: Function
+) -> Function:
+    def joined(x: Floats) -> Any:
+        values, rows = earlier(x), rows_of(x)
+        if len(rows) != lower.size:
+            raise ValueError("A constraint function changed its length.")
+        for i in range(lower.size):
+            values = put(values, first + i, rows[i] - lower[i])
+        return values
+
+    return _jit(joined)
+
+
+def _rows_of(block: FunctionBlock, keep_x: bool) -> Function:
+    """The block's values as a flat sequence. With `keep_x`, a later block still needs x."""
+    args = block.args
+    fun = block.fun if args else returning_tuples(block.fun)
+    call = _jit((lambda x: fun(x.copy(), *args)) if keep_x else (lambda x: fun(x, *args)))
+    if isinstance(rows_type(block).signature.return_type, numba.types.Number):
+        return _jit(lambda x: (call(x),))
+    return call if _rank(block) == 1 else _jit(lambda x: call(x).ravel())

@@ -1,0 +1,55 @@
+"""The size limits. Past one we refuse at once, rather than run out of memory later."""
+
+from __future__ import annotations
+
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.inputs.method import MethodName
+from dfssqp_ref import Config
+
+MAX_VARIABLES = 1_000_000
+MAX_VARIABLES_MODEL_METHOD = 100
+MAX_VARIABLES_BATCH_METHOD = 1_000
+MAX_VARIABLES_WITH_MATRICES = 5_000
+MAX_CONSTRAINTS = 5_000
+MAX_JACOBIAN_ENTRIES = 50_000_000
+MAX_MAGNITUDE = 1e100
+"""Of x0 and x_scale, whose squares and cubes must not overflow."""
+MAX_EVALUATIONS = 10**15
+MAX_RUNS = 1_000_000
+MAX_WORKERS = 1_024
+MAX_CHECKPOINT_BYTES = 4 * 2**30
+MAX_PROBLEM_FILE_BYTES = 16 * 2**20
+
+
+def check_variable_count(d: int, method: MethodName, config: Config | None) -> None:
+    """Refuse more free variables than the method, or the one that `config` selects, can hold."""
+    if method == "model" and d > MAX_VARIABLES_MODEL_METHOD:
+        raise InputError(
+            f"The problem has {d:,} free variables; the limit of the model method is "
+            f'{MAX_VARIABLES_MODEL_METHOD:,}. method="batch" takes up to '
+            f"{MAX_VARIABLES_BATCH_METHOD:,}."
+        )
+    if config is None or config.probes is not None:
+        most, holder = MAX_VARIABLES_BATCH_METHOD, "the batch method"
+    elif config.hessian or config.covariance:
+        most, holder = MAX_VARIABLES_WITH_MATRICES, "a Config with a Hessian or a covariance"
+    else:
+        most, holder = MAX_VARIABLES, "any method"
+    if d > most:
+        remedy = (
+            " config=Config(hessian=False, covariance=False) keeps no d × d matrix, "
+            f"and takes up to {MAX_VARIABLES:,}."
+        )
+        raise InputError(
+            f"The problem has {d:,} free variables; the limit of {holder} is {most:,}."
+            + (remedy if d <= MAX_VARIABLES else "")
+        )
+
+
+def check_constraint_count(m: int, d: int) -> None:
+    """Refuse constraints whose dense Jacobian would be too large."""
+    most = min(MAX_CONSTRAINTS, MAX_JACOBIAN_ENTRIES // d)
+    if m > most:
+        raise InputError(
+            f"The problem has {m:,} constraints; the limit for {d:,} variables is {most:,}."
+        )

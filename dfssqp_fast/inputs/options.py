@@ -1,0 +1,96 @@
+"""The budget, the seed and the configuration."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import dfssqp_ref
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.task import Budget, Task
+from dfssqp_fast.inputs.limits import MAX_EVALUATIONS
+from dfssqp_fast.inputs.values import show, whole_number
+from dfssqp_ref import Config
+
+Rng = (
+    int
+    | np.integer[Any]
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | np.random.RandomState
+    | None
+)
+
+Limits = tuple[float | None, float | None, float | None]
+"""max_evals, max_iter and atol, as the user gave them."""
+
+LEAST_DEFAULT_EVALUATIONS = 20_000
+DEFAULT_EVALUATIONS_PER_VARIABLE = 2_000
+
+_RUNNABLE: deque[str] = deque(maxlen=8)
+"""The check takes as long as thousands of compiled iterations, so its latest passes are kept."""
+
+
+def make_budget(
+    task: Task,
+    max_evals: float | None = None,
+    max_iter: float | None = None,
+    atol: float | None = None,
+) -> Budget:
+    """Check the limits. With neither count, the budget is max(20,000, 2,000 d) evaluations."""
+    if max_evals is None and max_iter is None:
+        max_evals = max(LEAST_DEFAULT_EVALUATIONS, DEFAULT_EVALUATIONS_PER_VARIABLE * task.x0.size)
+    if atol is not None and not (isinstance(atol, numbers.Real) and 0 < atol < math.inf):
+        raise InputError(f"atol must be a positive number, not {show(atol)}.")
+    return Budget(
+        None if max_evals is None else whole_number(max_evals, "max_evals", MAX_EVALUATIONS),
+        None if max_iter is None else whole_number(max_iter, "max_iter", MAX_EVALUATIONS),
+        None if atol is None else float(atol),
+    )
+
+
+def read_seed(rng: Rng) -> int:
+    """The one integer that decides a run. It is `rng` itself, if that is an integer."""
+    if isinstance(rng, int | np.integer) and 0 <= rng < 2**128:
+        return int(rng)
+    try:
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError):
+        raise InputError(
+            "rng must be None, a non-negative integer, a numpy.random.Generator or a "
+            f"SeedSequence, not {show(rng)}."
+        ) from None
+
+
+def read_config(config: object) -> Config | None:
+    if config is None:
+        return None
+    if not isinstance(config, Config):
+        raise InputError(f"config must be a dfssqp_ref.Config or None, not {show(config)}.")
+    if repr(config) not in _RUNNABLE:
+        dfssqp_ref.require_runnable(config)
+        _RUNNABLE.extend([repr(config)] if config.probes is None else [])
+    if not config.derivative_free:
+        raise InputError(
+            "derivative_free=False is the paper's baseline, and needs sampled derivatives, which "
+            "this solver does not take. dfssqp_ref.run runs it."
+        )
+    if config.p * math.log10(config.iota1) > 300:
+        raise InputError(
+            f"iota1 = {config.iota1:g} to the power p = {config.p:g} overflows in the stepsize "
+            "rule. Use a smaller iota1."
+        )
+    return config
+
+
+def is_fixed_seed(rng: Rng) -> bool:
+    """Whether `rng` gives the same seed each time, so that a checkpoint's must agree with it."""
+    drawn = np.random.Generator | np.random.BitGenerator | np.random.RandomState
+    return not (rng is None or isinstance(rng, drawn))

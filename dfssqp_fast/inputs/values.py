@@ -1,0 +1,95 @@
+"""Turning what users pass and return into floats, with errors that say what was wrong."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import reprlib
+import sys
+import warnings
+from typing import Any, cast
+
+import numpy as np
+
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.types import Floats
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+def name_of(function: object) -> str:
+    """What the user calls `function`."""
+    inner = getattr(function, "func", function)  # functools.partial
+    return str(getattr(inner, "__name__", type(inner).__name__))
+
+
+def show(value: object) -> str:
+    """`value` in a form short enough for a message."""
+    if isinstance(value, np.ndarray):
+        text = np.array2string(value, threshold=12, separator=", ", max_line_width=10_000)
+        return text if value.ndim == 1 else f"an array of shape {value.shape}"
+    return reprlib.repr(value)
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's line however deep in the package we are."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def real_array(value: Any) -> Floats | None:
+    """A fresh C-ordered float array, or None unless `value` holds real numbers only.
+
+    NumPy alone would read None as NaN, parse strings and drop imaginary parts.
+    """
+    if hasattr(value, "toarray"):  # SciPy's sparse matrices
+        value = value.toarray()
+    try:
+        if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
+            value = np.ma.filled(value.astype(float), np.nan)
+        array = np.asarray(value)
+        if array.dtype.kind == "O":
+            if any(isinstance(entry, str | bytes) for entry in array.flat):
+                return None
+            return np.array([float(entry) for entry in array.flat]).reshape(array.shape)
+    except (TypeError, ValueError):
+        return None
+    return np.array(array, np.float64, order="C") if array.dtype.kind in "fiub" else None
+
+
+def real_vector(value: object, size: int, name: str) -> Floats:
+    """`size` numbers, none of them NaN; one number stands for all."""
+    array = real_array(value)
+    if array is None or np.isnan(array).any():
+        raise InputError(f"{name} must hold real numbers, but is {show(value)}.")
+    if array.size not in (1, size):
+        raise InputError(f"{name} has {array.size} entries, but 1 or {size} are needed.")
+    return np.broadcast_to(array.ravel(), size).copy()
+
+
+def whole_number(value: object, name: str, most: int) -> int:
+    """A count from 1 to `most`. Floats such as 1e5 are taken too."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 1 <= cast(float, value) <= most
+        or not float(value).is_integer()
+    ):
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {show(value)}.")
+    return int(float(value))
+
+
+def read_told_values(values: Any, n: int) -> Floats:
+    """The n values that were given to `Solver.tell`."""
+    array = real_array(list(values) if hasattr(values, "__next__") else values)
+    if array is None:
+        raise InputError(
+            f"tell needs real numbers, with NaN for a failed evaluation, but got {show(values)}."
+        )
+    if array.size != n or array.squeeze().ndim > 1:
+        raise InputError(
+            f"tell needs {n} values, one for each point asked for, but got shape {array.shape}."
+        )
+    return array.ravel()

@@ -1,0 +1,89 @@
+"""What a method concludes from its final state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from dfssqp_fast.core.status import ActiveConstraint, Status
+from dfssqp_fast.core.types import Floats
+from dfssqp_ref import Config
+
+_Z95 = 1.959963984540054
+
+UNCLEAR_ACTIVE_SET = (
+    " The noise leaves it unclear whether some bounds or inequalities are active "
+    "(see `active`); the intervals allow for either."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """An estimate in the free variables, with the verdict on it.
+
+    Attributes:
+        cov: the covariance of (x, multipliers), (d + m, d + m), with its allowance for bias.
+            Variances are infinite where the run says nothing; None if the `Config` keeps none.
+        method: the one that gave the estimate.
+        config: what ran; None if the run ended before calibration did.
+        redundant: rows of the constraints that the other rows imply.
+    """
+
+    x: Floats
+    multipliers: Floats
+    cov: Floats | None
+    fun: float
+    fun_stderr: float
+    maxcv: float
+    status: Status
+    message: str
+    method: Literal["model", "batch", "paper"]
+    config: Config | None
+    active: tuple[ActiveConstraint, ...] = ()
+    redundant: tuple[int, ...] = ()
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def without_intervals(
+        cls, x: Floats, rows: int, verdict: tuple[Status, str], **known: Any
+    ) -> Outcome:
+        """The best point so far, with infinite variances. `known` holds the other fields."""
+        return cls(
+            x=x,
+            multipliers=np.full(rows, np.nan),
+            cov=np.diag(np.full(x.size + rows, np.inf)),
+            fun_stderr=np.inf,
+            status=verdict[0],
+            message=verdict[1],
+            **known,
+        )
+
+    @property
+    def half_width(self) -> float:
+        """Of the widest 95% interval for a variable."""
+        assert self.cov is not None
+        return float(_Z95 * np.sqrt(self.cov.diagonal()[: self.x.size]).max())
+
+    def meets(self, atol: float | None) -> bool:
+        return atol is None or self.half_width <= atol
+
+    def held_to(self, atol: float | None, advice: Callable[[float], str]) -> Outcome:
+        """Unsolved, if the intervals are wider than `atol`. `advice` is given the factor."""
+        if atol is None or self.status is not Status.SOLVED or self.meets(atol):
+            return self
+        message = "The budget ran out before atol was met; the intervals hold. "
+        message += advice(self.half_width / atol)
+        return replace(self, status=Status.BUDGET_TOO_SMALL, message=message)
+
+    def with_counts(self, set_aside: int, nfev: int, out_of_iterations: bool) -> Outcome:
+        """With a message that names the limit which was reached, and the values that were lost."""
+        message = self.message
+        if out_of_iterations:
+            message = message.replace("max_evals", "max_iter")
+        if set_aside > nfev / 100 and self.status is not Status.FAILED_EVALUATIONS:
+            message += f" {set_aside:,} values were NaN or wild, and were set aside."
+        diagnostics = self.diagnostics | {"set_aside": set_aside}
+        return replace(self, message=message, diagnostics=diagnostics)

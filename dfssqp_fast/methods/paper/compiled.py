@@ -1,0 +1,54 @@
+"""Runs advanced wholly in compiled code, alone or side by side in vector lanes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from dfssqp_fast.methods.paper.kernel.layout import LANES
+from dfssqp_fast.methods.paper.kernel.loop import Jitted
+from dfssqp_fast.methods.paper.kernel.workspace import Workspace
+from dfssqp_fast.methods.paper.method import PaperMethod
+from dfssqp_fast.methods.paper.samples import WORTH_UNROLLING, advance_to
+
+
+def run_compiled(runs: Sequence[PaperMethod], jitted: Jitted, iterations: int) -> None:
+    """Advance up to `LANES` runs that are in step, each by `iterations` or until it is done.
+
+    The GIL is released meanwhile. If a user's function raises, the runs stay at their last
+    whole iteration.
+    """
+    going = [run for run in runs if not run.done]
+    if len(going) > LANES or len({(run.nit, run.work.planned) for run in going}) > 1:
+        raise ValueError(f"at most {LANES} runs can run side by side, and only in step")
+    goal = going[0].nit + iterations if going else 0
+    while going and going[0].nit < goal:
+        stop = min(goal, *(run.next_review() for run in going))
+        alone = len(going) == 1 or going[0].work.large
+        for group in ([run] for run in going) if alone else [going]:
+            _advance_group(group, jitted, stop)
+        going = [run for run in going if not run.done]
+
+
+def _advance_group(runs: Sequence[PaperMethod], jitted: Jitted, stop: int) -> None:
+    start = runs[0].nit
+    work = runs[0].work if len(runs) == 1 else _side_by_side([run.work for run in runs])
+    work.unrolled = len(runs) * work.planned >= WORTH_UNROLLING
+    try:
+        advance_to(stop, work, jitted, [run.cursor for run in runs])
+    finally:
+        for lane, run in enumerate(runs):
+            if run.work is not work:
+                run.work.kept[:, 0], run.work.k = work.kept[:, lane], work.k
+            if jitted.constraints is not None:
+                run.task.constraints.ncev += (work.k - start) * (work.probes + 1)
+    for run in runs:
+        run.review()
+
+
+def _side_by_side(runs: Sequence[Workspace]) -> Workspace:
+    first = runs[0]
+    work = Workspace(first.config, first.d, first.m, LANES)
+    work.header[:] = first.header
+    for lane, run in enumerate(runs):
+        work.kept[:, lane] = run.kept[:, 0]
+    return work

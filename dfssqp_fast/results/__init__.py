@@ -1,0 +1,1 @@
+"""What a run returns: the `Result`, with its history, contrasts, summary and plot."""

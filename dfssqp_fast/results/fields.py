@@ -1,0 +1,62 @@
+"""The fields of a result, which its summary and its plot read."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from scipy.optimize import OptimizeResult
+
+from dfssqp_fast.core.status import ActiveConstraint, Status
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.results.history import History
+from dfssqp_ref import Config
+
+
+class ResultFields(OptimizeResult):
+    """Every field is always there.
+
+    Attributes:
+        x, stderr, cov: the estimate, its standard errors (d,) and its covariance (d, d).
+        fun, fun_stderr: the estimate of the mean objective at x, and its standard error.
+        multipliers, multipliers_stderr: λ of L = f + λᵀc, one for each constraint row.
+        joint_cov: the covariance of (x, multipliers). Both covariances are None, and the
+            standard errors NaN, under `Config(covariance=False)`.
+        success: x is feasible, is stationary within its noise, and its intervals can be believed.
+        status, message: why or why not, and what would help.
+        nit, nfev, ncev: iterations, objective values, and calls of each constraint function.
+        maxcv: the largest violation of a constraint at x.
+        active: the bounds and inequalities that hold with equality, or that may.
+        redundant: the constraint rows that the others imply.
+        bounds: the lower and upper bound of each variable, (d, 2).
+        names: the labels of x0, if it was a pandas Series.
+        seed: passed as `rng`, it repeats the run.
+        method: the one that gave the answer: "model", "batch" or "paper".
+        config: what ran; None if the run ended during calibration.
+        diagnostics: the measurements behind `status`.
+        history: the path of the run.
+    """
+
+    x: Floats
+    stderr: Floats
+    cov: Floats | None
+    fun: float
+    fun_stderr: float
+    multipliers: Floats
+    multipliers_stderr: Floats
+    joint_cov: Floats | None
+    success: bool
+    status: Status
+    message: str
+    nit: int
+    nfev: int
+    ncev: int
+    maxcv: float
+    active: tuple[ActiveConstraint, ...]
+    redundant: tuple[int, ...]
+    bounds: Floats
+    names: tuple[str, ...] | None
+    seed: int
+    method: Literal["model", "batch", "paper"]
+    config: Config | None
+    diagnostics: dict[str, Any]
+    history: History

@@ -1,0 +1,168 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.status import Status
+from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.inputs import Setup
+from dfssqp_fast.inputs.method import method_of
+from dfssqp_fast.methods.outcome import Outcome
+from dfssqp_fast.results import contrasts
+from dfssqp_fast.results.contrasts import Contrast, WaldTest, Weights
+from dfssqp_fast.results.fields import ResultFields
+from dfssqp_fast.results.history import History
+from dfssqp_fast.results.summary import Summary, summarize
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN = (
+    *("message", "success", "status", "fun", "fun_stderr", "x", "stderr", "multipliers"),
+    *("maxcv", "nit", "nfev", "ncev", "method", "seed"),
+)
+
+
+class Result(ResultFields):
+    """An estimate of the minimiser, how far it may be off, and whether to believe it."""
+
+    _order_keys = _SHOWN  # which SciPy's repr reads
+
+    if TYPE_CHECKING:  # SciPy's stubs hide that this is a dict
+
+        def __init__(self, **fields: Any) -> None: ...
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """The 1 − alpha interval of each variable, (d, 2), within its bounds."""
+        self._covariance()
+        ends = contrasts.intervals(self.x, self.stderr, alpha)
+        return np.clip(ends, self.bounds[:, :1], self.bounds[:, 1:])
+
+    def multiplier_conf_int(self, alpha: float = 0.05) -> Floats:
+        """The 1 − alpha interval of each multiplier, (m, 2)."""
+        self._covariance()
+        return contrasts.intervals(self.multipliers, self.multipliers_stderr, alpha)
+
+    def contrast(self, weights: Weights, value: float = 0.0) -> Contrast:
+        """Estimate wᵀx from d weights, or wᵀ(x, λ) from d + m, and test it against `value`.
+
+        If x0 had labels, weights may be given by name: `{"a": 1, "b": -1}`.
+        """
+        rows = contrasts.read_weights(weights, self.x.size, self.multipliers.size, self.names)
+        if len(rows) != 1:
+            raise InputError("contrast takes one row of weights; wald_test takes several.")
+        return contrasts.contrast(rows[0], self._estimate(), self._covariance(), value)
+
+    def wald_test(self, weights: Weights, value: ArrayLike = 0.0) -> WaldTest:
+        """Test that the contrasts in the rows of `weights` all equal `value`."""
+        rows = contrasts.read_weights(weights, self.x.size, self.multipliers.size, self.names)
+        return contrasts.wald_test(
+            rows, self._estimate(), self._covariance(), value, self._pinned()
+        )
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The result as a table of text."""
+        return summarize(self, alpha)
+
+    def plot(self, alpha: float = 0.05, variables: ArrayLike | None = None) -> Figure:
+        """Draw the estimates with their intervals, feasibility and stationarity along the run.
+
+        `variables` lists the indices or names to draw; the first six by default.
+        """
+        from dfssqp_fast.results.plotting import plot_result
+
+        return plot_result(self, alpha, variables)
+
+    def _estimate(self) -> Floats:
+        return np.concatenate([self.x, self.multipliers])
+
+    def _pinned(self) -> Mask:
+        """The entries of (x, λ) that are known to rounding, as a variable on its bound is."""
+        pinned = np.zeros(self.x.size + self.multipliers.size, np.bool_)
+        if self.config is not None and self.config.probes is not None:
+            free = np.flatnonzero(self.bounds[:, 0] < self.bounds[:, 1])
+            units = np.array(self.config.probes.scale)
+            pinned[free] = self.stderr[free] <= contrasts.ROUNDING * units
+        if self.method == "model":  # whose allowance on a bound is for a thin layer
+            pinned[[row.index for row in self.active if row.kind == "bound" and row.certain]] = True
+        return pinned
+
+    def _covariance(self) -> Floats:
+        if self.joint_cov is None:
+            raise InputError("This run kept no covariance: its Config has covariance=False.")
+        return self.joint_cov
+
+    def __missing__(self, name: str) -> str:
+        """A result that was pickled before there was a choice of method has only its `config`."""
+        if name != "method" or "config" not in self:
+            raise KeyError(name)
+        return "batch" if self.config is None else method_of(self.config)
+
+    def __repr__(self) -> str:
+        shown = {name: self[name] for name in _SHOWN if name in self}
+        if "status" in shown:
+            shown["status"] = f"{self.status.value} ({self.status.name})"
+        return OptimizeResult.__repr__(Result(**shown))
+
+    def __dir__(self) -> list[str]:
+        return [*self, *(name for name in vars(Result) if not name.startswith("_"))]
+
+
+def standard_errors(outcome: Outcome) -> Floats:
+    """Of the free variables and then the multipliers."""
+    if outcome.cov is None:
+        return np.full(outcome.x.size + outcome.multipliers.size, np.nan)
+    return np.sqrt(np.maximum(np.diag(outcome.cov), 0.0))
+
+
+def make_result(outcome: Outcome, setup: Setup, history: History) -> Result:
+    """`outcome` in all the user's variables."""
+    variables = setup.variables
+    d, free = variables.start.size, variables.free
+    stderr, joint = standard_errors(outcome), _joint_covariance(outcome, setup)
+    return Result(
+        x=variables.expand(outcome.x),
+        stderr=variables.expand_errors(stderr[: free.size]),
+        cov=None if joint is None else joint[:d, :d],
+        fun=float(outcome.fun),
+        fun_stderr=float(outcome.fun_stderr),
+        multipliers=outcome.multipliers.copy(),
+        multipliers_stderr=stderr[free.size :],
+        joint_cov=joint,
+        success=outcome.status == Status.SOLVED,
+        status=outcome.status,
+        message=outcome.message,
+        nit=int(history.nit[-1]),
+        nfev=int(history.nfev[-1]),
+        ncev=int(setup.constraints.ncev) if setup.constraints.has_functions else 0,
+        maxcv=float(outcome.maxcv),
+        active=tuple(
+            replace(each, index=int(free[each.index])) if each.kind == "bound" else each
+            for each in outcome.active
+        ),
+        redundant=outcome.redundant,
+        bounds=np.column_stack([variables.lower, variables.upper]),
+        names=variables.names,
+        seed=setup.seed,
+        method=outcome.method,
+        config=outcome.config,
+        diagnostics=dict(outcome.diagnostics),
+        history=history,
+    )
+
+
+def _joint_covariance(outcome: Outcome, setup: Setup) -> Floats | None:
+    if outcome.cov is None:
+        return None
+    d, m = setup.variables.start.size, outcome.multipliers.size
+    places = np.concatenate([setup.variables.free, d + np.arange(m)])
+    joint = np.zeros((d + m, d + m))
+    joint[np.ix_(places, places)] = outcome.cov
+    return joint

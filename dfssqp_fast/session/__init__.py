@@ -1,0 +1,1 @@
+"""Driving one run of any method: its limits, callback, progress bar and checkpoint."""

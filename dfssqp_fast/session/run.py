@@ -1,0 +1,157 @@
+"""One run's whole state: its method, the batch under way, and its history."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.status import Status
+from dfssqp_fast.core.task import Budget
+from dfssqp_fast.core.types import State
+from dfssqp_fast.evaluation.pending import Pending
+from dfssqp_fast.evaluation.samples import Sampler
+from dfssqp_fast.inputs import Setup
+from dfssqp_fast.inputs.values import warn
+from dfssqp_fast.methods.table import load_method
+from dfssqp_fast.results.history import Recorder
+from dfssqp_fast.results.result import Result, make_result, standard_errors
+from dfssqp_fast.session.objective_check import ObjectiveCheck
+
+
+class Run:
+    """What a session advances, and what a checkpoint holds.
+
+    Attributes:
+        budget: the latest that the user gave. The method gets it between two batches.
+        stopped: a callback has asked to stop.
+        asked: the user has been given the pending batch, and may tell its values.
+    """
+
+    def __init__(self, setup: Setup, budget: Budget) -> None:
+        self.setup = setup
+        self.budget = self._method_budget = budget
+        self.method = load_method(setup.chosen_method, setup.config)(setup.task, budget)
+        self.recorder = Recorder(setup.task.x0.size, setup.is_paper)
+        self.sampler = None if setup.sample is None else Sampler(setup.sample, setup.seed)
+        self.pending: Pending | None = None
+        self.stopped = self.asked = False
+        self.objective_check = ObjectiveCheck()
+
+    @property
+    def done(self) -> bool:
+        return self.stopped or (self.pending is None and self.method.done)
+
+    @property
+    def nfev(self) -> int:
+        """Objective values paid for, whether or not their batch is complete."""
+        return self.method.nfev + (0 if self.pending is None else int(self.pending.known.sum()))
+
+    def next_batch(self) -> Pending:
+        """The batch under way, or else a new one."""
+        if self.pending is None:
+            batch = self.method.propose()
+            variables = self.setup.variables
+            points = variables.expand(batch.points) if variables.any_fixed else batch.points
+            points = np.require(points, np.float64, ["C", "W"])  # as the compiled loops expect
+            self.pending = Pending.fresh(points, batch.stream, batch.draws)
+        return self.pending
+
+    def absorb(self) -> None:
+        """Hand the complete batch to the method. If that fails, the values are still here."""
+        assert self.pending is not None
+        before, self.asked = self.method.nfev, False
+        try:
+            self.method.absorb(self.pending.values.copy())
+        finally:
+            if self.method.nfev != before:
+                self.objective_check.observe(self.pending)
+                self.pending = None
+                self._pass_on_budget()
+        self.recorder.observe(self.method)
+
+    def set_budget(self, budget: Budget) -> None:
+        needed = 0 if self.pending is None else self.method.nfev + len(self.pending.values)
+        if not budget.affords(needed):
+            raise InputError(
+                f"A batch is under way that ends at evaluation {needed:,}, "
+                f"so max_evals cannot be lowered to {budget.max_evals:,}."
+            )
+        self.budget, self.stopped = budget, False
+        if self.pending is None:
+            self._pass_on_budget()
+
+    def _pass_on_budget(self) -> None:
+        if self.budget is not self._method_budget and self.budget != self._method_budget:
+            self.method.set_budget(self.budget)
+            self._method_budget = self.budget
+
+    def intermediate_result(self) -> OptimizeResult:
+        view, variables = self.method.snapshot(), self.setup.variables
+        return OptimizeResult(  # type: ignore[call-arg]
+            x=variables.expand(view.x),
+            stderr=variables.expand_errors(view.stderr),
+            fun=view.fun,
+            maxcv=view.maxcv,
+            stationarity=view.stationarity,
+            nit=self.method.nit,
+            nfev=self.nfev,
+        )
+
+    def result(self) -> Result:
+        outcome = self.method.conclude()
+        if self.stopped:
+            message = "Stopped by the callback, which raised StopIteration or returned True."
+            outcome = replace(outcome, status=Status.STOPPED, message=message)
+        elif outcome.status is Status.BUDGET_TOO_SMALL and not self.done:
+            message = "The run is not done, and needs more evaluations; x is the best point so far."
+            outcome = replace(outcome, message=message)
+        last = replace(
+            self.method.snapshot(),
+            x=outcome.x,
+            stderr=standard_errors(outcome)[: outcome.x.size],
+            fun=outcome.fun,
+            maxcv=outcome.maxcv,
+        )
+        history = self.recorder.history(self.setup.variables, self.method.nit, self.nfev, last)
+        return make_result(outcome, self.setup, history)
+
+    def state(self) -> State:
+        pending = self.pending
+        return {
+            "budget": self.budget,
+            "method_budget": self._method_budget,
+            "method": self.method.state(),
+            "pending": pending and pending.state(),
+            "asked": self.asked,
+            "constraints": self.setup.constraints.state(),
+            "history": self.recorder.state(),
+            "objective_check": self.objective_check.state(),
+        }
+
+    @classmethod
+    def restored(cls, setup: Setup, state: State) -> Run:
+        run = cls(setup, state["method_budget"])
+        run.budget, run.asked = state["budget"], state["asked"]
+        run.method.restore(state["method"])
+        run.recorder.restore(state["history"])
+        run.objective_check.restore(state["objective_check"])
+        if state["pending"] is not None:
+            run._restore_batch(state["pending"])
+        setup.constraints.restore(state["constraints"])
+        return run
+
+    def _restore_batch(self, saved: State) -> None:
+        """Another version of the method may propose other points from the same state."""
+        if not self.method.done and self.next_batch().restore(saved):
+            return
+        self.pending, self.asked = None, False
+        self._pass_on_budget()
+        warn(
+            "This version of dfssqp does not propose the batch that was under way in the "
+            f"checkpoint. The run goes on from before it, without its {saved['known'].sum():,} "
+            "values, and an open request must be asked for again. To keep them, resume with the "
+            "version that wrote the file."
+        )

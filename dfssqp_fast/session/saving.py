@@ -1,0 +1,182 @@
+"""Saving a run, and resuming it only for the problem that it belongs to."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+
+from dfssqp_fast.checkpoint.archive import damaged, read_archive, write_archive
+from dfssqp_fast.core.errors import CheckpointError
+from dfssqp_fast.core.types import State
+from dfssqp_fast.inputs import Setup, make_budget
+from dfssqp_fast.inputs.method import MethodName, is_method, method_of
+from dfssqp_fast.inputs.options import Limits
+from dfssqp_fast.inputs.values import show, warn
+from dfssqp_fast.session.run import Run
+from dfssqp_ref import Config
+
+SAVE_SECONDS = 1.0
+SAVE_COST_RATIO = 20
+"""The pause between two saves is at least this many times as long as a save takes."""
+SAVE_GROWTH = 1.25
+"""A fast run is saved each time that its evaluations have grown by this factor."""
+
+
+def save_run(path: Path, run: Run) -> None:
+    setup = run.setup
+    write_archive(path, {"problem": _describe(setup), "method": setup.method, "run": run.state()})
+
+
+def open_run(setup: Setup, limits: Limits, checkpoint: Path | None, same_seed: bool) -> Run:
+    """The run saved in `checkpoint` if there is one, and else a new run."""
+    if checkpoint is None or not checkpoint.exists():
+        return Run(setup, make_budget(setup.task, *limits))
+    run = SavedRun(checkpoint).resume(setup, same_seed)
+    replace_budget(run, limits)
+    return run
+
+
+def replace_budget(run: Run, limits: Limits) -> None:
+    if any(limit is not None for limit in limits):
+        run.set_budget(make_budget(run.setup.task, *limits))
+
+
+class SavedRun:
+    """A checkpoint that has been read.
+
+    Attributes:
+        problem: what `_describe` said of the run's problem.
+        method: the name with which the run was started.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        state = read_archive(path)
+        try:
+            self.problem, self._run = state["problem"], state["run"]
+            self._config: Config | None = self.problem["config"]
+            method = state["method"]
+        except KeyError as error:
+            raise damaged(path, error) from error
+        if not is_method(method):
+            raise CheckpointError(
+                f"The checkpoint {path} was written with the method {show(method)}, which this "
+                "version of dfssqp lacks."
+            )
+        self.method: MethodName = method
+
+    def resume(self, setup: Setup, same_seed: bool) -> Run:
+        """The run, for `setup`. Unless `same_seed` is demanded, the saved seed replaces its own."""
+        setup = self._with_saved_method(setup)
+        try:
+            if not same_seed:
+                setup = replace(setup, seed=self.problem["seed"])
+            difference = _difference(self.problem, _describe(setup))
+            difference = difference or _moved_constraints(self._run["constraints"], setup)
+            if difference is None:
+                return Run.restored(setup, self._run)
+        except (KeyError, IndexError) as error:
+            raise damaged(self._path, error) from error
+        raise CheckpointError(
+            f"The checkpoint {self._path} belongs to another problem: {difference}. It was left "
+            "as it is; pass the same arguments to resume it, or another path to start afresh."
+        )
+
+    def _with_saved_method(self, setup: Setup) -> Setup:
+        """Under "auto" a run goes on as it began. A `config` that was given must be given again."""
+        saved = self.method if self._config is None else method_of(self._config)
+        if setup.method not in ("auto", saved):
+            raise CheckpointError(
+                f'The checkpoint {self._path} was written with method="{saved}", and cannot be '
+                f'resumed with method="{setup.method}". It was left as it is; leave out method= '
+                "to resume it, or pass another path to start afresh."
+            )
+        if self.method == "paper" and setup.config is None:
+            setup = replace(setup, config=Config.paper())
+        return replace(setup, method=self.method)
+
+
+def _describe(setup: Setup) -> State:
+    variables, constraints = setup.variables, setup.constraints
+    return {
+        "the number of variables": variables.start.size,
+        "the number of constraints": constraints.lower.size,
+        "x0": variables.start,
+        "lower bounds": variables.lower,
+        "upper bounds": variables.upper,
+        "x_scale": variables.scale,
+        "names": variables.names,
+        "constraints' lower limits": constraints.lower,
+        "constraints' upper limits": constraints.upper,
+        "constraints at x0": constraints.at_start,
+        "constraints with a Jacobian": constraints.exact_rows,
+        "linear constraints": hashlib.sha256(constraints.matrix.tobytes()).hexdigest()[:16],
+        "sample": "a function" if callable(setup.sample) else setup.sample,
+        "config": setup.config,
+        "seed": setup.seed,
+    }
+
+
+def _difference(saved: State, given: State) -> str | None:
+    for name, now in given.items():
+        then = saved[name]
+        if name != "names" and not _same(then, now, exactly=name != "constraints at x0"):
+            return f"for {name} it has {show(then)}, and this problem has {show(now)}"
+    return None
+
+
+def _same(then: object, now: object, exactly: bool) -> bool:
+    if not (isinstance(then, np.ndarray) and isinstance(now, np.ndarray)):
+        return type(then) is type(now) and then == now
+    if exactly or then.shape != now.shape:
+        return np.array_equal(then, now)
+    return np.allclose(then, now, rtol=1e-9, atol=1e-12, equal_nan=True)
+
+
+def _moved_constraints(saved: State, setup: Setup) -> str | None:
+    """Two functions may agree at x0, so compare them at the latest point too."""
+    if len(saved["points"]) == 0:
+        return None
+    x, rows = saved["points"][-1], ~setup.constraints.linear_rows
+    then, now = saved["values"][-1], setup.constraints.values(x[None, setup.variables.free])[0]
+    # Near a solution the values are all rounding, which differs from one machine to another.
+    rounding = 1e-9 * (1 + np.abs(setup.constraints.at_start))
+    if np.isclose(then, now, rtol=1e-9, atol=rounding, equal_nan=True)[rows].all():
+        return None
+    return f"its constraints gave {show(then[rows])} at {show(x)}, and these give {show(now[rows])}"
+
+
+class Autosave:
+    """Keeps the checkpoint at `path`, if any, current at a small share of the running time."""
+
+    def __init__(self, path: Path | None, run: Run) -> None:
+        self.path = path
+        self._run = run
+        self._due_time = monotonic() + SAVE_SECONDS
+        self._due_nfev = SAVE_GROWTH * run.method.nfev
+
+    def save(self) -> None:
+        if self.path is None:
+            return
+        started = monotonic()
+        try:
+            save_run(self.path, self._run)
+        finally:
+            now = monotonic()
+            self._due_time = now + max(SAVE_SECONDS, SAVE_COST_RATIO * (now - started))
+            self._due_nfev = SAVE_GROWTH * self._run.method.nfev + 100
+
+    def try_to_save(self) -> None:
+        """A full disk must cost neither the run nor the exception that ended it."""
+        try:
+            self.save()
+        except (OSError, CheckpointError) as error:
+            warn(f"The checkpoint {self.path} could not be updated: {error}")
+
+    def save_if_due(self) -> None:
+        if self.path and (monotonic() >= self._due_time or self._run.method.nfev >= self._due_nfev):
+            self.try_to_save()

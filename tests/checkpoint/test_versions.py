@@ -1,0 +1,129 @@
+"""A checkpoint outlives the version of the library that wrote it."""
+
+import json
+import zipfile
+
+import numpy as np
+import pytest
+
+from dfssqp_fast import CheckpointError, Solver, Status
+from dfssqp_fast.checkpoint import versions
+from tests.cases import (
+    START,
+    answer,
+    assert_same,
+    draw,
+    line,
+    seeded_options,
+    solve_seeded,
+    tilted,
+)
+from tests.checkpoint.saved_phases import (
+    BUDGET,
+    FAILING_CALL,
+    FOLDER,
+    contradiction,
+    rough,
+    write_fixtures,
+)
+
+PROGRESS = "batch.state"
+
+
+def load(path, constraints=line):
+    return Solver.load(path, constraints=constraints, sample=draw)
+
+
+@pytest.fixture(scope="module", params=["fresh", *range(1, versions.current_version() + 1)])
+def prefix(request, tmp_path_factory):
+    """Where the files of one version are. Fresh ones tell a broken writer from a broken reader."""
+    if request.param != "fresh":
+        return FOLDER / f"version-{request.param}"
+    folder = tmp_path_factory.mktemp("fixtures")
+    write_fixtures(folder)
+    return folder / f"version-{versions.current_version()}"
+
+
+def assert_finishes(solver, fun):
+    result = solver.run(fun)
+    assert 0.9 * BUDGET < result.nfev <= BUDGET
+    assert np.all(np.abs(result.x - 0.5) < np.minimum(5 * result.stderr, 0.03))
+
+
+@pytest.mark.filterwarnings("ignore:This version of dfssqp does not propose")
+@pytest.mark.parametrize("engine", ["default", "paper"])
+def test_a_file_of_any_version_resumes(prefix, engine):
+    solver = load(f"{prefix}-{engine}.ckpt")
+    assert 0.8 * FAILING_CALL < solver.nfev < FAILING_CALL
+    assert_finishes(solver, tilted)
+
+
+def test_a_file_of_any_version_resumes_in_every_phase(prefix, tmp_path):
+    with zipfile.ZipFile(f"{prefix}-phases.zip") as archive:
+        archive.extractall(tmp_path)
+    for path in tmp_path.iterdir():
+        if path.stem in ("Halt", "Termination"):
+            assert load(path, contradiction).result().status is Status.INFEASIBLE
+        else:
+            assert_finishes(load(path), rough)
+
+
+@pytest.fixture
+def saved_as(tmp_path):
+    """A run between ask and tell, in a file in which `edit` has changed every JSON object."""
+
+    def saved_as(edit):
+        path, solver = tmp_path / "run.ckpt", Solver(START, method="batch", **seeded_options())
+        while solver.nfev < 1000:
+            solver.tell(answer(solver.ask()))
+        solver.ask()
+        solver.save(path)
+        with zipfile.ZipFile(path) as archive:
+            document = json.loads(archive.read("state.json"), object_hook=edit)
+            arrays = archive.read("arrays.bin")
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("state.json", json.dumps(document))
+            archive.writestr("arrays.bin", arrays)
+        return path
+
+    return saved_as
+
+
+def renaming(old, new):
+    def step(tag):
+        if tag.get("record") == PROGRESS:
+            tag["fields"][new] = tag["fields"].pop(old)
+        return tag
+
+    return step
+
+
+def test_a_field_that_a_file_lacks_takes_its_default(saved_as):
+    def without_the_field(tag):
+        if tag.get("record") == PROGRESS:
+            del tag["fields"]["precise"]
+        return tag
+
+    assert_same(load(saved_as(without_the_field)).run(tilted), solve_seeded(method="batch"))
+
+
+def test_a_renamed_field_needs_a_migration_which_only_older_files_take(saved_as, monkeypatch):
+    path = saved_as(renaming("nfev", "calls"))
+    with pytest.raises(CheckpointError, match=r"another version of dfssqp.*batch.state.*'calls'"):
+        load(path)
+
+    def migration(state):
+        return json.loads(json.dumps(state), object_hook=renaming("calls", "nfev"))
+
+    monkeypatch.setattr(versions, "MIGRATIONS", [*versions.MIGRATIONS, migration])
+    load(path).save(path)
+    assert_same(load(path).run(tilted), solve_seeded(method="batch"))
+
+
+def test_a_batch_that_is_no_longer_proposed_is_dropped_and_cannot_be_told(saved_as):
+    path = saved_as(lambda node: node | {"spread": 1e9} if "spread" in node else node)
+    with pytest.warns(UserWarning, match="does not propose the batch"):
+        solver = load(path)
+    with pytest.raises(RuntimeError, match="No request is waiting"):
+        solver.tell([0.0])
+    assert_same(solver.run(tilted), solve_seeded(method="batch"), counts=("nit", "nfev"))

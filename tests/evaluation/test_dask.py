@@ -1,0 +1,68 @@
+"""A real Dask cluster of two processes, on loopback."""
+
+import os
+
+import dask
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from dfssqp_fast import replicate
+from tests.cases import SHORT, START, assert_same, seeded_options, solve_seeded, solve_short
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        LocalCluster(host="127.0.0.1", **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def killing_its_worker_once(marker, at_call):
+    calls = []
+
+    def f(x, xi):
+        calls.append(1)
+        if len(calls) == at_call:
+            try:
+                marker.touch(exist_ok=False)
+            except FileExistsError:
+                pass
+            else:
+                os._exit(1)
+        return x @ x + 0.1 * xi @ x
+
+    return f
+
+
+def test_evaluations_survive_a_killed_worker(client, tmp_path):
+    f = killing_its_worker_once(tmp_path / "killed", at_call=100)
+    result = solve_seeded(f, workers=client, max_evals=300)
+    assert (tmp_path / "killed").exists()
+    assert_same(result, solve_seeded(f, max_evals=300))
+
+
+def test_after_an_exception_the_values_paid_for_are_kept(client, tmp_path):
+    def f(x, xi):
+        if (tmp_path / "calls").stat().st_size > 100 and x[0] > x[1]:
+            raise np.linalg.LinAlgError
+        with open(tmp_path / "calls", "a") as calls:
+            calls.write(".")
+        return x @ x + 0.1 * xi @ x
+
+    (tmp_path / "calls").touch()
+    with pytest.raises(np.linalg.LinAlgError) as caught:
+        solve_seeded(f, workers=client)
+    assert caught.value.dfssqp_solver.nfev == (tmp_path / "calls").stat().st_size
+
+
+def test_replicated_runs_survive_a_killed_worker(client, tmp_path):
+    f = killing_its_worker_once(tmp_path / "killed", at_call=SHORT + 15)
+    runs = replicate(f, START, n_runs=4, workers=client, **seeded_options(max_evals=SHORT))
+    assert (tmp_path / "killed").exists()
+    for run in runs:
+        assert_same(run, solve_short(f, rng=run.seed))

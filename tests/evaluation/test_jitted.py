@@ -1,0 +1,175 @@
+"""Jitted functions run in compiled loops, and give what the same functions give from Python."""
+
+import os
+import signal
+import threading
+
+import numba
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from dfssqp_fast import InputError, replicate
+from dfssqp_fast.evaluation import compiled
+from dfssqp_fast.inputs import make_task
+from dfssqp_fast.inputs.functions import Objective
+from dfssqp_ref import Config
+from tests import cases
+from tests.cases import (
+    START,
+    assert_same,
+    each_engine,
+    seeded_options,
+    solve_seeded,
+    solve_short,
+)
+
+tilted, line, draw = map(numba.njit, (cases.tilted, cases.line, cases.draw))
+JITTED = {"fun": tilted, "constraints": line, "sample": draw}
+COUNTS = ("nit", "nfev")
+
+
+@pytest.fixture
+def no_python_calls(monkeypatch):
+    """Once called, any evaluation of the objective from Python fails the test."""
+    return lambda: monkeypatch.setattr(Objective, "evaluate", lambda *_: pytest.fail("in Python"))
+
+
+@each_engine
+def test_common_samples(engine, no_python_calls):
+    expected = solve_seeded(**engine)
+    no_python_calls()
+    assert_same(solve_seeded(**engine, **JITTED), expected, COUNTS)
+
+
+def seeded(x, seed, size, weights):
+    value = weights[0] * x[0] * x[0] + weights[1] * x[1] * x[1] + size * x[0] * (seed % 3 - 1)
+    x[:] = np.nan
+    return value
+
+
+def rough(x):
+    return x[0] * x[0] + x[1] * x[1] + 0.01 * ((1e6 * x[0]) % 1)
+
+
+@pytest.mark.parametrize(
+    ("fun", "options"),
+    [(seeded, {"sample": "seed", "args": (0.1, np.ones(2))}), (rough, {"sample": None})],
+)
+def test_seeds_args_and_no_sample(fun, options, no_python_calls):
+    expected = solve_short(fun, **options)
+    no_python_calls()
+    assert_same(solve_short(numba.njit(fun), **options), expected)
+
+
+@each_engine
+def test_any_mixture_of_python_and_jitted_functions(engine):
+    expected = solve_seeded(**engine)
+    for name, function in JITTED.items():
+        others = {key: value for key, value in JITTED.items() if key != name}
+        for jitted in ({name: function}, others):
+            assert_same(solve_seeded(**engine, **jitted), expected, COUNTS)
+    watched = solve_seeded(**engine, callback=lambda x: None, **JITTED)
+    assert_same(watched, expected, COUNTS)
+
+
+def test_the_paper_loop_compiles_any_list_of_jitted_and_linear_equalities(no_python_calls):
+    def options(jit):
+        product = {"type": "eq", "fun": jit(lambda x, a: x[0] * x[2] - a), "args": (0.3,)}
+        square = NonlinearConstraint(jit(lambda x: (x[3] * x[3],)), 2, 2)
+        constraints = [LinearConstraint([0.7, 1.1, 0.3, 0.1], 1, 1), product, square]
+        return {"x0": [1, 1, 1, 1], "constraints": constraints, "config": Config.paper()}
+
+    expected = solve_seeded(**options(lambda function: function))
+    no_python_calls()
+    assert_same(solve_seeded(**JITTED | options(numba.njit)), expected, COUNTS)
+
+
+def test_joined_constraints_are_compiled_again_only_when_their_numbers_change():
+    offsets, shifted = np.arange(20.0), numba.njit(lambda x, offsets: x[0] + offsets)
+
+    def joined():
+        constraint = {"type": "eq", "fun": shifted, "args": (offsets,)}
+        return make_task(START, constraints=constraint).constraints.as_one_jitted()
+
+    first = joined()
+    assert joined() is first and first(np.ones(2)).tolist() == list(range(1, 21))
+    offsets += 1
+    assert joined()(np.ones(2)).tolist() == list(range(2, 22))
+
+
+def test_a_new_objective_compiles_nothing_of_ours():
+    solve_short(**JITTED)
+    before = list(compiled._evaluate_on_draws.signatures)
+    solve_short(numba.njit(lambda x, xi: x[0] * x[0] + xi[0]), sample=draw, max_evals=50)
+    assert compiled._evaluate_on_draws.signatures == before != []
+
+
+def test_functions_that_only_python_can_call_still_work():
+    wrapped = numba.njit(lambda x, xi, a=1.0: np.array([a * tilted(x, xi)]))
+    assert_same(solve_short(wrapped, sample=draw), solve_short())
+    with pytest.raises(InputError, match="must return one real number"):
+        solve_short(numba.njit(lambda x, xi: x), sample=draw)
+
+
+def test_compiled_constraints_at_many_points():
+    def rows(x):
+        return x * x if x[0] < 50 else x[:1] * x[0]
+
+    forms = [line, NonlinearConstraint(numba.njit(rows), 0, 1), LinearConstraint([1, -1], 0)]
+    constraints = make_task(START, constraints=forms).constraints
+    a, b = points = np.arange(60.0).reshape(2, 30)
+    before = constraints.ncev
+    expected = np.column_stack([a + b - 1, a * a, b * b, a - b])
+    assert np.array_equal(constraints.values(points.T), expected)
+    assert constraints.ncev == before + 30
+    with pytest.raises(InputError, match="length must not change"):
+        constraints.values(points.T + 30)
+
+
+@numba.njit
+def fragile(x, xi, calls, at):
+    calls[0] += 1
+    if calls[0] == at + 1:
+        raise ZeroDivisionError("jam")
+    return tilted(x, xi)
+
+
+@each_engine
+def test_an_exception_in_compiled_code_leaves_a_run_to_resume(engine, tmp_path):
+    calls, at = np.zeros(1, np.int64), engine["max_evals"] * 3 // 4
+    options = engine | JITTED | {"fun": fragile, "args": (calls, at)}
+    with pytest.raises(ZeroDivisionError, match="jam") as caught:
+        solve_seeded(checkpoint=tmp_path / "run.ckpt", **options)
+    assert caught.value.dfssqp_solver.nfev == at
+    resumed = solve_seeded(checkpoint=tmp_path / "run.ckpt", **options)
+    assert_same(resumed, solve_seeded(**engine), COUNTS)
+
+
+@each_engine
+def test_each_replicated_run_is_the_single_run(engine):
+    options = seeded_options(**engine) | JITTED
+    runs = replicate(x0=START, n_runs=11 if "config" in engine else 3, workers=2, **options)
+    for run in runs:
+        assert_same(run, solve_seeded(**options | {"rng": run.seed}))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("n_runs", [None, 16])
+def test_ctrl_c_stops_an_endless_compiled_loop(n_runs):
+    """The timer only makes the interrupt land inside the loop; no duration is asserted."""
+    options = seeded_options(config=Config.paper()) | JITTED
+
+    def run(max_evals):
+        limited = options | {"max_evals": max_evals}
+        return replicate(x0=START, n_runs=n_runs, **limited) if n_runs else solve_seeded(**limited)
+
+    run(100)
+    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
+    threads = threading.active_count()
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        run(10**14)
+    timer.join()
+    assert threading.active_count() <= threads
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -1,0 +1,95 @@
+"""Memory, allocation and the compilation cache."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numba.core.runtime import _nrt_python, rtsys
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import dfssqp_fast
+from dfssqp_fast.methods.paper import run_compiled
+from dfssqp_fast.methods.paper.kernel.workspace import Workspace
+from dfssqp_ref import Config
+
+
+def test_the_loop_allocates_nothing(ball):
+    engine = ball.engine(10**6, Config(start_index=100, hessian_bounds=(5.0, 6.0)))
+    run_compiled([engine], ball.jitted, 100)
+    _nrt_python.memsys_enable_stats()
+    try:
+        counts = [rtsys.get_allocation_stats().alloc]
+        for iterations in (10, 10_000):
+            run_compiled([engine], ball.jitted, iterations)
+            counts.append(rtsys.get_allocation_stats().alloc)
+    finally:
+        _nrt_python.memsys_disable_stats()
+    assert engine.work.get("B_repairs") > 5000  # The slow path ran too.
+    assert np.diff(counts)[0] == np.diff(counts)[1] > 0
+
+
+def test_first_order_without_covariance_keeps_no_square_matrix():
+    config = Config(hessian=False, covariance=False)
+    small, large = (Workspace(config, d, 5).kept.base.nbytes for d in (200, 2000))
+    assert large <= 10 * small
+
+
+@pytest.fixture
+def package(tmp_path):
+    """A copy of the cache's module, with a cached function whose callee is in another file."""
+    kernel = tmp_path / "dfssqp_fast" / "core"
+    kernel.mkdir(parents=True)
+    (kernel.parent / "__init__.py").touch()
+    shutil.copy(Path(dfssqp_fast.__file__).parent / "core" / "jit.py", kernel)
+    head = "from dfssqp_fast.core.jit import compiled\n"
+    (kernel / "callee.py").write_text(head + "@compiled\ndef g():\n    return 1\n")
+    caller = "from dfssqp_fast.core.callee import g\n@compiled\ndef f():\n    return g()\n"
+    (kernel / "caller.py").write_text(head + caller)
+    return kernel
+
+
+def call(package, **environment):
+    """f's value, whether it came from the cache, and whether a terminal heard of compiling."""
+    script = (
+        "import sys; sys.stderr.isatty = lambda: True\n"
+        "from dfssqp_fast.core.caller import f; print(f(), len(f.stats.cache_hits))"
+    )
+    variables = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
+    options = {"cwd": package.parent.parent, "env": variables, "capture_output": True, "text": True}
+    done = subprocess.run([sys.executable, "-B", "-c", script], check=True, **options)
+    return *map(int, done.stdout.split()), "compiling" in done.stderr
+
+
+def test_the_cache_follows_callees_and_survives_damage(package):
+    assert call(package) == (1, 0, True)
+    assert call(package) == (1, 1, False)
+    callee = package / "callee.py"
+    callee.write_text(callee.read_text().replace("return 1", "return 2"))
+    assert call(package) == (2, 0, True)
+    for file in package.glob("__pycache__/*.nbc"):
+        file.write_bytes(b"damaged")
+    assert call(package) == (2, 0, True)
+
+
+def test_it_runs_where_no_cache_directory_can_be_made(package):
+    blocked = package / "__pycache__"
+    blocked.touch()  # A file in the directory's place stops even root.
+    assert call(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (1, 0, True)
+
+
+def test_blas_gets_its_threads_back_when_the_last_run_leaves():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    work = Workspace(Config(), 30, 2)
+    with threadpool_limits(2, user_api="blas"):
+        before = threads()
+        with work.running:
+            with work.running:
+                assert threads() <= {1}
+            assert threads() <= {1}
+        assert threads() == before
