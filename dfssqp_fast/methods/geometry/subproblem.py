@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import daqp
 import numpy as np
-from scipy.optimize import nnls
 
 from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.geometry.linearisation import RANK_TOLERANCE, Face, Linearisation
+
+_ALLOWANCE = 1e-10
+"""Of the largest violation, so that rows which meet in one point do not exclude one another."""
+_NO_LIMIT = 1e30
+"""DAQP's infinity."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,8 @@ def convexify(
 def solve_subproblem(at: Linearisation, model: Quadratic) -> Solution:
     """Minimise a convexified model under the linearised constraints.
 
-    If those cannot all hold, the inequalities are left out, and the projection has the last word.
+    If those cannot all hold, each inequality is relaxed to where the shortest move onto the
+    equalities leaves it. Should the solver fail even so, that move is all.
     """
     gaps = at.gaps(at.point, at.values)
     sides = at.equalities.astype(float)
@@ -85,10 +91,15 @@ def solve_subproblem(at: Linearisation, model: Quadratic) -> Solution:
     if curvatures.size == 0:
         return solution
     whitening = axes / np.sqrt(np.maximum(curvatures, 1e-14 * curvatures[-1]))
-    found = _shortest_detour(at, gaps, solution.move, whitening)
-    if found is None or not found[1].any():
-        return solution
-    return _solve_on_face(at, model, gaps, sides + found[1])
+    found = _shortest_correction(at, gaps, solution.move, whitening)
+    if found is None:
+        onto = at.equality_face.inverse @ gaps[0][at.equalities]
+        levels = np.where(at.inequalities, at.rows @ onto, gaps[0])
+        gaps = np.minimum(gaps[0], levels), np.maximum(gaps[1], levels)
+        found = _shortest_correction(at, gaps, solution.move, whitening)
+        if found is None:
+            return replace(solution, move=onto)
+    return _solve_on_face(at, model, gaps, sides + found[1]) if found[1].any() else solution
 
 
 def least_move(at: Linearisation, point: Floats, values: Floats) -> Floats | None:
@@ -97,7 +108,7 @@ def least_move(at: Linearisation, point: Floats, values: Floats) -> Floats | Non
     move = at.equality_face.inverse @ gaps[0][at.equalities]
     if not at.has_inequalities:
         return move
-    found = _shortest_detour(at, gaps, move, at.equality_face.tangent)
+    found = _shortest_correction(at, gaps, move, at.equality_face.tangent)
     return None if found is None else move + found[0]
 
 
@@ -120,39 +131,37 @@ def _solve_on_face(
     return Solution(move, multipliers / at.norms, sides, inverse)
 
 
-def _shortest_detour(
+def _shortest_correction(
     at: Linearisation, gaps: tuple[Floats, Floats], move: Floats, basis: Floats
 ) -> tuple[Floats, Floats] | None:
     """The `basis @ w` of least ‖w‖ that brings `move` within the inequalities, and the sides held.
 
-    Lawson and Hanson's reduction of least-distance programming to non-negative least squares.
+    None if there is none. The programme is scaled, as DAQP's tolerances are absolute.
     """
-    upper = np.flatnonzero(at.inequalities & np.isfinite(at.upper))
-    lower = np.flatnonzero(at.inequalities & np.isfinite(at.lower))
-    index = np.concatenate((upper, lower))
-    sign = np.concatenate((np.ones(upper.size), -np.ones(lower.size)))
-    outward = sign[:, None] * at.rows[index]
-    slack = np.concatenate((gaps[1][upper], -gaps[0][lower])) - outward @ move
-    sides = np.zeros(at.lower.size)
-    movable = np.linalg.norm(outward @ at.equality_face.tangent, axis=1) > RANK_TOLERANCE
-    if (slack[~movable] < -RANK_TOLERANCE).any():
+    levels, sides = at.rows @ move, np.zeros(at.lower.size)
+    if not np.isfinite(levels.sum() + basis.sum()):
         return None
-    if (slack[movable] >= 0).all():
+    below, above = gaps[0] - levels, gaps[1] - levels
+    violations = np.maximum(below, -above)
+    movable = np.linalg.norm(at.rows @ at.equality_face.tangent, axis=1) > RANK_TOLERANCE
+    if (violations[at.inequalities & ~movable] > RANK_TOLERANCE).any():
+        return None
+    movable &= at.inequalities
+    if (violations[movable] <= 0).all():
         return np.zeros(move.size), sides
-    normals = outward[movable] @ basis
+    normals, size = at.rows[movable] @ basis, basis.shape[1]
     lengths = np.linalg.norm(normals, axis=1)
-    slack = slack[movable] / lengths
-    unit = -slack.min()
-    # The allowance keeps rows that meet in a single point from seeming to exclude one another.
-    system = -np.vstack((normals.T / lengths, np.minimum(slack / unit, 1e8) + 1e-10))
-    target = np.zeros(len(system))
-    target[-1] = 1.0
-    try:
-        weights, misfit = nnls(system, target, maxiter=30 * system.shape[1] + 100)
-    except (RuntimeError, ValueError):
+    unit = (violations[movable] / lengths).max()
+    w, _, exit_flag, info = daqp.solve(
+        np.eye(size),
+        np.zeros(size),
+        np.ascontiguousarray(normals / lengths[:, None]),
+        np.minimum(above[movable] / lengths / unit + _ALLOWANCE, _NO_LIMIT),
+        np.maximum(below[movable] / lengths / unit - _ALLOWANCE, -_NO_LIMIT),
+        np.zeros(lengths.size, np.intc),
+        primal_tol=_ALLOWANCE / 1000,
+    )
+    if exit_flag < 1:
         return None
-    if misfit < 1e-7:
-        return None
-    held = np.flatnonzero(movable)[weights > 0]
-    sides[index[held]] = sign[held]
-    return basis @ (system[:-1] @ weights) * (unit / misfit**2), sides
+    sides[movable] = np.sign(info["lam"])
+    return basis @ w * unit, sides

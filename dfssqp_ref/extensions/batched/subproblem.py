@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -107,6 +108,16 @@ def solve_programme(B: Array, g: Array, rows: Rows) -> Solution | None:
     return None
 
 
+def relaxed(rows: Rows) -> Rows:
+    """With each inequality widened to where the shortest move onto the equalities leaves it."""
+    d = len(rows.u)
+    onto = solve_on_face(np.eye(d), np.zeros(d), rows, rows.equalities).du
+    levels = np.where(rows.lower == rows.upper, rows.lower, rows.levels + rows.A @ onto)
+    return replace(rows, lower=np.minimum(rows.lower, levels), upper=np.maximum(rows.upper, levels))
+
+
 def newton_step(B: Array, g: Array, rows: Rows) -> Solution:
-    """The programme's solution or, if its rows contradict one another, the equalities' alone."""
-    return solve_programme(B, g, rows) or solve_on_face(B, g, rows, rows.equalities)
+    """The programme's solution or, if its rows contradict one another, that of the relaxed rows."""
+    found = solve_programme(B, g, rows) or solve_programme(B, g, relaxed(rows))
+    assert found is not None, "the move onto the equalities meets the relaxed rows"
+    return found
