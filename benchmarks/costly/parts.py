@@ -67,7 +67,7 @@ WITHOUT: dict[str, Patch] = {
     "valley-probes": _replacing(probes, "_along_the_valley", lambda _, limits, *args: limits[:0]),
     "choice-of-rows": _replacing(thinning, "_least_useful", _oldest),
     "roughness": _settings(ROUGHNESS=1.0),
-    "start-as-fallback": _replacing(rounds.View, "beats", lambda view, start: True),
+    "start-as-fallback": _replacing(rounds.Surrogate, "beats", lambda surrogate, start: True),
     "domain": _replacing(domain.Domain, "chance", lambda _, x, *args, **kwargs: np.ones(len(x))),
     "kink-allowance": _settings(KINK=0.0),
 }

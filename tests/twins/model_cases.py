@@ -13,7 +13,7 @@ from dfssqp_fast.inputs.setup import make_task
 from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box, standardised
-from dfssqp_fast.methods.model.face import Local
+from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.likelihood import WARP_STEP, Data, Likelihood
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.record import Record
@@ -119,7 +119,7 @@ class Case:
     def fast_local(self):
         region = Region(self.task, self.scale)
         u = self.centre / self.scale
-        return Local.of(self.fast_model, region, region.linearise(u, region.at(u)))
+        return LocalModel.of(self.fast_model, region, region.linearise(u, region.at(u)))
 
     @cached_property
     def scale(self):

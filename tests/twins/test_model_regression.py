@@ -9,7 +9,7 @@ from dfssqp_fast.methods.geometry.subproblem import Quadratic
 from dfssqp_fast.methods.model import settings as product_settings
 from dfssqp_fast.methods.model.face import in_scaled_variables
 from dfssqp_fast.methods.model.hyperparameters import Prior
-from dfssqp_fast.methods.model.posterior import Derivatives
+from dfssqp_fast.methods.model.posterior import Functionals
 from dfssqp_ref.extensions.model import face, hyperparameters, posterior, regression
 from dfssqp_ref.extensions.model.coordinates import chain_rule, split
 from dfssqp_ref.extensions.model.kernel import jet_at, value_at
@@ -153,7 +153,7 @@ def test_posterior_of_value_gradient_and_curvature(case, form):
     targets = np.array(list(map(face.slope_target, slope)))
     targets += np.array(list(map(face.hessian_target, left, right)))
     bend = model.frame.bend(model.frame.centre) * length**2
-    found = fast.variances(Derivatives(slope + bend * left * right, left, right))[0]
+    found = fast.variances(Functionals(slope + bend * left * right, left, right))[0]
     assert_close(found / np.diag(targets @ V @ targets.T), np.ones(4), case.warp_tolerance)
 
 

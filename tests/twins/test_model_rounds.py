@@ -13,7 +13,7 @@ from dfssqp_fast.methods.model import design as fast_design
 from dfssqp_fast.methods.model import domain as fast_domain
 from dfssqp_fast.methods.model import settings as product_settings
 from dfssqp_fast.methods.model.inference import Inference
-from dfssqp_fast.methods.model.schedule import Shape, next_shape
+from dfssqp_fast.methods.model.schedule import BatchShape, next_shape
 from dfssqp_fast.methods.model.step import Merit
 from dfssqp_fast.methods.model.thinning import _least_useful
 from dfssqp_fast.methods.model.trust_region import trust_region
@@ -111,7 +111,7 @@ def test_greedy_design(case, replicates):
     groups = 3 if size > 1 else 6
     points = np.array([case.centre, *(case.point(0.9**k) for k in range(9))])
     chances = case.rng.uniform(0.7, 1, len(points))
-    shape = Shape(groups, size, replicates, groups * size * replicates)
+    shape = BatchShape(groups, size, replicates, groups * size * replicates)
     picks = fast_design.choose(case.fast_local, Chances(chances), points, shape).tolist()
 
     W = design.weighted_targets(case.face, *case.targets)
@@ -198,4 +198,4 @@ def test_schedule(d, spent, left, switches):
     size = min(d + 2, product_settings.LARGEST_GROUP) if shares_samples else 1
     points = 2 * d + product_settings.SPARE_POINTS if has_model else product_settings.KEPT_ROWS
     groups, replicates, calls = schedule.shape(planned, left, points, size)
-    assert next_shape(task, budget, spent, has_model) == Shape(groups, size, replicates, calls)
+    assert next_shape(task, budget, spent, has_model) == BatchShape(groups, size, replicates, calls)

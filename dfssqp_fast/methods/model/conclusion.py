@@ -16,9 +16,9 @@ from dfssqp_fast.methods.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.batch_config import batch_config
 from dfssqp_fast.methods.model.domain import nearest_between_rows
-from dfssqp_fast.methods.model.face import Local
+from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.inference import Inference
-from dfssqp_fast.methods.model.rounds import View
+from dfssqp_fast.methods.model.rounds import Surrogate
 from dfssqp_fast.methods.model.step import Descent, Merit
 from dfssqp_fast.methods.model.trust_region import trust_region
 from dfssqp_fast.methods.model.verdict import Verdict
@@ -32,14 +32,14 @@ _FAILS_AT_X = (
 _NO_BETTER = "No point has proved better than the start, so x is the start, made feasible."
 
 
-def conclude(task: Task, view: View, spent: int, rng: np.random.Generator) -> Outcome:
-    local = _estimate(task, view)
+def conclude(task: Task, surrogate: Surrogate, spent: int, rng: np.random.Generator) -> Outcome:
+    local = _estimate(task, surrogate)
     model, region, at, data = local.model, local.region, local.at, local.model.fit.data
     x, d, m = model.coordinates.centre, task.x0.size, region.count
-    inference = Inference.of(local, view.model.rough(x))
-    verdict = Verdict(task, local, inference, spent, _is_fenced(view, local))
+    inference = Inference.of(local, surrogate.model.rough(x))
+    verdict = Verdict(task, local, inference, spent, _is_at_an_edge(surrogate, local))
     status, message = verdict.status()
-    if not view.domain.allows(x[None])[0]:
+    if not surrogate.domain.allows(x[None])[0]:
         status, message = Status.FAILED_EVALUATIONS, _FAILS_AT_X
     redundant = dependent_rows(at, local.pressed.active)
     if fault := irregularity(region, at, local.pressed.active, rng):
@@ -73,26 +73,26 @@ def conclude(task: Task, view: View, spent: int, rng: np.random.Generator) -> Ou
     )
 
 
-def safeguarded(outcome: Outcome, view: View, start: Floats) -> Outcome:
+def safeguarded(outcome: Outcome, surrogate: Surrogate, start: Floats) -> Outcome:
     """An unsolved estimate is drawn back from where calls fail, and is no worse than `start`."""
     if outcome.status is Status.SOLVED:
         return outcome
     # A start that no row holds was beaten in every round, or the probes would have gone there.
-    doubted = view.model.fit.data.record.called_at(start).any() and not view.beats(start)
+    doubted = surrogate.model.fit.data.record.called_at(start).any() and not surrogate.beats(start)
     if doubted and not np.allclose(start, outcome.x, rtol=settings.PRECISION, atol=0):
-        outcome = _moved(outcome, view, start)
+        outcome = _moved(outcome, surrogate, start)
         return replace(outcome, active=(), message=f"{outcome.message} {_NO_BETTER}")
-    if _is_fenced(view, view.local):
-        region, inside = view.local.region, nearest_between_rows(view.model, outcome.x)
-        if found := project(region, view.local.at, inside / region.scale, steps=20):
-            outcome = _moved(outcome, view, found[0] * region.scale)
+    if _is_at_an_edge(surrogate, surrogate.local):
+        region, inside = surrogate.local.region, nearest_between_rows(surrogate.model, outcome.x)
+        if found := project(region, surrogate.local.at, inside / region.scale, steps=20):
+            outcome = _moved(outcome, surrogate, found[0] * region.scale)
     return replace(outcome, message=f"{outcome.message} x is the best estimate so far.")
 
 
-def _moved(outcome: Outcome, view: View, x: Floats) -> Outcome:
+def _moved(outcome: Outcome, surrogate: Surrogate, x: Floats) -> Outcome:
     """With x as its answer, and the way there as a further error."""
     assert outcome.cov is not None
-    model, region, d = view.local.model, view.local.region, x.size
+    model, region, d = surrogate.local.model, surrogate.local.region, x.size
     rise, sd = model.change(x)
     cov, unit = outcome.cov.copy(), model.fit.data.unit
     cov[:d, :d] += np.outer(x - outcome.x, x - outcome.x)
@@ -100,7 +100,7 @@ def _moved(outcome: Outcome, view: View, x: Floats) -> Outcome:
         outcome,
         x=x.copy(),
         cov=cov,
-        fun=snapshot(view.local).fun + unit * rise,
+        fun=snapshot(surrogate.local).fun + unit * rise,
         fun_stderr=float(np.hypot(outcome.fun_stderr, unit * sd)),
         maxcv=region.largest_violation(region.at(x / region.scale)),
     )
@@ -122,7 +122,7 @@ def without_model(region: Region, x: Floats, value: float, verdict: tuple[Status
     )
 
 
-def snapshot(local: Local) -> Snapshot:
+def snapshot(local: LocalModel) -> Snapshot:
     """The iterate, with standard errors that take no account of the curvature's own."""
     model, region, at, data = local.model, local.region, local.at, local.model.fit.data
     axes = local.principal[1]
@@ -138,27 +138,27 @@ def snapshot(local: Local) -> Snapshot:
     )
 
 
-def _estimate(task: Task, view: View) -> Local:
+def _estimate(task: Task, surrogate: Surrogate) -> LocalModel:
     """The iterate, moved on to the mean's own minimiser if the curvature supports that step."""
-    region, at = view.local.region, view.local.at
+    region, at = surrogate.local.region, surrogate.local.at
     x = at.point * region.scale
-    local = Local.of(view.model.about(x), region, at)
+    local = LocalModel.of(surrogate.model.about(x), region, at)
     if not (local.principal[0] > 2 * local.curvature_errors).all():
         return local
-    limits = trust_region(view.model, x, task.x0)
-    at = Descent(Merit(local.model, 0.0), region, view.domain, limits).run(at)
-    return Local.of(view.model.about(at.point * region.scale), region, at)
+    limits = trust_region(surrogate.model, x, task.x0)
+    at = Descent(Merit(local.model, 0.0), region, surrogate.domain, limits).run(at)
+    return LocalModel.of(surrogate.model.about(at.point * region.scale), region, at)
 
 
-def _is_fenced(view: View, local: Local) -> bool:
+def _is_at_an_edge(surrogate: Surrogate, local: LocalModel) -> bool:
     axes = local.principal[1]
     slopes = axes @ local.objective.gradient
     downhill = -(slopes / (np.linalg.norm(slopes) or 1.0)) @ axes
     ahead = local.region.clip(local.at.point + downhill / 2) * local.region.scale
-    return not view.domain.allows(ahead[None])[0]
+    return not surrogate.domain.allows(ahead[None])[0]
 
 
-def _active(local: Local, inference: Inference) -> tuple[ActiveConstraint, ...]:
+def _active(local: LocalModel, inference: Inference) -> tuple[ActiveConstraint, ...]:
     """The rows that hold x, and those within reach of its error."""
     at, region, d = local.at, local.region, local.at.point.size
     below, above = at.gaps(at.point, at.values)
@@ -179,7 +179,7 @@ def _active(local: Local, inference: Inference) -> tuple[ActiveConstraint, ...]:
     )
 
 
-def _diagnostics(local: Local, inference: Inference) -> dict[str, float]:
+def _diagnostics(local: LocalModel, inference: Inference) -> dict[str, float]:
     lengths = np.linalg.norm(local.principal[1], axis=1)
     curvatures = local.model.fit.data.unit * local.principal[0] / lengths**2
     return {

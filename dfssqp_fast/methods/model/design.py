@@ -8,12 +8,12 @@ from dfssqp_fast.core.arrays import lower_triangle
 from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.domain import Domain
-from dfssqp_fast.methods.model.face import Local
-from dfssqp_fast.methods.model.posterior import Derivatives
-from dfssqp_fast.methods.model.schedule import Shape
+from dfssqp_fast.methods.model.face import LocalModel
+from dfssqp_fast.methods.model.posterior import Functionals
+from dfssqp_fast.methods.model.schedule import BatchShape
 
 
-def targets(local: Local) -> tuple[Derivatives, Floats]:
+def targets(local: LocalModel) -> tuple[Functionals, Floats]:
     """The derivatives that decide x and its intervals, and the weight of each one's variance."""
     axes, sizes, model = local.principal[1], local.sizes, local.model
     first, second = lower_triangle(len(axes))
@@ -22,7 +22,7 @@ def targets(local: Local) -> tuple[Derivatives, Floats]:
         local.curvatures(first, second),
         local.slopes(local.face.normal.T),
     )
-    derivatives = Derivatives(
+    derivatives = Functionals(
         *(np.vstack([getattr(p, name) for p in parts]) for name in ("slope", "left", "right"))
     )
     slope, curvature, normal = np.split(
@@ -38,7 +38,7 @@ def targets(local: Local) -> tuple[Derivatives, Floats]:
     return derivatives, np.concatenate(weights)
 
 
-def choose(local: Local, domain: Domain, points: Floats, shape: Shape) -> Ints:
+def choose(local: LocalModel, domain: Domain, points: Floats, shape: BatchShape) -> Ints:
     """Greedily, the `points` that most reduce the targets' weighted variance, (groups, size).
 
     The first of `points` is the centre. It leads each group that shares samples, since a single
@@ -64,7 +64,7 @@ class _Plan:
     Without `sample=` the two are the same arrays.
     """
 
-    def __init__(self, local: Local, points: Floats, shape: Shape) -> None:
+    def __init__(self, local: LocalModel, points: Floats, shape: BatchShape) -> None:
         model, noise = local.model, local.model.fit.noise
         self._kernel, self._w = model.kernel, model.coordinates.of(points)
         cross = model.kernel.between(self._w, model.rows)

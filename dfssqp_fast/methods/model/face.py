@@ -13,7 +13,7 @@ from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.geometry.subproblem import Quadratic, Solution, solve_subproblem
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Coordinates
-from dfssqp_fast.methods.model.posterior import Derivatives, Posterior
+from dfssqp_fast.methods.model.posterior import Functionals, Posterior
 
 _TIGHT = 1e-7
 """A row this close to its limit, in scaled variables, holds with equality."""
@@ -42,7 +42,7 @@ def first_order_multipliers(at: Linearisation, gradient: Floats) -> Solution:
 
 
 @dataclass(frozen=True)
-class Local:
+class LocalModel:
     """The model at its centre, which is feasible, in the scaled variables of `region`.
 
     Attributes:
@@ -61,7 +61,7 @@ class Local:
     held: Mask
 
     @classmethod
-    def of(cls, model: Posterior, region: Region, at: Linearisation) -> Local:
+    def of(cls, model: Posterior, region: Region, at: Linearisation) -> LocalModel:
         mean, cov, _ = model.at_centre
         coordinates, gain = model.coordinates, region.scale / model.coordinates.length
         in_model = Quadratic(mean[1:], model.hessian(np.zeros(gain.size)))
@@ -117,10 +117,10 @@ class Local:
             )
         return (bends / self.at.norms)[:, self.held]
 
-    def slopes(self, directions: Floats) -> Derivatives:
-        return Derivatives.slopes(directions * self.gain)
+    def slopes(self, directions: Floats) -> Functionals:
+        return Functionals.slopes(directions * self.gain)
 
-    def curvatures(self, first: Ints, second: Ints) -> Derivatives:
+    def curvatures(self, first: Ints, second: Ints) -> Functionals:
         """The Lagrangian's Hessian between these pairs of axes, as far as it rests on the model.
 
         The gradient enters through the warps, and through the multipliers that weigh the rows.
@@ -131,10 +131,10 @@ class Local:
         by_multipliers = (first == second)[:, None] * (self.bends[first] @ self._pulls)
         return replace(own, slope=own.slope + by_multipliers * self.gain)
 
-    def _own_curvatures(self, first: Ints, second: Ints) -> Derivatives:
+    def _own_curvatures(self, first: Ints, second: Ints) -> Functionals:
         left, right = self.principal[1][first] * self.gain, self.principal[1][second] * self.gain
         coordinates = self.model.coordinates
-        return Derivatives(-coordinates.rate * coordinates.length * left * right, left, right)
+        return Functionals(-coordinates.rate * coordinates.length * left * right, left, right)
 
     @cached_property
     def _pulls(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.geometry.subproblem import Quadratic
 from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.face import Local, in_scaled_variables
+from dfssqp_fast.methods.model.face import LocalModel, in_scaled_variables
 from dfssqp_fast.methods.model.posterior import Posterior
 
 
@@ -35,7 +35,7 @@ class Inference:
     biases: Floats
 
     @classmethod
-    def of(cls, local: Local, rough: Posterior) -> Inference:
+    def of(cls, local: LocalModel, rough: Posterior) -> Inference:
         """The curvatures are those of `local`, and the slopes' errors those of `rough`."""
         curvatures, axes = local.principal
         _, joint, whitened = rough.at_centre
@@ -80,14 +80,14 @@ def _semidefinite(cov: Floats) -> Floats:
     return np.asarray((vectors * np.abs(values)) @ vectors.T)
 
 
-def _room(local: Local) -> Floats:
+def _room(local: LocalModel) -> Floats:
     """How far the data reach along each axis, which is all that is known where it is flat."""
     offsets = local.model.fit.data.record.x / local.region.scale - local.at.point
     extent = np.abs(offsets).max(axis=0) + settings.PRECISION
     return np.asarray(1 / np.abs(local.principal[1] / extent).max(axis=1, initial=0.0))
 
 
-def _response(local: Local, moves: Floats) -> Floats:
+def _response(local: LocalModel, moves: Floats) -> Floats:
     """Of x and the m + d multipliers to the gradient, from that of x."""
     at, active = local.at, local.pressed.active | local.held
     pulls = np.zeros((active.size, len(moves)))
@@ -96,7 +96,7 @@ def _response(local: Local, moves: Floats) -> Floats:
     return np.vstack((moves, pulls / at.norms[:, None]))
 
 
-def _layers(local: Local, variances: Floats) -> Floats:
+def _layers(local: LocalModel, variances: Floats) -> Floats:
     """The covariance for a minimiser just inside a held bound, nearer than the probes resolve.
 
     The layer is thinner the more standard errors the bound's multiplier has.
@@ -108,7 +108,7 @@ def _layers(local: Local, variances: Floats) -> Floats:
     return np.asarray(moves @ moves.T)
 
 
-def _curvature_changes(local: Local, widths: Floats) -> Floats:
+def _curvature_changes(local: LocalModel, widths: Floats) -> Floats:
     """Between the estimate and either end of its interval along each axis."""
     model, region, (curvatures, axes) = local.model, local.region, local.principal
 
@@ -128,7 +128,7 @@ def _curvature_changes(local: Local, widths: Floats) -> Floats:
     return np.asarray(np.array(changes) / np.abs(curvatures))
 
 
-def _kink_biases(local: Local, errors: Floats) -> Floats:
+def _kink_biases(local: LocalModel, errors: Floats) -> Floats:
     """In standard errors. The model rounds a kink off, and its minimum slides up the gentler side.
 
     The signs of that are a rise that soon falls behind the parabola, and that is lopsided.

@@ -22,8 +22,8 @@ from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.probes import scattered
 from dfssqp_fast.methods.model.record import Record
 from dfssqp_fast.methods.model.regression import ABSURD, Fit, regress, screened
-from dfssqp_fast.methods.model.rounds import View, advance
-from dfssqp_fast.methods.model.schedule import Shape, next_shape
+from dfssqp_fast.methods.model.rounds import Surrogate, advance
+from dfssqp_fast.methods.model.schedule import BatchShape, next_shape
 from dfssqp_fast.methods.model.thinning import extended
 from dfssqp_fast.methods.model.verdict import fewest_calls, has_run_away, more_calls, unbounded
 from dfssqp_fast.methods.outcome import Outcome
@@ -63,8 +63,8 @@ class ModelMethod:
         self._task, self._budget, self._box = task, budget, Box.of(task)
         self._warm = warm
         self._current: ModelState | None = None
-        self._view: View | None = None
-        self._proposed: tuple[Shape, Floats] | None = None
+        self._surrogate: Surrogate | None = None
+        self._proposed: tuple[BatchShape, Floats] | None = None
 
     @property
     def nit(self) -> int:
@@ -112,16 +112,16 @@ class ModelMethod:
         shape, points = self._probes()
         return shape.batch(points, self.nit)
 
-    def _probes(self) -> tuple[Shape, Floats]:
+    def _probes(self) -> tuple[BatchShape, Floats]:
         if self._proposed is None:
             task, now, rng = self._task, self._progress, self._rng(self.nit + 1)
-            shape = next_shape(task, self._budget, now.nfev, self._view is not None)
+            shape = next_shape(task, self._budget, now.nfev, self._surrogate is not None)
             with _arithmetic():
-                if self._view is None:
+                if self._surrogate is None:
                     count = shape.groups * shape.size
                     points = scattered(task, now.x, now.tangent, count, now.nit, rng)
                 else:
-                    points = self._view.probes(task, now.start, shape, rng)
+                    points = self._surrogate.probes(task, now.start, shape, rng)
             points = np.clip(points, *just_inside(task)).reshape(shape.groups, shape.size, -1)
             self._proposed = shape, points
         return self._proposed
@@ -131,7 +131,7 @@ class ModelMethod:
         with _arithmetic():
             usable = screened(values, before.fit)
             latest = shape.record(points, usable)
-            local = None if self._view is None else self._view.local
+            local = None if self._surrogate is None else self._surrogate.local
             progress = replace(
                 before,
                 record=latest
@@ -147,32 +147,32 @@ class ModelMethod:
                     f"the start. At x = {points[0, 0].tolist()} it returned {values[0]}; a value "
                     f"must be finite, and below {ABSURD:g} in size."
                 )
-            progress, view = self._advanced(progress)
-        self._current, self._view, self._proposed = progress, view, None
+            progress, surrogate = self._advanced(progress)
+        self._current, self._surrogate, self._proposed = progress, surrogate, None
 
-    def _advanced(self, progress: ModelState) -> tuple[ModelState, View | None]:
+    def _advanced(self, progress: ModelState) -> tuple[ModelState, Surrogate | None]:
         task, record = self._task, progress.record
         assert record is not None
         if np.unique(record.y).size < 2 or len(np.unique(record.x, axis=0)) < 3:
             return replace(progress, fit=None), None
-        previous = None if self._view is None else self._view.model
+        previous = None if self._surrogate is None else self._surrogate.model
         reconsider = progress.nit % settings.REFIT_STEPS == 0
         model = regress(record, self._box, progress.x, previous, reconsider)
-        view = advance(task, progress.precision, model)
-        if view is None:
+        surrogate = advance(task, progress.precision, model)
+        if surrogate is None:
             return replace(progress, fit=None, halt=UNDIFFERENTIABLE), None
-        x = view.local.model.coordinates.centre
-        progress = replace(progress, x=x, fit=Fit.of(view.model))
+        x = surrogate.local.model.coordinates.centre
+        progress = replace(progress, x=x, fit=Fit.of(surrogate.model))
         if has_run_away(task, x, settings.FAR**3):
-            return replace(progress, halt=unbounded()), view
-        return replace(progress, precise=self._is_precise(view, progress)), view
+            return replace(progress, halt=unbounded()), surrogate
+        return replace(progress, precise=self._is_precise(surrogate, progress)), surrogate
 
-    def _is_precise(self, view: View, progress: ModelState) -> bool:
+    def _is_precise(self, surrogate: Surrogate, progress: ModelState) -> bool:
         atol = self._budget.atol
         # Inference costs more than a step, so the iterate's rough errors go first.
-        if atol is None or not (snapshot(view.local).stderr <= atol).all():
+        if atol is None or not (snapshot(surrogate.local).stderr <= atol).all():
             return False
-        outcome = conclude(self._task, view, progress.nfev, self._rng(0))
+        outcome = conclude(self._task, surrogate, progress.nfev, self._rng(0))
         return outcome.status is Status.SOLVED and outcome.meets(atol)
 
     def set_budget(self, budget: Budget) -> None:
@@ -181,9 +181,9 @@ class ModelMethod:
         self._budget, self._proposed = budget, None
 
     def snapshot(self) -> Snapshot:
-        if self._view is not None:
+        if self._surrogate is not None:
             with _arithmetic():
-                return snapshot(self._view.local)
+                return snapshot(self._surrogate.local)
         first = self._task.x0 if self._warm is None else self._warm
         x = first if self._current is None else self._current.x
         return Snapshot(x.copy(), np.full(x.size, np.nan), np.nan, np.nan, np.nan)
@@ -191,14 +191,14 @@ class ModelMethod:
     def conclude(self) -> Outcome:
         progress = self._progress
         with _arithmetic():
-            if self._view is None:
+            if self._surrogate is None:
                 region = self._first_region(progress.x, progress.precision)
                 seen = np.zeros(0) if progress.record is None else progress.record.y
                 value = float(seen[0]) if seen.size and progress.set_aside == 0 else np.nan
                 outcome = without_model(region, progress.x, value, self._why_no_intervals(seen))
             else:
-                outcome = conclude(self._task, self._view, progress.nfev, self._rng(0))
-                outcome = safeguarded(outcome, self._view, progress.start)
+                outcome = conclude(self._task, self._surrogate, progress.nfev, self._rng(0))
+                outcome = safeguarded(outcome, self._surrogate, progress.start)
         if progress.halt is not None:
             outcome = replace(outcome, status=progress.halt[0], message=progress.halt[1])
         outcome = outcome.held_to(self._budget.atol, self._calls_to_narrow)
@@ -233,11 +233,11 @@ class ModelMethod:
     def restore(self, state: State) -> None:
         """The model is rebuilt at once, as its calls of the constraints are not to be counted."""
         progress, self._warm = state["progress"], state["warm"]
-        self._current, self._view, self._proposed = progress, None, None
+        self._current, self._surrogate, self._proposed = progress, None, None
         if progress is not None and progress.fit is not None:
             with _arithmetic():
                 model = progress.fit.model(progress.record, self._box)
-                self._view = View.at(self._task, progress.precision, model, progress.x)
+                self._surrogate = Surrogate.at(self._task, progress.precision, model, progress.x)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from dfssqp_fast.methods.model.likelihood import WARP_STEP, Likelihood, factoris
 
 
 @dataclass(frozen=True)
-class Derivatives:
+class Functionals:
     """k linear functionals at the centre: slopeᵀ∇f + leftᵀ ∇²f right, each array (k, d)."""
 
     slope: Floats
@@ -25,7 +25,7 @@ class Derivatives:
     right: Floats
 
     @classmethod
-    def slopes(cls, directions: Floats) -> Derivatives:
+    def slopes(cls, directions: Floats) -> Functionals:
         return cls(directions, np.zeros_like(directions), np.zeros_like(directions))
 
 
@@ -121,12 +121,12 @@ class Posterior:
     def hessian(self, w: Floats) -> Floats:
         return self.kernel.hessian(w, self.rows, self.weights)
 
-    def with_values(self, derivatives: Derivatives, w: Floats) -> Floats:
+    def with_values(self, derivatives: Functionals, w: Floats) -> Floats:
         """The prior covariance of `derivatives` with the values at the rows of w."""
         first = derivatives.slope @ self.kernel.first_order(self._zero, w)[1:]
         return first + self.kernel.second_order(derivatives.left, derivatives.right, w)
 
-    def variances(self, derivatives: Derivatives) -> tuple[Floats, Floats]:
+    def variances(self, derivatives: Functionals) -> tuple[Floats, Floats]:
         """Their posterior variances, and their whitened covariances with the rows."""
         prior = derivatives.slope**2 @ self.kernel.gradient_covariance(self._zero).diagonal()
         prior += self.kernel.second_order_variances(derivatives.left, derivatives.right)

@@ -8,7 +8,7 @@ from dfssqp_fast.core.task import Task
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box
-from dfssqp_fast.methods.model.face import Local
+from dfssqp_fast.methods.model.face import LocalModel
 
 
 def scattered(
@@ -40,7 +40,7 @@ def scattered(
     return centre + np.vstack((np.zeros((2, centre.size)), steps))[:count]
 
 
-def candidates(local: Local, limits: Floats, rng: np.random.Generator) -> Floats:
+def candidates(local: LocalModel, limits: Floats, rng: np.random.Generator) -> Floats:
     """The centre, and pairs x ± bΔ with random signs Δ at radii b over several octaves."""
     model = local.model
     coordinates, d = model.coordinates, limits.shape[1]
@@ -69,7 +69,7 @@ def candidates(local: Local, limits: Floats, rng: np.random.Generator) -> Floats
 
 
 def _along_the_valley(
-    local: Local, limits: Floats, extent: Floats, rng: np.random.Generator
+    local: LocalModel, limits: Floats, extent: Floats, rng: np.random.Generator
 ) -> Floats:
     """Pairs along the weakest axis, brought down to the valley's floor across the other axes.
 

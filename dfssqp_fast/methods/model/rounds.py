@@ -14,29 +14,29 @@ from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.design import choose
 from dfssqp_fast.methods.model.domain import Domain
-from dfssqp_fast.methods.model.face import Local
+from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.probes import candidates, scattered
-from dfssqp_fast.methods.model.schedule import Shape
+from dfssqp_fast.methods.model.schedule import BatchShape
 from dfssqp_fast.methods.model.step import Descent, Merit
 from dfssqp_fast.methods.model.trust_region import trust_region
 
 
 @dataclass(frozen=True)
-class View:
+class Surrogate:
     """The model as fitted, where its calls are of use, and its rougher form at the iterate."""
 
     model: Posterior
     domain: Domain
-    local: Local
+    local: LocalModel
 
     @classmethod
-    def of(cls, model: Posterior, domain: Domain, region: Region, at: Linearisation) -> View:
+    def of(cls, model: Posterior, domain: Domain, region: Region, at: Linearisation) -> Surrogate:
         rough = model.rough(at.point * region.scale, settings.ROUGHNESS)
-        return cls(model, domain, Local.of(rough, region, at))
+        return cls(model, domain, LocalModel.of(rough, region, at))
 
     @classmethod
-    def at(cls, task: Task, precision: float, model: Posterior, x: Floats) -> View | None:
+    def at(cls, task: Task, precision: float, model: Posterior, x: Floats) -> Surrogate | None:
         """What `advance` returned when its step led to x."""
         region, at = _linearised(task, precision, model, x)
         return None if at is None else cls.of(model, Domain.of(model, task.constraints), region, at)
@@ -53,7 +53,9 @@ class View:
         rise, sd = self.local.model.change(start)
         return not rise <= (settings.CLEAR / 2 + caution(start.size)) * sd
 
-    def probes(self, task: Task, start: Floats, shape: Shape, rng: np.random.Generator) -> Floats:
+    def probes(
+        self, task: Task, start: Floats, shape: BatchShape, rng: np.random.Generator
+    ) -> Floats:
         """(groups, size, d). Until the iterate beats `start`, some of them stay about that."""
         x = self.local.model.coordinates.centre
         lost = not self.beats(start)
@@ -76,7 +78,7 @@ def caution(d: int) -> float:
     return settings.CAUTION * math.sqrt(d)
 
 
-def advance(task: Task, precision: float, model: Posterior) -> View | None:
+def advance(task: Task, precision: float, model: Posterior) -> Surrogate | None:
     """Step from the model's centre. None if the constraints cannot be differentiated there."""
     x = model.coordinates.centre
     region, at = _linearised(task, precision, model, x)
@@ -85,7 +87,7 @@ def advance(task: Task, precision: float, model: Posterior) -> View | None:
     domain = Domain.of(model, task.constraints)
     merit = Merit(model, caution(x.size))
     at = Descent(merit, region, domain, trust_region(model, x, task.x0)).from_best(at)
-    return View.of(model, domain, region, at)
+    return Surrogate.of(model, domain, region, at)
 
 
 def _linearised(

@@ -15,7 +15,7 @@ from dfssqp_fast.methods.protocol import CALLS_PER_ITERATION_AND_VARIABLE, LARGE
 
 
 @dataclass(frozen=True)
-class Shape:
+class BatchShape:
     """A batch is `groups` of `size` points, each group evaluated on `replicates` samples.
 
     The budget may cut the last replicate short, so that there are only `calls` in all.
@@ -43,7 +43,7 @@ class Shape:
         return replace(record, calls=made.sum(axis=0).astype(float))
 
 
-def next_shape(task: Task, budget: Budget, spent: int, has_model: bool) -> Shape:
+def next_shape(task: Task, budget: Budget, spent: int, has_model: bool) -> BatchShape:
     """Batches grow with the calls so far. Large ones repeat points, to keep the model small."""
     d = task.x0.size
     size = min(d + 2, settings.LARGEST_GROUP) if task.shares_samples else 1
@@ -64,4 +64,4 @@ def next_shape(task: Task, budget: Budget, spent: int, has_model: bool) -> Shape
     points = min(calls, points if has_model else settings.KEPT_ROWS)
     replicates = whole(calls / size / math.ceil(points / size))
     groups = whole(calls / size / replicates)
-    return Shape(groups, size, replicates, int(min(groups * size * replicates, left)))
+    return BatchShape(groups, size, replicates, int(min(groups * size * replicates, left)))

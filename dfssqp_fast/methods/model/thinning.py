@@ -9,12 +9,12 @@ from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.design import targets
 from dfssqp_fast.methods.model.domain import unexplained
-from dfssqp_fast.methods.model.face import Local
+from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.record import Record
 
 
-def extended(record: Record, latest: Record, local: Local | None, start: Floats) -> Record:
+def extended(record: Record, latest: Record, local: LocalModel | None, start: Floats) -> Record:
     """`record`, which `local` models, with `latest` added and as much dropped as need be."""
     _, size, d = record.points.shape
     capacity = (settings.KEPT_ROWS + settings.ROWS_PER_VARIABLE * d) // size
@@ -41,7 +41,7 @@ def _spared(model: Posterior, start: Floats, most: int) -> Mask:
     return spared
 
 
-def _least_useful(local: Local, spared: Mask, count: int) -> Mask:
+def _least_useful(local: LocalModel, spared: Mask, count: int) -> Mask:
     """One at a time, the group whose rows the targets' variance would miss least, summed."""
     model, record = local.model, local.model.fit.data.record
     derivatives, weights = targets(local)

@@ -12,7 +12,7 @@ from dfssqp_fast.core.task import Task
 from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box
-from dfssqp_fast.methods.model.face import Local
+from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.inference import Inference
 from dfssqp_fast.methods.model.regression import ABSURD
 
@@ -24,14 +24,14 @@ class Verdict:
     """The checks on one estimate, after `spent` calls.
 
     Attributes:
-        fenced: the way downhill leads to where calls fail.
+        at_an_edge: the way downhill leads to where calls fail.
     """
 
     task: Task
-    local: Local
+    local: LocalModel
     inference: Inference
     spent: int
-    fenced: bool
+    at_an_edge: bool
 
     def status(self) -> tuple[Status, str]:
         """The first check that fails decides. A NaN fails."""
@@ -72,7 +72,7 @@ class Verdict:
         overflowing = model.fit.data.level < -(ABSURD**0.5)
         if overflowing or has_run_away(self.task, model.coordinates.centre, settings.FAR):
             return unbounded()
-        if self.fenced:
+        if self.at_an_edge:
             return Status.FAILED_EVALUATIONS, (
                 f"{falls}, towards where calls fail or jump in value. Describe that edge with "
                 "bounds or an inequality, to get intervals on it."
