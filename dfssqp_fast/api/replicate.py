@@ -52,12 +52,16 @@ def replicate(
     """Solve one problem `n_runs` times, independently. The limits hold for each run.
 
     Whatever the workers, `runs[i]` is what `minimize(..., rng=runs[i].seed)` gives. The options
-    are those of `minimize`, except:
+    are those of `minimize`, except for the ones below.
 
     Args:
+        n_runs: how many runs to make.
         workers: spreads whole runs. By default every core is used; with a `callback`, the runs
             are made one after another in this process.
         checkpoint: a folder, which gets one file for each run.
+
+    Returns:
+        The `Result` of each run, in order.
 
     An exception reaches the caller with the finished runs in its attribute `dfssqp_results`.
     """

@@ -13,7 +13,7 @@ from dfssqp_ref import Config
 
 
 class ResultFields(OptimizeResult):
-    """Every field is always there.
+    """Every field of a `Result` is always there.
 
     Attributes:
         x, stderr, cov: the estimate, its standard errors (d,) and its covariance (d, d).
@@ -31,7 +31,8 @@ class ResultFields(OptimizeResult):
         names: the labels of x0, if it was a pandas Series.
         seed: passed as `rng`, it repeats the run.
         method: the one that gave the answer: "model", "batch" or "paper".
-        config: what ran; None if the run ended during calibration.
+        config: what ran; None if the run ended during calibration. After the model method, a
+            `Config` of the batch method whose probes are as widely spread as the model's.
         diagnostics: the measurements behind `status`.
         history: the path of the run.
     """

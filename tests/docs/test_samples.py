@@ -1,4 +1,4 @@
-"""Every code sample in the README and the manual runs.
+"""Every code sample in the README and the manual runs, and every link leads somewhere.
 
 A page's Python blocks run in order, in one namespace. A block with title="name" is a file for
 later blocks. Of the shell commands, `dfssqp solve` and `dfssqp check` are run; the others install,
@@ -6,6 +6,7 @@ test or measure for minutes, so that only their options and paths are checked.
 """
 
 import inspect
+import itertools
 import re
 import shlex
 import sys
@@ -16,14 +17,19 @@ import pytest
 
 import dfssqp_fast
 from dfssqp_fast import cli
+from dfssqp_fast.inputs import make_budget, make_task
+from dfssqp_fast.methods.auto import first_method
 from dfssqp_fast.results.fields import ResultFields
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+OTHER_PAGES = [ROOT / "examples" / "README.md", *sorted(ROOT.glob("spec/*.md"))]
 FENCE = re.compile(r'^```(\w*)(?: title="([^"\n]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 CHECKOUT_PATH = re.compile(r"(?<![\w/])(?:benchmarks|examples|tests|proofs_checks)/[\w/.]*\w")
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+def each_of(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def run_page(page):
@@ -63,7 +69,7 @@ def empty_folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@each_page
+@each_of(PAGES)
 def test_the_samples_run(page, empty_folder):
     run_page(page)
 
@@ -78,7 +84,7 @@ def test_a_broken_sample_is_noticed(sample, empty_folder):
         run_page(page)
 
 
-@each_page
+@each_of(PAGES + OTHER_PAGES)
 def test_the_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text("utf-8")))
     for target, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
@@ -87,6 +93,34 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize(
+    "name", ["CONTRIBUTING.md", "docs/architecture.md", "docs/checkpoint-format.md"]
+)
+def test_the_files_that_a_page_names_exist(name):
+    paths = re.findall(r"`([\w.]+/[\w./]*)`", (ROOT / name).read_text("utf-8"))
+    folders = ROOT, ROOT / "dfssqp_fast", ROOT / "dfssqp_fast" / "methods"
+    missing = {path for path in paths if not any((each / path).exists() for each in folders)}
+    assert paths and missing <= {"build/site/"}
+
+
+def test_auto_starts_as_the_table_of_examples_says():
+    page = (ROOT / "docs" / "methods.md").read_text("utf-8")
+    rows = re.findall(r"^\| (\d+) \| (.*) \| (.*) \| (.*) \| (\w+) \|$", page, re.MULTILINE)
+    boxes = {"none": [None], "a box": [(-1, 1)], "any": [None, (-1, 1)]}
+    sharing = {"no": [False], "yes": [True], "either": [False, True]}
+    assert rows
+    for d, bounds, sample, calls, method in rows:
+        max_evals = None if calls == "the default" else int(calls.replace(",", ""))
+        for box, shares in itertools.product(boxes[bounds], sharing[sample]):
+            task = make_task([0.5] * int(d), bounds=box, shares_samples=shares)
+            assert first_method(task, make_budget(task, max_evals)) == method
+
+
+def test_the_page_of_docstrings_has_every_export():
+    page = (ROOT / "docs" / "docstrings.md").read_text("utf-8")
+    assert set(re.findall(r"^::: dfssqp_fast\.(\w+)", page, re.MULTILINE)) >= {*dfssqp_fast.__all__}
 
 
 def test_the_reference_names_all_that_is_public():
