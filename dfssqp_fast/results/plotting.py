@@ -51,6 +51,7 @@ def plot_result(result: ResultFields, alpha: float, variables: Any) -> Figure:
     _draw_measure(overview[1], history.nfev, history.maxcv, "largest violation")
     _draw_measure(overview[2], history.nfev, history.stationarity, "stationarity")
     overview[2].set(xscale="log" if result.nfev else "linear", xlabel="objective evaluations")
+    overview[2].xaxis.set_minor_formatter("")  # on a short run they would overprint
     details[0].set_title(f"Near the answer, with {100 * (1 - alpha):g}% intervals")
     details[-1].set(xlabel="objective evaluations", xlim=(0, 1.02 * max(result.nfev, 1)))
     details[-1].xaxis.set(major_locator=MaxNLocator(4), major_formatter="{x:,.0f}")

@@ -173,7 +173,9 @@ def _notes(result: ResultFields) -> list[str]:
     notes = [result.message]
     # Where only `atol` was missed, the message says that the intervals hold.
     if not (result.success or result.status == Status.BUDGET_TOO_SMALL):
-        notes.append("The run did not succeed: do not rely on these intervals.")
+        notes.append(
+            "The run did not succeed: do not rely on an interval, unless it is said to hold."
+        )
     if any(not each.certain for each in result.active):
         notes.append("'may be at': the noise leaves it open whether that limit is active.")
     return notes

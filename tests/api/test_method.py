@@ -238,7 +238,6 @@ def load(path):
 def recorded_method(path):
     with zipfile.ZipFile(path) as archive:
         document = json.loads(archive.read("state.json"))
-    assert document["version"] == 1
     return document["state"]["dict"].get("method")
 
 

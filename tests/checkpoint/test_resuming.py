@@ -259,7 +259,7 @@ def test_a_newer_version_is_refused_by_its_number(path):
     "name", ["pathlib:Path", "dfssqp_fast.api.solver:Path", "dfssqp_fast.api.solver:Solver"]
 )
 def test_a_file_can_name_no_class_but_our_records(name, path):
-    write_document(path, state={"record": name, "fields": {}})
+    write_document(path, version=2, state={"record": name, "fields": {}})
     with pytest.raises(CheckpointError, match="unknown class"):
         load(path)
 

@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from dfssqp_fast import ActiveConstraint, History, InputError, Status, history, replicate
+from dfssqp_fast import ActiveConstraint, History, InputError, Status, replicate
 from dfssqp_fast.inputs import read_setup
 from dfssqp_fast.methods.outcome import Outcome
+from dfssqp_fast.results import history
 from dfssqp_fast.results.result import make_result
 from dfssqp_fast.session import progress
 from dfssqp_ref import Config

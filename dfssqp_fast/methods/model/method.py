@@ -19,6 +19,7 @@ from dfssqp_fast.methods.geometry.start import UNDIFFERENTIABLE, feasible_start,
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.conclusion import conclude, safeguarded, snapshot, without_model
 from dfssqp_fast.methods.model.coordinates import Box
+from dfssqp_fast.methods.model.penalty import counted_peak, peak_advice
 from dfssqp_fast.methods.model.probes import scattered
 from dfssqp_fast.methods.model.record import Record
 from dfssqp_fast.methods.model.regression import ABSURD, Fit, regress, screened
@@ -41,6 +42,7 @@ class ModelState:
         fit: None until the objective has given two different values, and three points a value.
         halt: the verdict on a run that more budget would not help.
         precise: `atol` has been reached.
+        peak: see `counted_peak`.
     """
 
     precision: float
@@ -54,6 +56,7 @@ class ModelState:
     nit: int = 0
     set_aside: int = 0
     precise: bool = False
+    peak: tuple[float, int] = (-np.inf, 0)
 
 
 class ModelMethod:
@@ -140,6 +143,7 @@ class ModelMethod:
                 nfev=before.nfev + values.size,
                 nit=before.nit + 1,
                 set_aside=before.set_aside + int(np.isnan(usable).sum()),
+                peak=counted_peak(before.peak, usable),
             )
             if progress.set_aside == progress.nfev and progress.nit >= FUTILE_BATCHES:
                 raise InputError(
@@ -199,6 +203,8 @@ class ModelMethod:
             else:
                 outcome = conclude(self._task, self._surrogate, progress.nfev, self._rng(0))
                 outcome = safeguarded(outcome, self._surrogate, progress.start)
+        if outcome.status is not Status.SOLVED:
+            outcome = replace(outcome, message=outcome.message + peak_advice(*progress.peak))
         if progress.halt is not None:
             outcome = replace(outcome, status=progress.halt[0], message=progress.halt[1])
         outcome = outcome.held_to(self._budget.atol, self._calls_to_narrow)

@@ -45,13 +45,15 @@ class Surrogate:
         """Whether the iterate is lower than `start` beyond doubt, or calls fail there."""
         if not self.domain.allows(start[None])[0]:
             return True
+        model, data = self.local.model, self.model.fit.data
+        clear = settings.CLEAR / 2 + caution(start.size)
         # The model disregards a row far above the iterate, so the start's own values go first.
-        data = self.model.fit.data
         excess = data.excess[data.record.called_at(start)[data.record.live]]
-        if excess.size and excess.all():
+        mean, cov, _ = model.at_centre
+        if excess.size and excess.min() > max(mean[0] + clear * math.sqrt(abs(cov[0, 0])), 0.0):
             return True
-        rise, sd = self.local.model.change(start)
-        return not rise <= (settings.CLEAR / 2 + caution(start.size)) * sd
+        rise, sd = model.change(start)
+        return not rise <= clear * sd
 
     def probes(
         self, task: Task, start: Floats, shape: BatchShape, rng: np.random.Generator

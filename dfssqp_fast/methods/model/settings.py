@@ -109,6 +109,8 @@ LAYER = 2.0
 """The spread's multiple, over a multiplier's z², within which a minimiser may hide by a bound."""
 FEWEST_SAMPLES = 8.0
 """From which the noise is measured. With fewer, its size is off by over a quarter."""
+FEWEST_ROUNDS = 4
+"""Full rounds' worth of calls. On fewer the hyperparameters overfit, and intervals fall short."""
 NEGLIGIBLE_WIDTH = 1e-6
 """Of a variable's size. Bounds this narrow fix it for all purposes."""
 PRECISION = 1e-9

@@ -39,7 +39,7 @@ class Verdict:
         if self.spent < fewest or inference.samples < settings.FEWEST_SAMPLES:
             return Status.BUDGET_TOO_SMALL, (
                 "The budget ran out with too few values to measure the noise, so no interval is "
-                f"sure. {more_calls(max(self.spent, fewest))}"
+                f"sure. {more_calls(max(self.spent, 2 * fewest - self.spent))}"
             )
         allowed = np.where(inference.flat, settings.CLEAR, settings.CLEAR / 2)
         if (moving := ~(inference.distances <= allowed)).any():
@@ -89,7 +89,7 @@ class Verdict:
         if not doubt < 1:
             cause = "no curvature shows above the noise"
             if np.isinf(self.local.model.fit.data.box.width[unknown]).any():
-                advice += " One that is far larger than its start needs bounds or x_scale."
+                advice += " A variable far larger than its start needs bounds or x_scale."
         elif doubt > settings.MOST_DOUBT:
             cause = f"the curvature is known only to {doubt:.0%}"
         else:
@@ -128,8 +128,8 @@ def unbounded() -> tuple[Status, str]:
 
 
 def fewest_calls(d: int) -> int:
-    """Two full rounds, so that the model has met points of its own choosing."""
-    return 2 * (2 * d + settings.SPARE_POINTS)
+    """Before which no run claims success."""
+    return settings.FEWEST_ROUNDS * (2 * d + settings.SPARE_POINTS)
 
 
 def more_calls(calls: float) -> str:

@@ -69,7 +69,7 @@ def test_the_advice_names_the_limit_that_ended_the_run_and_still_counts_calls(se
 def test_still_moving_names_the_variable_that_falls(seed):
     far = Problem(lambda x: -x[2], LABELLED, noise=0.01)
     bounds = [(1, 1), (3, 3), (None, None)]
-    result = first_with(Status.STILL_MOVING, far, seed, bounds=bounds, max_evals=30)
+    result = first_with(Status.STILL_MOVING, far, seed, bounds=bounds, max_evals=44)
     assert "falls along stock." in result.message and calls_named(result) >= 10
     assert result.x[2] > LABELLED["stock"]
 
@@ -108,6 +108,22 @@ def test_an_undeclared_edge_names_the_variable_that_meets_it(seed):
 def test_at_an_undeclared_edge_x_is_a_point_at_which_calls_work(seed):
     runs = FENCED.runs(5, seed, bounds=BOUNDS, max_evals=120)
     assert_share([1.5 < run.x[2] < 1.7 for run in runs], RIGHT)
+
+
+def test_a_penalty_that_strikes_at_random_is_named(seed):
+    rng = np.random.default_rng([seed, 2])
+    result = (
+        Problem(bowl, (2, 3))
+        .solver(seed)
+        .run(lambda x: 1000.0 if rng.random() < 0.2 else bowl(x) + 0.1 * rng.standard_normal())
+    )
+    assert result.success or "The value 1000 keeps coming back" in result.message
+
+
+def test_outcomes_of_0_and_1_are_not_taken_for_a_penalty(seed):
+    rng = np.random.default_rng([seed, 2])
+    result = Problem(bowl, (2, 3)).solver(seed).run(lambda x: float(rng.random() < 0.5))
+    assert "keeps coming back" not in result.message
 
 
 def test_a_budget_of_nothing_but_failures(seed):
