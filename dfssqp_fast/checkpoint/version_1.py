@@ -31,7 +31,24 @@ TAGS = {
     "dfssqp_fast.calibration.allocation:Calibration": "batch.calibration",
     "dfssqp_fast.calibration.phase:Halt": "batch.termination",
 }
-FIELDS: dict[str, dict[str, str]] = {}
+FIELDS: dict[str, dict[str, str]] = {
+    "batch.iteration": {"tally": "sums"},
+    "batch.plan": {"walk": "search", "drift": "bias_per_distance"},
+    "batch.iterate": {"bending": "constraint_hessian"},
+    "batch.unit_search": {"doubtful": "undecided", "reach": "distances"},
+    "batch.search_state": {
+        "blank": "no_signal",
+        "smooth": "smooth_noise",
+        "quiet": "noise_free",
+        "widest": "max_radius",
+        "reach": "trust_radius",
+    },
+    "batch.stencil_phase": {"walk": "search"},
+    "batch.line_search": {"walk": "search"},
+    "batch.radius_scan": {"walk": "search", "frame": "basis", "at_least": "min_evaluations"},
+    "batch.probe_axes": {"widest": "max_radii", "behind": "central_radii"},
+    "batch.calibration": {"walk": "search", "drift": "bias_per_distance"},
+}
 """For each tag, the fields that have another name in version 2."""
 RUN_KEYS = {"engine": "method", "engine_budget": "method_budget", "witnesses": "objective_check"}
 

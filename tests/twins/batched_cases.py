@@ -76,7 +76,7 @@ class Case:
         )
 
     def history(self, length, first=0, spread=0.05):
-        """(the reference's observations, the product's two tallies) at scattered iterates."""
+        """(the reference's observations, the product's two sums) at scattered iterates."""
         observations, curvatures = [], CurvatureSums.empty(self.layout.prior)
         slopes = SlopeSums.empty(self.layout, self.anchor)
         for k in range(length):

@@ -128,7 +128,7 @@ def assert_same_step(case, k, spread):
         active=mask(rows, working),
         slopes=slopes,
         curvatures=curvatures,
-        bending=bending,
+        constraint_hessian=bending,
     )
     observation, measurement = case.measured(rows.u, k)
     expected = algorithm.advance(state, observation, case.scaled, case.config)
@@ -139,7 +139,7 @@ def assert_same_step(case, k, spread):
     hessian = algorithm.averaged_hessian(case.design, expected.observations)
     assert_close(found.curvatures.average(case.design.hessian_weight), hessian)
     assert found.active.tolist() == mask(rows, expected.working).tolist()
-    assert_close(found.bending, expected.bending, 1e-5)
+    assert_close(found.constraint_hessian, expected.bending, 1e-5)
     assert_close(found.at.point, expected.rows.u, 1e-4)
     assert_close(found.multipliers, expected.lam, 1e-4)
 
@@ -174,7 +174,7 @@ def assert_same_model(case, length, first):
     rounding = [model.slope_rounding(axis, case.design.rounding) for axis in case.design.axes]
     pairs = {
         "centre": expected.u_bar,
-        "scatter": expected.scatter,
+        "position_variance": expected.scatter,
         "value": expected.value.value,
         "value_variance": expected.value.variance,
         "slopes": [slope.value for slope in expected.slopes],

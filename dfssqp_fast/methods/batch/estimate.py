@@ -1,4 +1,4 @@
-"""The estimate: the minimiser of the summary's model under the true constraints."""
+"""The estimate: the minimiser of the objective's model under the true constraints."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.quadratic_model import QuadraticModel
 from dfssqp_fast.methods.batch.step import Iterate
 from dfssqp_fast.methods.geometry.linearisation import Linearisation
@@ -15,25 +16,21 @@ from dfssqp_fast.methods.geometry.projection import project
 from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.geometry.subproblem import Quadratic, Solution, convexify, solve_subproblem
 
-_CORRECTIONS = 8
-_REACH = 0.25
-_CHEAP_CURVATURE = 20
-"""Up to this many variables, the constraints' curvature is renewed at every correction."""
-
 
 @dataclass(frozen=True)
 class Estimate:
     """A feasible point with the model there.
 
     Attributes:
-        lagrangian, bending: its model about `at.point`, and the constraints' part of the Hessian.
+        lagrangian: its model about `at.point`.
+        constraint_hessian: the constraints' part of its Hessian.
         solution: of the subproblem there; its move is what the corrections left undone.
         offset: from the averaged iterate, along the axes.
     """
 
     at: Linearisation
     lagrangian: Quadratic
-    bending: Floats
+    constraint_hessian: Floats
     solution: Solution
     offset: Floats
     value: float
@@ -45,61 +42,71 @@ class ConstrainedModel:
 
     region: Region
     axes: Floats
-    summary: QuadraticModel
+    objective: QuadraticModel
     floor: float
 
     @cached_property
     def _hessian(self) -> Floats:
-        return self.axes.T @ self.summary.hessian @ self.axes
+        return self.axes.T @ self.objective.hessian @ self.axes
 
     def corrected(self, last: Iterate) -> Estimate:
         """From the averaged iterate, by Newton's method on the model."""
-        start = self._at(self._feasible(last.at, self.summary.centre), last.bending, last.active)
-        return self._converge(start, 1e-4)
+        at = self._feasible(last.at, self.objective.centre)
+        start = self._at(at, last.constraint_hessian, last.active)
+        return self._converge(start, settings.CORRECTION_REDUCTION)
 
     def uncorrected(self, last: Iterate) -> Estimate:
         """The last iterate as it is. The move that remains shows whether it has arrived."""
-        return self._at(last.at, last.bending, last.active)
+        return self._at(last.at, last.constraint_hessian, last.active)
 
-    def tilted(self, found: Estimate, tilt: Floats) -> Estimate:
-        """What the estimate would be, were the gradient greater by `tilt`."""
-        summary = replace(self.summary, slopes=self.summary.slopes + self.axes @ tilt)
-        fit = replace(self, summary=summary)
-        return fit._converge(fit._at(found.at, found.bending, found.solution.active), 1e-2)
+    def perturbed(self, estimate: Estimate, change: Floats) -> Estimate:
+        """What the estimate would be, were the gradient greater by `change`."""
+        objective = replace(self.objective, slopes=self.objective.slopes + self.axes @ change)
+        model = replace(self, objective=objective)
+        start = model._at(estimate.at, estimate.constraint_hessian, estimate.solution.active)
+        return model._converge(start, settings.PERTURBED_REDUCTION)
 
-    def _converge(self, found: Estimate, reduction: float) -> Estimate:
+    def _converge(self, estimate: Estimate, reduction: float) -> Estimate:
         """Newton steps, until they have shrunk by `reduction` or leave the model's range."""
-        small = max(reduction * float(np.abs(found.solution.move).max()), 1e-11)
-        for count in range(_CORRECTIONS):
-            solution = found.solution
-            target = _snap(self.region, found.at.point + solution.move, solution.sides)
-            if np.abs(target - self.summary.centre).max() > 2 * _REACH:
+        small = max(
+            reduction * float(np.abs(estimate.solution.move).max()), settings.NEGLIGIBLE_CORRECTION
+        )
+        for count in range(settings.MOST_CORRECTIONS):
+            solution = estimate.solution
+            target = _on_bounds(self.region, estimate.at.point + solution.move, solution.sides)
+            if np.abs(target - self.objective.centre).max() > settings.MODEL_RANGE:
                 break
-            at, bending = self._feasible(found.at, target), found.bending
-            if count == 0 or at.point.size <= _CHEAP_CURVATURE:
-                bending = self.region.curvature(at, solution.multipliers)
-            found = self._at(at, bending, solution.active)
-            if np.abs(found.solution.move).max() <= small:
+            at, constraint_hessian = (
+                self._feasible(estimate.at, target),
+                estimate.constraint_hessian,
+            )
+            if count == 0 or at.point.size <= settings.CHEAP_CURVATURE_VARIABLES:
+                constraint_hessian = self.region.curvature(at, solution.multipliers)
+            estimate = self._at(at, constraint_hessian, solution.active)
+            if np.abs(estimate.solution.move).max() <= small:
                 break
-        return found
+        return estimate
 
     def _feasible(self, near: Linearisation, target: Floats) -> Linearisation:
-        found = project(self.region, near, target)
-        return (found and self.region.linearise(*found)) or near
+        projected = project(self.region, near, target)
+        return (projected and self.region.linearise(*projected)) or near
 
-    def _at(self, at: Linearisation, bending: Floats, working: Mask) -> Estimate:
-        summary = self.summary
-        offset = self.axes @ (at.point - summary.centre)
-        rise = summary.hessian @ offset
-        lagrangian = Quadratic((summary.slopes + rise) @ self.axes, self._hessian + bending)
-        solution = solve_subproblem(
-            at, convexify(at, lagrangian, working, 1e-3 * self.floor, _REACH)
+    def _at(self, at: Linearisation, constraint_hessian: Floats, working: Mask) -> Estimate:
+        objective = self.objective
+        offset = self.axes @ (at.point - objective.centre)
+        slope_change = objective.hessian @ offset
+        lagrangian = Quadratic(
+            (objective.slopes + slope_change) @ self.axes, self._hessian + constraint_hessian
         )
-        value = float(summary.value + (summary.slopes + rise / 2) @ offset)
-        return Estimate(at, lagrangian, bending, solution, offset, value)
+        floor = settings.CORRECTION_FLOOR_SHARE * self.floor
+        convex = convexify(at, lagrangian, working, floor, settings.MAX_STEP)
+        value = float(objective.value + (objective.slopes + slope_change / 2) @ offset)
+        return Estimate(
+            at, lagrangian, constraint_hessian, solve_subproblem(at, convex), offset, value
+        )
 
 
-def _snap(region: Region, point: Floats, sides: Floats) -> Floats:
+def _on_bounds(region: Region, point: Floats, sides: Floats) -> Floats:
     """Put the variables that a bound holds exactly on it."""
     sides = sides[region.count :]
     return np.where(sides > 0, region.upper, np.where(sides < 0, region.lower, point))

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.allocation import Calibration
 from dfssqp_fast.methods.batch.calibration.phase import Context, Probes
 from dfssqp_fast.methods.batch.calibration.search_state import SearchState
@@ -17,23 +18,21 @@ from dfssqp_fast.methods.batch.sums import SlopeSums
 from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_ref import Config
 
-_NEW_GROUND = 0.1
-
 
 @dataclass(frozen=True)
 class Plan:
     """What stays fixed during the phase.
 
     Attributes:
-        walk: where calibration was done; None if the `Config` was given, which then stands.
+        search: where calibration was done; None if the `Config` was given, which then stands.
         evaluations: how many the radii were chosen for.
-        drift: what each unit of distance from `walk` adds to the bias of each axis's slope.
+        bias_per_distance: what each unit of distance from `search.x` adds to each slope's bias.
     """
 
     config: Config
-    walk: SearchState | None
+    search: SearchState | None
     evaluations: int
-    drift: Floats | float = 0.0
+    bias_per_distance: Floats | float = 0.0
 
     @cached_property
     def layout(self) -> ProbeLayout:
@@ -46,14 +45,14 @@ class Iteration:
     """The run between two iterations.
 
     Attributes:
-        restarts: how often the averages were started afresh, because x was still on its way.
+        restarts: how often the averages were started afresh, because x was still converging.
         last_variance: the last iterate's variance over that of one iteration's Newton step.
         failed: the values set aside since then.
     """
 
     plan: Plan
     state: Iterate
-    tally: SlopeSums
+    sums: SlopeSums
     restarts: int = 0
     last_variance: float = 1.0
     failed: int = 0
@@ -63,30 +62,49 @@ class Iteration:
         return cls(plan, state, SlopeSums.empty(plan.layout, state.at.point))
 
     @classmethod
-    def calibrated(cls, found: Calibration) -> Iteration:
-        plan = Plan(found.config, found.walk, found.evaluations, found.drift)
-        state = Iterate.start(found.at, found.multipliers, plan.layout.prior)
+    def calibrated(cls, calibration: Calibration) -> Iteration:
+        plan = Plan(
+            calibration.config,
+            calibration.search,
+            calibration.evaluations,
+            calibration.bias_per_distance,
+        )
+        state = Iterate.start(calibration.at, calibration.multipliers, plan.layout.prior)
         return cls.start(plan, state)
 
     @property
     def x(self) -> Floats:
         return np.asarray(self.state.at.point * self.plan.layout.scale)
 
+    @property
+    def evaluations(self) -> int:
+        """Since the averages were last started."""
+        return self.state.k * self.plan.layout.size
+
+    @property
+    def hessian(self) -> Floats:
+        """The objective's, averaged, in the basis of the axes."""
+        return self.state.curvatures.average(self.plan.layout.design.hessian_weight)
+
     @cached_property
-    def rough_errors(self) -> tuple[Floats, Floats]:
+    def approximate_errors(self) -> tuple[Floats, Floats]:
         """The averaged iterate's standard errors from sampling and from rounding, cheaply."""
         layout = self.plan.layout
         gains = (self.state.inverse @ layout.axes.T) ** 2
-        sampling = layout.combine(self.tally.mean_variances, 2)
+        sampling = layout.combine(self.sums.mean_variances, 2)
         return np.sqrt(gains @ sampling), np.sqrt(gains @ layout.slope_rounding**2)
 
     def has_reached_new_bound(self, region: Region, point: Floats) -> bool:
-        """Whether `point` is on a bound well behind calibration's wide, one-sided probes."""
-        walk = self.plan.walk
-        if walk is None or walk.smooth or not region.is_bounded:
+        """Whether, under rough noise, `point` is on a bound far from the point of calibration."""
+        search = self.plan.search
+        if search is None or search.smooth_noise or not region.is_bounded:
             return False
         on_bound = (point <= region.lower) | (point >= region.upper)
-        return bool((on_bound & (np.abs(point - walk.x / region.scale) > _NEW_GROUND)).any())
+        return bool(
+            (
+                on_bound & (np.abs(point - search.x / region.scale) > settings.NEW_BOUND_DISTANCE)
+            ).any()
+        )
 
     def stationarity(self) -> float:
         """The norm of the Lagrangian's gradient as last measured, in the user's units."""
@@ -104,14 +122,14 @@ class Iteration:
         config, region = plan.config, context.region(layout.scale)
         measured = layout.measure(region, before.at.point, before.k, values)
         after = step(before, measured, config, layout, region)
-        tally = self.tally
+        sums = self.sums
         if (before.k + 1) * values.size > config.burn_in * plan.evaluations:
-            tally = tally.add(layout, before.at.point, measured)
+            sums = sums.add(layout, before.at.point, measured)
         alpha = stepsize(config, before.k)
         return replace(
             self,
             state=after,
-            tally=tally,
+            sums=sums,
             last_variance=(1 - alpha) ** 2 * self.last_variance + alpha**2,
             failed=self.failed + int(np.isnan(values).sum()),
         )

@@ -13,6 +13,7 @@ from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats, State
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.noise import set_aside
 from dfssqp_fast.methods.batch.calibration.phase import Context, Termination
 from dfssqp_fast.methods.batch.calibration.radius_scan import RadiusScan
@@ -36,9 +37,6 @@ from dfssqp_fast.methods.protocol import (
     Snapshot,
 )
 from dfssqp_ref import Config
-
-_THREADED_FROM = 16
-"""Variables, beyond which BLAS would use threads, and results would depend on their number."""
 
 
 @dataclass(frozen=True)
@@ -93,15 +91,13 @@ class BatchMethod:
 
     @property
     def _phase(self) -> Phase:
-        if self._progress.phase is None:
+        if (phase := self._progress.phase) is None:
             with self._arithmetic():
-                progress = replace(
-                    self._progress, constraint_precision=constraint_precision(self._task)
-                )
+                precision = constraint_precision(self._task)
+                progress = replace(self._progress, constraint_precision=precision)
                 phase = first_phase(self._context(progress), self._config)
             self._progress = replace(progress, phase=phase)
-        assert self._progress.phase is not None
-        return self._progress.phase
+        return phase
 
     def _context(self, progress: BatchState) -> Context:
         budget, task = self._budget, self._task
@@ -118,7 +114,7 @@ class BatchMethod:
             spent=progress.nfev,
             total=total,
             iterations_left=iterations - progress.nit,
-            paced=budget.max_evals is None,
+            only_max_iter=budget.max_evals is None,
             atol=budget.atol,
         )
 
@@ -136,9 +132,8 @@ class BatchMethod:
     def absorb(self, values: Floats) -> None:
         phase, before = self._phase, self._progress
         assert not isinstance(phase, Termination)
-        screened = set_aside(
-            values, outliers=isinstance(phase, Iteration | RadiusScan | SlopeCheck)
-        )
+        outliers = isinstance(phase, Iteration | RadiusScan | SlopeCheck)
+        screened = set_aside(values, outliers)
         progress = replace(
             before,
             batches=before.batches + 1,
@@ -176,9 +171,7 @@ class BatchMethod:
             if outcome is None:
                 best = snapshot(context, phase)
                 config = phase.plan.config if isinstance(phase, Iteration) else None
-                outcome = without_intervals(
-                    context, best.x, self._why_no_intervals(), best.fun, config
-                )
+                outcome = without_intervals(context, best, self._why_no_intervals(), config)
         outcome = outcome.held_to(context.atol, lambda _: MORE_BUDGET)
         calibrated = progress.calibration_evaluations if isinstance(phase, Iteration) else self.nfev
         counts = {"calibration_evaluations": calibrated}
@@ -189,16 +182,15 @@ class BatchMethod:
     def will_succeed(self) -> bool | None:
         """Whether the run looks set to succeed within its budget; None if it is too soon to say."""
         phase = self._phase
-        if not isinstance(phase, Iteration) or phase.tally.iterations < 2:
+        if not isinstance(phase, Iteration) or phase.sums.iterations < settings.FEWEST_FOR_FORECAST:
             return None
         with self._arithmetic():
             return not will_fail(self._context(self._progress), phase)
 
     def _why_no_intervals(self) -> tuple[Status, str]:
-        """Why there are no intervals."""
         if isinstance(phase := self._phase, Termination):
             return phase.status, phase.message
-        if self._progress.set_aside > self.nfev / 4:
+        if self._progress.set_aside > settings.BLAMED_FAILURE_SHARE * self.nfev:
             return Status.FAILED_EVALUATIONS, (
                 f"{self._progress.set_aside} of {self.nfev} values were NaN, infinite or absurd, "
                 "too many to measure the slopes. Describe the objective's domain with bounds."
@@ -210,7 +202,7 @@ class BatchMethod:
     @contextmanager
     def _arithmetic(self) -> Iterator[None]:
         """NaN stands for what is missing, so NumPy is not to warn of it."""
-        threads = one_blas_thread if self._task.x0.size > _THREADED_FROM else nullcontext()
+        threads = one_blas_thread if self._task.x0.size > settings.THREADED_FROM else nullcontext()
         with np.errstate(all="ignore"), threads:
             yield
 

@@ -1,24 +1,21 @@
-"""The order of the phases: units, a feasible point, the way in, the ladder, the iterations."""
+"""The order of the phases: units, a feasible point, the search, the scan, the iterations."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.allocation import Calibration
 from dfssqp_fast.methods.batch.calibration.phase import Context, Termination
-from dfssqp_fast.methods.batch.calibration.radius_scan import FEWEST_EVALUATIONS, RadiusScan
-from dfssqp_fast.methods.batch.calibration.search_state import (
-    SearchEnd,
-    SearchState,
-    undifferentiable,
-)
+from dfssqp_fast.methods.batch.calibration.radius_scan import RadiusScan
+from dfssqp_fast.methods.batch.calibration.search_state import SearchEnd, SearchState
 from dfssqp_fast.methods.batch.calibration.slope_check import SlopeCheck
 from dfssqp_fast.methods.batch.calibration.start_search import Start, StartSearch
 from dfssqp_fast.methods.batch.calibration.trust_region import LineSearch, StencilPhase
 from dfssqp_fast.methods.batch.calibration.units import Units, UnitSearch, scale_at
 from dfssqp_fast.methods.batch.iteration import Iteration, Plan
-from dfssqp_fast.methods.batch.restarts import Recalibration, supervise
+from dfssqp_fast.methods.batch.restarts import Recalibration, restart_if_needed
 from dfssqp_fast.methods.batch.step import Iterate
 from dfssqp_fast.methods.geometry.start import feasible_start
 from dfssqp_fast.methods.protocol import Snapshot
@@ -34,7 +31,8 @@ Phase = (
     | Iteration
     | Termination
 )
-Milestone = Units | Start | SearchEnd | Calibration | Recalibration
+Transition = Units | Start | SearchEnd | Calibration | Recalibration
+"""What a phase hands on when it ends; `next_phase` decides what follows."""
 
 
 def first_phase(context: Context, config: Config | None) -> Phase:
@@ -44,39 +42,34 @@ def first_phase(context: Context, config: Config | None) -> Phase:
     start = _feasible_start(context, plan.layout.scale)
     if isinstance(start, Termination):
         return start
-    region, point = context.region(plan.layout.scale), start / plan.layout.scale
-    at = region.linearise(point, region.at(point))
-    if at is None:
-        return undifferentiable(start)
+    at = context.linearise(start, plan.layout.scale)
+    if isinstance(at, Termination):
+        return at
     return Iteration.start(plan, Iterate.start(at, np.zeros(at.lower.size), plan.layout.prior))
 
 
-def next_phase(context: Context, reached: Phase | Milestone) -> Phase:
+def next_phase(context: Context, reached: Phase | Transition) -> Phase:
     match reached:
         case Units(units):
             start = _feasible_start(context, scale_at(context.task, context.task.x0, units))
-            return (
-                start
-                if isinstance(start, Termination)
-                else next_phase(context, Start(start, units))
-            )
+            if isinstance(start, Termination):
+                return start
+            return next_phase(context, Start(start, units))
         case Start(x, units):
             return StencilPhase.start(context, SearchState.start(context, x, units))
-        case SearchEnd(walk):
-            if context.remaining < FEWEST_EVALUATIONS * walk.x.size:
-                return StencilPhase.start(context, walk)
-            return RadiusScan.start(context, walk)
+        case SearchEnd(search):
+            if context.remaining < settings.FEWEST_PER_VARIABLE * search.x.size:
+                return StencilPhase.start(context, search)
+            return RadiusScan.start(context, search)
         case Calibration():
             return Iteration.calibrated(reached)
         case Iteration():
-            verdict = supervise(context, reached)
-            return verdict if isinstance(verdict, Iteration) else next_phase(context, verdict)
-        case Recalibration(walk, lost, at_least):
-            return (
-                StencilPhase.start(context, walk)
-                if lost
-                else RadiusScan.start(context, walk, at_least)
-            )
+            following = restart_if_needed(context, reached)
+            return following if isinstance(following, Iteration) else next_phase(context, following)
+        case Recalibration(search, resume_search=True):
+            return StencilPhase.start(context, search)
+        case Recalibration(search, min_evaluations=min_evaluations):
+            return RadiusScan.start(context, search, min_evaluations)
         case _:
             return reached
 
@@ -87,18 +80,18 @@ def snapshot(context: Context, phase: Phase | None) -> Snapshot:
     stderr, stationarity = np.full(x.size, np.nan), np.nan
     match phase:
         case StencilPhase() | RadiusScan():
-            x, value, constraints = phase.walk.x, phase.walk.value, phase.at.values
+            x, value, constraints = phase.search.x, phase.search.value, phase.at.values
         case LineSearch():
-            x, value, constraints = phase.walk.x, phase.walk.value, phase.constraints[0]
+            x, value, constraints = phase.search.x, phase.search.value, phase.constraints[0]
         case SlopeCheck():
-            walk, at = phase.calibration.walk, phase.calibration.at
-            x, value, constraints = walk.x, walk.value, at.values
+            search, at = phase.calibration.search, phase.calibration.at
+            x, value, constraints = search.x, search.value, at.values
         case StartSearch():
             x, constraints = phase.at.point * phase.scale, phase.at.values
         case Iteration():
             x, constraints = phase.x, phase.state.at.values
-            value = float(phase.tally.totals[-1] / phase.tally.counts[-1])
-            stderr = np.hypot(*phase.rough_errors) * phase.plan.layout.scale
+            value = float(phase.sums.means[-1])
+            stderr = np.hypot(*phase.approximate_errors) * phase.plan.layout.scale
             stationarity = phase.stationarity()
         case Termination():
             x = phase.x

@@ -8,13 +8,12 @@ import numpy as np
 
 from dfssqp_fast.core.arrays import add_to_rows
 from dfssqp_fast.core.types import Floats, Ints
+from dfssqp_fast.methods.batch import settings
+from dfssqp_fast.methods.batch.calibration.axes import probe_room
 from dfssqp_fast.methods.batch.calibration.extrapolation import rung_weights
 from dfssqp_fast.methods.batch.calibration.noise import jitter
 from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_ref.extensions.design import ProbeDesign
-
-LEAST_FIT = 0.1
-"""An axis with room for less than this share of its radius is not measured."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class ProbeLayout:
 
         count = design.curvature_rungs
         by_kind = np.array([rung_weights(count, one_sided) for one_sided in (False, True)])
-        self._quad_weights = by_kind * 4.0 ** np.arange(count)
+        self._curvature_weights = by_kind * 4.0 ** np.arange(count)
 
         self._pair_axis = np.repeat(self.group_axis, pairs)
         forward = np.repeat(self.group_radii, pairs) * jitter(self._pair_axis.size)
@@ -70,71 +69,72 @@ class ProbeLayout:
         self._widths = forward - backward
         self._offsets = np.repeat((self.axes * self.scale)[self.group_axis], 2 * pairs, axis=0)
         self._offsets *= np.stack((forward, backward), axis=1).reshape(-1, 1)
-        quads = design.curvature_rungs * design.curvature_probes
-        counts = (self._widths.size, design.centre_probes, quads)
+        corner_sets = design.curvature_rungs * design.curvature_probes
+        counts = (self._widths.size, design.centre_probes, corner_sets)
         self.draws = np.repeat(np.arange(sum(counts)), np.repeat((2, 1, 4), counts))
+        self.size = self.draws.size
 
     def combine(self, by_group: Floats, power: int = 1) -> Floats:
         """Each axis's weighted sum over its rungs; with `power` 2, for variances."""
         return np.bincount(self.group_axis, self.weights**power * by_group[:-1]).astype(float)
 
-    def room(self, region: Region, point: Floats) -> Floats:
-        """How far each axis's probes may go from `point`."""
-        ahead = region.room(point, self.axes)
-        if not region.is_bounded:
-            return ahead
-        return np.where(self.one_sided, ahead, np.minimum(ahead, region.room(point, -self.axes)))
-
-    def _fits(self, region: Region, point: Floats, k: int) -> tuple[Floats, Floats]:
+    def _radii(self, region: Region, point: Floats, k: int) -> tuple[Floats, Floats]:
         """Iteration k's factor on each axis's slope radii, and its curvature radii."""
-        room, factor = self.room(region, point), jitter(1, k)[0]
-        return factor * np.minimum(room / self.radii, 1), factor * np.minimum(
-            room, self.hessian_radii
-        )
+        room, jittered = probe_room(region, point, self.axes, self.one_sided), jitter(1, k)[0]
+        shares, radii = np.minimum(room / self.radii, 1), np.minimum(room, self.hessian_radii)
+        return jittered * shares, jittered * radii
 
     def _entries(self, k: int) -> tuple[Ints, Ints]:
         count = self.design.curvature_probes
-        taken = self.schedule[np.arange(k * count, (k + 1) * count) % max(len(self.schedule), 1)]
+        taken = self.schedule[np.arange(k * count, (k + 1) * count) % len(self.schedule)]
         return taken[:, 0], taken[:, 1]
 
     def points(self, region: Region, point: Floats, k: int) -> Floats:
         """Iteration k's probes, in the user's units."""
-        fit, reach = self._fits(region, point, k)
+        shares, radii = self._radii(region, point, k)
         x, d = point * self.scale, point.size
-        points = np.empty((self.draws.size, d))
+        points = np.empty((self.size, d))
         slopes = len(self._offsets)
         corners = slopes + self.design.centre_probes
-        factors = fit[0] if (fit == fit[0]).all() else np.repeat(fit[self._pair_axis], 2)[:, None]
+        factors = (
+            shares[0]
+            if (shares == shares[0]).all()
+            else np.repeat(shares[self._pair_axis], 2)[:, None]
+        )
         np.multiply(self._offsets, factors, out=points[:slopes])
         points[slopes:corners] = 0.0
-        # Two half-reaches add up to a point between two axes' ends, and so within the bounds.
-        high = (reach / 2)[:, None] * self.axes * self.scale
+        # Two half radii add up to a point between two axes' ends, and so within the bounds.
+        high = (radii / 2)[:, None] * self.axes * self.scale
         ends = np.stack((high, np.where(self.one_sided[:, None], 0.0, -high)), axis=1)
         first, second = self._entries(k)
         outer = (ends[first, :, None] + ends[second, None, :]).reshape(-1, d)
-        for rung, quads in enumerate(np.split(points[corners:], self.design.curvature_rungs)):
-            np.multiply(outer, 0.5**rung, out=quads)
+        for rung, corner_sets in enumerate(np.split(points[corners:], self.design.curvature_rungs)):
+            np.multiply(outer, 0.5**rung, out=corner_sets)
         add_to_rows(points, x)
         return points
 
     def measure(self, region: Region, point: Floats, k: int, values: Floats) -> Measurement:
         """From the values at `points`, NaN where they failed."""
-        fit, reach = self._fits(region, point, k)
+        shares, radii = self._radii(region, point, k)
         slopes = len(self._offsets)
         corners = slopes + self.design.centre_probes
-        fit = np.where(fit >= LEAST_FIT, fit, np.nan)
-        rises = values[0:slopes:2] - values[1:slopes:2]
-        rises /= self._widths * np.repeat(fit[self.group_axis], self.sizes[:-1])
-        counts, means, squares = self._by_group(np.concatenate((rises, values[slopes:corners])))
+        shares = np.where(shares >= settings.LEAST_ROOM, shares, np.nan)
+        differences = values[0:slopes:2] - values[1:slopes:2]
+        differences /= self._widths * np.repeat(shares[self.group_axis], self.sizes[:-1])
+        counts, means, squares = self._by_group(
+            np.concatenate((differences, values[slopes:corners]))
+        )
 
-        reach = np.where(reach >= LEAST_FIT * self.hessian_radii, reach, np.nan)
-        widths = np.where(self.one_sided, reach / 2, reach)
+        radii = np.where(radii >= settings.LEAST_ROOM * self.hessian_radii, radii, np.nan)
+        widths = np.where(self.one_sided, radii / 2, radii)
         first, second = self._entries(k)
-        quads = values[corners:].reshape(self.design.curvature_rungs, -1, 4)
-        mixed = (quads[..., 0] - quads[..., 1]) - (quads[..., 2] - quads[..., 3])
-        central, sided = self._quad_weights @ mixed
-        lopsided = self.one_sided[first] | self.one_sided[second]
-        curvatures = np.where(lopsided, sided, central) / (widths[first] * widths[second])
+        corner_sets = values[corners:].reshape(self.design.curvature_rungs, -1, 4)
+        mixed = (corner_sets[..., 0] - corner_sets[..., 1]) - (
+            corner_sets[..., 2] - corner_sets[..., 3]
+        )
+        central, sided = self._curvature_weights @ mixed
+        either_one_sided = self.one_sided[first] | self.one_sided[second]
+        curvatures = np.where(either_one_sided, sided, central) / (widths[first] * widths[second])
         taken = ~np.isnan(curvatures)
         return Measurement(
             counts, means, squares, (first * point.size + second)[taken], curvatures[taken]

@@ -1,4 +1,4 @@
-"""Calibration's watch over the first iterations: start the averages afresh, or calibrate again."""
+"""When a calibrated run starts its averages afresh, or calibrates again."""
 
 from __future__ import annotations
 
@@ -7,118 +7,131 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfssqp_fast.core.arrays import finite
-from dfssqp_fast.core.types import Floats
-from dfssqp_fast.methods.batch.calibration.allocation import PRECISION
-from dfssqp_fast.methods.batch.calibration.noise import chance_limit
+from dfssqp_fast.methods.batch import settings
+from dfssqp_fast.methods.batch.calibration.axes import probe_room
+from dfssqp_fast.methods.batch.calibration.noise import step_threshold
 from dfssqp_fast.methods.batch.calibration.phase import Context
-from dfssqp_fast.methods.batch.calibration.radius_scan import FEWEST_EVALUATIONS
 from dfssqp_fast.methods.batch.calibration.search_state import SearchState
 from dfssqp_fast.methods.batch.conclusion import Analysis
 from dfssqp_fast.methods.batch.iteration import Iteration
 from dfssqp_fast.methods.batch.sums import CurvatureSums
 
-_SETTLING_STEPS = 8
-_STRAY = 0.3
-"""A ladder speaks for points within this scaled distance."""
-_STRIDE = 0.2
-_REVIEWS = 3, 6
-_OUTGROWN = 4
-_LEAST_LEFT = 0.4
-"""The share of the budget without which calibrating again is not worth it."""
-
 
 @dataclass(frozen=True)
 class Recalibration:
-    """Calibration must be done again from `walk`: all the way in if `lost`, else the ladder."""
+    """Calibration is to be done again from `search`: its scan, and the search first if asked."""
 
-    walk: SearchState
-    lost: bool = False
-    at_least: int = 0
+    search: SearchState
+    resume_search: bool = False
+    min_evaluations: int = 0
 
 
-def supervise(context: Context, phase: Iteration) -> Iteration | Recalibration:
+def restart_if_needed(context: Context, phase: Iteration) -> Iteration | Recalibration:
     """What follows the iteration just taken."""
     plan, state = phase.plan, phase.state
-    if plan.walk is None:
+    if plan.search is None:
         return phase
-    unsettled = state.k == 1 and phase.restarts <= _SETTLING_STEPS and _stands_out(phase)
-    least = max(_LEAST_LEFT * context.total, 2 * FEWEST_EVALUATIONS * state.move.size)
-    if context.remaining >= least and context.iterations_left >= 10:
-        # Steps at full length, one after another, leave a way that the way in covers for less.
-        striding = phase.restarts >= 2 and np.linalg.norm(state.move) >= _STRIDE
-        lost = unsettled and (phase.restarts == _SETTLING_STEPS or bool(striding))
-        if relapse := _relapse(context, phase, plan.walk, lost):
-            return relapse
-    if unsettled and context.remaining >= max(plan.evaluations / 2, 4 * plan.layout.draws.size):
-        hessian = state.curvatures.average(plan.layout.design.hessian_weight)
-        fresh = replace(state, k=0, curvatures=CurvatureSums.empty(hessian))
+    converging = (
+        state.k == 1 and phase.restarts <= settings.MOST_RESTARTS and _is_significant(phase)
+    )
+    if _can_recalibrate(context) and (
+        again := _recalibration(context, phase, plan.search, converging)
+    ):
+        return again
+    needed = max(
+        settings.RESTART_BUDGET_LEFT * plan.evaluations,
+        (1 + settings.FEWEST_ITERATIONS) * plan.layout.size,
+    )
+    if converging and context.remaining >= needed:
+        fresh = replace(state, k=0, curvatures=CurvatureSums.empty(phase.hessian))
         return replace(Iteration.start(plan, fresh), restarts=phase.restarts + 1)
     return phase
 
 
-def _stands_out(phase: Iteration) -> bool:
-    """Whether the slopes fall along the first step by more than their errors explain."""
+def will_fail(context: Context, phase: Iteration) -> bool:
+    """Whether the iterations so far show that the rest will not be enough to pass the checks."""
+    analysis, used = Analysis.of(context, phase), phase.evaluations
+    progress = used / (used + min(context.remaining, phase.plan.evaluations))
+    return analysis is not None and analysis.checks.will_fail(progress)
+
+
+def _is_significant(phase: Iteration) -> bool:
+    """Whether the slopes fall along the last step by more than their errors explain."""
     layout, state = phase.plan.layout, phase.state
-    if np.abs(state.move).max() <= PRECISION:
+    if np.abs(state.move).max() <= settings.NOISE_FREE_PRECISION:
         return False
-    noise = layout.combine(finite(phase.tally.mean_variances), 2) + layout.slope_rounding**2
+    noise = layout.combine(finite(phase.sums.mean_variances), 2) + layout.slope_rounding**2
     along = layout.axes @ state.move
-    dimensions = max(int(np.count_nonzero(np.abs(along) > 0.01 * np.abs(along).max())), 1)
-    return bool((state.slopes @ along) ** 2 > chance_limit(dimensions) * noise @ along**2)
+    moving = np.abs(along) > settings.NEGLIGIBLE_SHARE * np.abs(along).max()
+    threshold = step_threshold(max(int(moving.sum()), 1))
+    return bool((state.slopes @ along) ** 2 > threshold * noise @ along**2)
 
 
-def _relapse(
-    context: Context, phase: Iteration, walk: SearchState, lost: bool
+def _can_recalibrate(context: Context) -> bool:
+    fewest = 2 * settings.FEWEST_PER_VARIABLE * context.task.x0.size
+    needed = max(settings.RECALIBRATION_BUDGET_LEFT * context.total, fewest)
+    return (
+        context.remaining >= needed and context.iterations_left >= settings.RECALIBRATION_ITERATIONS
+    )
+
+
+def _recalibration(
+    context: Context, phase: Iteration, search: SearchState, converging: bool
 ) -> Recalibration | None:
-    layout, state = phase.plan.layout, phase.state
-    point, used = state.at.point, state.k * layout.draws.size
-    if used > _OUTGROWN * max(phase.plan.evaluations, 8 * layout.draws.size):
-        return Recalibration(replace(_walk_at(phase, walk, point), quiet=False), at_least=16 * used)
-    region = context.region(layout.scale)
-    cramped = (layout.room(region, point) < 0.3 * layout.radii).any()
-    cramped |= phase.has_reached_new_bound(region, point)
-    failing = state.k >= 2 and phase.failed > 0.5 * used
-    if lost or cramped or failing or _is_stale(context, phase, walk):
-        return Recalibration(_walk_at(phase, walk, point), lost)
+    layout, state, used = phase.plan.layout, phase.state, phase.evaluations
+    planned = max(phase.plan.evaluations, settings.FEWEST_TO_STOP * layout.size)
+    if used > settings.OVERRUN * planned:
+        # A run that was taken for free of noise would have stopped by now.
+        search = replace(_search_at(phase, search), noise_free=False)
+        return Recalibration(search, min_evaluations=settings.OVERRUN**2 * used)
+    # Steps at full length, one after another, cover a distance that the search covers for less.
+    long_steps = _restarts_often(phase) and np.linalg.norm(state.move) >= settings.LONG_STEP
+    if converging and (long_steps or phase.restarts == settings.MOST_RESTARTS):
+        return Recalibration(_search_at(phase, search), resume_search=True)
+    region, point = context.region(layout.scale), state.at.point
+    room = probe_room(region, point, layout.axes, layout.one_sided)
+    if (
+        (room < settings.RECALIBRATION_ROOM * layout.radii).any()
+        or phase.has_reached_new_bound(region, point)
+        or (state.k > 1 and phase.failed > settings.MOST_FAILED_SHARE * used)
+        or _has_moved_too_far(context, phase, search)
+    ):
+        return Recalibration(_search_at(phase, search))
     return None
 
 
-def _is_stale(context: Context, phase: Iteration, walk: SearchState) -> bool:
-    """Whether x has moved too far for the axes and radii, which a weak curvature soon shows."""
-    k, layout = phase.state.k, phase.plan.layout
-    distances = np.abs(phase.state.at.point - walk.x / layout.scale)
-    if k not in _REVIEWS:
-        return bool(k == 1 and distances.max() > (1 if phase.restarts >= 2 else 3) * _STRAY)
+def _restarts_often(phase: Iteration) -> bool:
+    return phase.restarts >= settings.REPEATED_RESTARTS
+
+
+def _has_moved_too_far(context: Context, phase: Iteration, search: SearchState) -> bool:
+    """Whether the axes and radii no longer suit x, which a weak curvature soon shows."""
+    k, layout, limit = phase.state.k, phase.plan.layout, settings.CALIBRATED_DISTANCE
+    distances = np.abs(phase.state.at.point - search.x / layout.scale)
+    if k not in settings.REVIEWED_ITERATIONS:
+        limit *= 1 if _restarts_often(phase) else settings.FIRST_STEPS_LEEWAY
+        return bool(k == 1 and distances.max() > limit)
     # Wandering within the noise is no reason to start again.
-    moved = (distances - 2 * finite(phase.rough_errors[0])).max()
-    if moved > _STRAY:
+    moved = (distances - settings.LIKELY * finite(phase.approximate_errors[0])).max()
+    if moved > limit:
         return True
     # A variable close to a singularity can be far from where it was, although it moved little.
-    curvatures = np.abs(phase.state.curvatures.average(layout.design.hessian_weight).diagonal())
     ceilings = [axis.hessian_ceiling for axis in layout.design.axes]
-    if moved <= _STRAY / 6 and (moved <= 0 or (curvatures <= ceilings).all()):
+    as_expected = (np.abs(phase.hessian.diagonal()) <= ceilings).all()
+    if moved <= (settings.SLIGHT_DISTANCE if as_expected else 0.0):
         return False
     return will_fail(context, phase)
 
 
-def will_fail(context: Context, phase: Iteration) -> bool:
-    """Whether the iterations so far show that the rest will not be enough to pass the checks."""
-    used = phase.state.k * phase.plan.layout.draws.size
-    inference = Analysis.of(context, phase)
-    progress = used / (used + min(context.remaining, phase.plan.evaluations))
-    return inference is not None and inference.checks.will_fail(progress)
-
-
-def _walk_at(phase: Iteration, walk: SearchState, point: Floats) -> SearchState:
+def _search_at(phase: Iteration, search: SearchState) -> SearchState:
+    """The search's state, brought up to the last iterate."""
     layout, state = phase.plan.layout, phase.state
-    hessian = layout.axes.T @ state.curvatures.average(layout.design.hessian_weight) @ layout.axes
+    hessian = layout.axes.T @ phase.hessian @ layout.axes
     square = np.outer(layout.scale, layout.scale)
     return replace(
-        walk,
-        x=point * layout.scale,
+        search.reset(),
+        x=phase.x,
         multipliers=np.where(state.active, state.multipliers, 0.0),
         hessian=hessian / square,
-        lagrangian=(hessian + state.bending) / square,
-        stalls=0,
-        reach=0.5,
+        lagrangian=(hessian + state.constraint_hessian) / square,
     )

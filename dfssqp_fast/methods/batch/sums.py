@@ -57,9 +57,13 @@ class SlopeSums:
         return self.position_sum / self.iterations
 
     @property
-    def scatter(self) -> Floats:
+    def position_variance(self) -> Floats:
         """The iterates' variance along each axis."""
         return np.maximum(self.position_squares / self.iterations - self.mean_position**2, 0.0)
+
+    @property
+    def means(self) -> Floats:
+        return self.totals / self.counts
 
     @property
     def mean_variances(self) -> Floats:

@@ -8,20 +8,9 @@ import numpy as np
 
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.covariance import Uncertainty
 from dfssqp_fast.methods.batch.estimate import ConstrainedModel, Estimate
-
-FEWEST_ITERATIONS = 3
-_FEWEST_DEGREES = 10.0
-_MOST_DOUBT = 0.4
-_MOST_CHANGE = 0.45
-_MOST_DRIFT = 6.0
-_MOST_FAILURES = 0.5
-_MOST_ALLOWANCE = 1.5
-_TOLERABLE_BIAS = 1e-5
-"""A bias this small fails no run. The intervals allow for it all the same."""
-_NEGLIGIBLE = 1e-7
-"""An error in scaled variables that fails no check."""
 
 MORE_BUDGET = "Raise max_evals, or, if the objective can take a seed or a sample, pass sample=."
 
@@ -48,82 +37,88 @@ class Checks:
     degrees_of_freedom: float
 
     @classmethod
-    def of(cls, fit: ConstrainedModel, found: Estimate, known: Uncertainty) -> Checks:
-        widest, errors, d = known.widest, known.errors, len(fit.axes)
+    def of(cls, model: ConstrainedModel, estimate: Estimate, spread: Uncertainty) -> Checks:
+        released, errors, d = spread.released, spread.errors, len(model.axes)
+        negligible = settings.NEGLIGIBLE_ERROR**2
         # Errors are taken along the principal axes, where no pinned coordinate hides them.
-        gains = (widest.directions.T @ widest.response[:d]) ** 2
-        noise = gains @ (errors.sampling + errors.rounding) + _NEGLIGIBLE**2
-        offset = np.abs(found.offset @ fit.axes @ widest.directions)
+        gains = (released.directions.T @ released.response[:d]) ** 2
+        noise = gains @ (errors.sampling + errors.rounding) + negligible
+        offset = np.abs(estimate.offset @ model.axes @ released.directions)
         travel = np.sqrt(gains @ errors.travel / noise).max(initial=0.0)
-        undone = np.linalg.norm(found.solution.move) / np.sqrt(noise.max(initial=_NEGLIGIBLE**2))
+        undone = np.linalg.norm(estimate.solution.move) / np.sqrt(noise.max(initial=negligible))
         influence = gains.max(axis=0, initial=0.0) * errors.sampling
-        matters = influence > max(0.01 * influence.max(), _NEGLIGIBLE**2)
-        finite = np.isfinite(known.cov).all()
+        matters = influence > max(settings.NEGLIGIBLE_SHARE * influence.max(), negligible)
+        bias = np.sqrt(gains @ errors.bias / (noise + settings.TOLERABLE_BIAS**2))
+        widths = settings.LIKELY * np.sqrt(gains @ errors.total)
+        finite = np.isfinite(spread.cov).all()
         return cls(
-            least_curvature=float(widest.curvatures.min(initial=np.inf)),
-            curvature_error=float(widest.doubts.max(initial=0.0)) if finite else np.inf,
-            curvature_change=_curvature_change(
-                fit, found, known, 2 * np.sqrt(gains @ errors.total), offset
-            ),
+            least_curvature=float(released.curvatures.min(initial=np.inf)),
+            curvature_error=float(released.curvature_errors.max(initial=0.0)) if finite else np.inf,
+            curvature_change=_curvature_change(model, estimate, spread, widths, offset),
             stationarity=float((offset / np.sqrt(noise)).max(initial=0.0)),
-            bias_ratio=float(
-                np.sqrt(gains @ errors.bias / (noise + _TOLERABLE_BIAS**2)).max(initial=0.0)
-            ),
+            bias_ratio=float(bias.max(initial=0.0)),
             travel_ratio=float(np.maximum(travel, undone)),
-            degrees_of_freedom=float(fit.summary.degrees[matters].min(initial=np.inf)),
+            degrees_of_freedom=float(model.objective.degrees[matters].min(initial=np.inf)),
         )
 
     @property
     def widening(self) -> float:
         """The factor on the standard errors for a curvature that may fall across the intervals."""
-        return 1 + 1.5 * float(
-            np.clip(np.nan_to_num(self.curvature_change) - 0.1, 0.0, _MOST_CHANGE)
-        )
+        excess = np.nan_to_num(self.curvature_change) - settings.HARMLESS_CURVATURE_CHANGE
+        excess = np.clip(excess, 0.0, settings.MOST_CURVATURE_CHANGE)
+        return 1 + settings.CURVATURE_CHANGE_WIDENING * float(excess)
 
     @property
     def supports_a_step(self) -> bool:
         """Whether the curvature is known well enough for Newton's correction to help."""
-        return self.least_curvature > 0 and self.curvature_error <= 2 * _MOST_DOUBT
+        return (
+            self.least_curvature > 0
+            and self.curvature_error <= settings.CORRECTABLE_CURVATURE_ERROR
+        )
 
     def will_fail(self, progress: float) -> bool:
         """Whether the run is bound to fail its checks, seen with this share of the data."""
         shrink = progress**0.5
-        doubt, change = shrink * self.curvature_error, shrink * self.curvature_change
-        sound = self.least_curvature > 0 and doubt <= _MOST_DOUBT and change <= _MOST_CHANGE
-        return not (sound and shrink * self.travel_ratio <= _MOST_ALLOWANCE)
+        return not (
+            self.least_curvature > 0
+            and shrink * self.curvature_error <= settings.MOST_CURVATURE_ERROR
+            and shrink * self.curvature_change <= settings.MOST_CURVATURE_CHANGE
+            and shrink * self.travel_ratio <= settings.MOST_ALLOWANCE
+        )
 
 
 def _curvature_change(
-    fit: ConstrainedModel, found: Estimate, known: Uncertainty, widths: Floats, offset: Floats
+    model: ConstrainedModel, estimate: Estimate, spread: Uncertainty, widths: Floats, offset: Floats
 ) -> float:
     if widths.size == 0 or not np.isfinite(widths).all():
         return float(widths.max(initial=0.0))
-    shares, span = (fit.axes @ known.widest.directions) ** 2, widths + offset
+    shares, span = (model.axes @ spread.released.directions) ** 2, widths + offset
     # Along a mixture of axes, as if the mixed derivatives had the axes' sizes and random signs.
-    third = (fit.summary.third ** (2 / 3) @ shares) ** 1.5
-    fourth = (fit.summary.fourth**0.5 @ shares) ** 2
+    third = (model.objective.third ** (2 / 3) @ shares) ** 1.5
+    fourth = (model.objective.fourth**0.5 @ shares) ** 2
     change = (third + fourth * span / 2) * span
-    change /= np.abs(known.widest.curvatures)
-    change[np.argmax(widths)] += _geometric_change(fit, found, known, widths)
+    change /= np.abs(spread.released.curvatures)
+    change[np.argmax(widths)] += _geometric_change(model, estimate, spread, widths)
     return float(change.max())
 
 
 def _geometric_change(
-    fit: ConstrainedModel, found: Estimate, known: Uncertainty, widths: Floats
+    model: ConstrainedModel, estimate: Estimate, spread: Uncertainty, widths: Floats
 ) -> float:
     """How much the constraints alone change the curvature, over the widest interval.
 
-    The gradient is tilted so as to move the estimate to either end, and what is left of the
+    The gradient is changed so as to move the estimate to either end, and what is left of the
     curvature there is compared with what it is here.
     """
-    widest, index = known.widest, int(np.argmax(widths))
-    held = found.at.equalities | (found.solution.active & ~known.doubtful)
-    if fit.region.constraints.linear_rows[held[: fit.region.count]].all() or widths[index] < 1e-3:
+    released, index = spread.released, int(np.argmax(widths))
+    held = estimate.at.equalities | (estimate.solution.active & ~spread.uncertain)
+    linear = model.region.constraints.linear_rows[held[: model.region.count]].all()
+    if linear or widths[index] < settings.NARROW_INTERVAL:
         return 0.0
-    here, direction = widest.curvatures[index], widest.directions[:, index]
+    here, direction = released.curvatures[index], released.directions[:, index]
     change = 0.0
     for sign in (1.0, -1.0):
-        there = fit.tilted(found, sign * here * widths[index] * direction)
+        there = model.perturbed(estimate, sign * here * widths[index] * direction)
         curvatures, directions = there.lagrangian.principal_axes(there.at.face(held).tangent)
         shares = (direction @ directions) ** 2
         left = np.abs(there.solution.move).max() / widths[index]
@@ -133,24 +128,28 @@ def _geometric_change(
 
 def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status, str]:
     """The first check that fails decides. A NaN fails."""
-    if failed_share > _MOST_FAILURES:
+    if failed_share > settings.MOST_FAILED_SHARE:
         return Status.FAILED_EVALUATIONS, (
             f"{failed_share:.0%} of the probes around x failed, so the rest may not be typical. "
             "Describe the objective's domain with bounds."
         )
-    if iterations < FEWEST_ITERATIONS or not checks.degrees_of_freedom >= _FEWEST_DEGREES:
+    if (
+        iterations < settings.FEWEST_ITERATIONS
+        or not checks.degrees_of_freedom >= settings.FEWEST_DEGREES
+    ):
         return Status.BUDGET_TOO_SMALL, (
             f"The budget is too small to measure the noise well enough for intervals. {MORE_BUDGET}"
         )
-    if not (checks.least_curvature > 0 and checks.curvature_error <= _MOST_DOUBT):
+    if not (checks.least_curvature > 0 and checks.curvature_error <= settings.MOST_CURVATURE_ERROR):
         return Status.FLAT_CURVATURE, (
             "The curvature along the constraints is flat, indefinite or lost in the noise, so x "
             "may be no isolated minimiser, and its intervals mean little. Fix or constrain what "
             "the objective does not determine, and give x_scale if a variable is far from size "
             f"one. If it is the noise: {MORE_BUDGET}"
         )
-    curved = not checks.curvature_change <= _MOST_CHANGE
-    if not checks.travel_ratio <= _MOST_ALLOWANCE or (curved and checks.stationarity > _MOST_DRIFT):
+    curved = not checks.curvature_change <= settings.MOST_CURVATURE_CHANGE
+    far = checks.stationarity > settings.MOST_STATIONARITY
+    if not checks.travel_ratio <= settings.MOST_ALLOWANCE or (curved and far):
         return Status.STILL_MOVING, (
             "The iterates were still moving by more than their noise. Raise max_evals, or start "
             "again from x. If that does not help, the minimum is flat, or there is none."
@@ -160,7 +159,7 @@ def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status,
             "The curvature changes too much across the intervals for them to hold: the minimum is "
             f"flat or not smooth, or the intervals are too wide. {MORE_BUDGET}"
         )
-    if not checks.bias_ratio <= _MOST_ALLOWANCE:
+    if not checks.bias_ratio <= settings.MOST_ALLOWANCE:
         return Status.BIASED, (
             "The finite differences' bias may be as large as the intervals: the objective is not "
             f"smooth at the radii that its noise demands. {MORE_BUDGET}"

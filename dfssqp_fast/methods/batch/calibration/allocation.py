@@ -8,6 +8,7 @@ import numpy as np
 
 from dfssqp_fast.core.arrays import finite, lower_triangle
 from dfssqp_fast.core.types import Floats, Ints, Mask
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.phase import Context
 from dfssqp_fast.methods.batch.calibration.radii import CurvatureChoice, SlopeChoice
 from dfssqp_fast.methods.batch.calibration.search_state import SearchState
@@ -18,186 +19,191 @@ from dfssqp_fast.methods.protocol import LARGEST_ARRAY
 from dfssqp_ref import Config
 from dfssqp_ref.extensions.design import Axis, ProbeDesign
 
-PRECISION = 1e-8
-"""A run without noise stops once its standard errors are this small, in scaled variables."""
-
-_MAX_STEP = 0.25
-_ITERATIONS = 16
 _FEWEST_PAIRS = 2
-_FEWEST_FOR_ATOL = 1500
-_LARGEST_BATCH = 1 << 16
-_CENTRE_SHARE = 0.025
-_MULTIPLIER_SHARE = 0.14
-_CURVATURE_SHARES = 0.04, 0.3
-_CURVATURE_ACCURACY = 0.04
+"""On a rung in an iteration, since their variance is taken within it."""
 
 
 @dataclass(frozen=True)
 class Calibration:
     """The `Config` to run from `at`, with radii that suit `evaluations` more evaluations.
 
-    Each unit of distance from there adds `drift` to the bias of each axis's slope.
+    Each unit of distance from there adds `bias_per_distance` to the bias of each axis's slope.
     """
 
     config: Config
-    walk: SearchState
+    search: SearchState
     at: Linearisation
     multipliers: Floats
     evaluations: int
-    drift: Floats
+    bias_per_distance: Floats
 
 
 def provisional_pairs(context: Context, free: Mask) -> Floats:
     """About how many pairs each axis will get in all."""
-    return 0.4 * max(context.remaining, 100) * _shares(np.ones(free.size), free)
+    evaluations = max(context.remaining, settings.FEWEST_PER_VARIABLE)
+    return settings.PAIRS_PER_EVALUATION * evaluations * _neyman_shares(np.ones(free.size), free)
 
 
-def allocate(context: Context, evidence: ScanData, at_least: int) -> Calibration:
-    outlook = Sensitivity.of(evidence)
-    efforts = evidence.rungs.choose_slopes(provisional_pairs(context, outlook.free)).efforts.sum(
-        axis=1
-    )
-    shares = _shares(np.linalg.norm(outlook.response, axis=0) * efforts, outlook.free)
-    shares = _with_multipliers(shares, outlook.leverage * efforts, context.remaining)
-    shares += min(outlook.turn, 0.7) * (1 / shares.size - shares)
-    needed = _needed(context, evidence, outlook.response**2 @ (efforts**2 / shares))
-    total = max(min(context.remaining, max(needed, at_least)), 1)
-
-    d = shares.size
-    largest = max(min(_LARGEST_BATCH, LARGEST_ARRAY // d), 16 * d)
-    usual = context.iterations_left if context.paced else min(_ITERATIONS, context.iterations_left)
-    iterations = max(usual, np.ceil(total / largest), 1)
-    curvature = _CurvaturePlan.of(context, evidence, outlook, total, iterations)
-    centres = max(round(_CENTRE_SHARE * total / iterations), 2)
+def allocate(context: Context, data: ScanData, min_evaluations: int) -> Calibration:
+    sensitivity, estimates, d = Sensitivity.of(data), data.estimates, data.at.point.size
+    noise = estimates.choose_slopes(provisional_pairs(context, sensitivity.free)).noise.sum(axis=1)
+    shares = _shares(sensitivity, noise, context.remaining)
+    needed = _needed(context, data, sensitivity.response**2 @ (noise**2 / shares))
+    total = max(min(context.remaining, max(needed, min_evaluations)), 1)
+    iterations = _iterations(context, total, d)
+    curvature = _CurvaturePlan.of(context, data, sensitivity, total, iterations)
+    centres = max(round(settings.CENTRE_SHARE * total / iterations), 2)
     left = total / iterations - 4 * curvature.choice.rungs * curvature.probes - centres
     pairs = shares * max(left / 2, d * _FEWEST_PAIRS)
     fewest = _FEWEST_PAIRS * iterations if total == context.remaining else 0.0
-    slopes = evidence.rungs.choose_slopes(pairs * iterations, fewest, outlook.travel)
+    slopes = estimates.choose_slopes(pairs * iterations, fewest, sensitivity.travel)
 
+    prior_weight = curvature.variance / settings.PRIOR_HESSIAN_ERROR**2
     design = ProbeDesign(
-        axes=_axes(evidence, slopes, curvature.choice, _whole_pairs(pairs, slopes)),
-        scale=tuple(evidence.region.scale.tolist()),
+        axes=_axes(data, slopes, curvature.choice, _whole_pairs(pairs, slopes)),
+        scale=tuple(data.region.scale.tolist()),
         curvature_schedule=curvature.schedule,
         curvature_probes=curvature.probes,
         curvature_rungs=curvature.choice.rungs,
         centre_probes=centres,
-        hessian=tuple(map(tuple, outlook.hessian.tolist())),
-        # As if calibration's Hessian were good to 30%.
-        hessian_weight=float(np.clip(curvature.blur / 0.3**2, 1e-3, 30.0)),
-        rounding=evidence.grain.rounding,
-        quantum=evidence.grain.quantum,
+        hessian=tuple(map(tuple, sensitivity.hessian.tolist())),
+        hessian_weight=float(np.clip(prior_weight, *settings.PRIOR_HESSIAN_WEIGHTS)),
+        rounding=data.precision.rounding,
+        quantum=data.precision.quantum,
     )
     # Where a single iteration's step is mostly noise, a curvature that seems weaker is no guide.
-    scatter = np.sqrt(outlook.response**2 @ (finite(efforts) ** 2 / pairs)).max()
-    floor = outlook.least_curvature * float(np.clip(scatter / (_MAX_STEP / 3), 0.25, 1.5))
+    step_noise = np.sqrt(sensitivity.response**2 @ (finite(noise) ** 2 / pairs)).max()
+    factor = step_noise / (settings.MAX_STEP / settings.CLEAR)
+    floor = sensitivity.least_curvature * float(np.clip(factor, *settings.CURVATURE_FLOOR_FACTORS))
     config = Config(
         psi=0.0,
         hessian_averaging="uniform",
         hessian_bounds=(floor, floor * 1e100),
         burn_in=0.0,
-        max_step=_MAX_STEP,
-        refactor_every=max(2, d // 4),
+        max_step=settings.MAX_STEP,
+        refactor_every=max(settings.REFACTOR_EVERY, d // settings.VARIABLES_PER_REFACTOR_DELAY),
         probes=design,
         project=True,
         average=True,
     )
-    return Calibration(config, evidence.walk, evidence.at, outlook.multipliers, total, slopes.drift)
+    multipliers = sensitivity.multipliers
+    return Calibration(config, data.search, data.at, multipliers, total, slopes.bias_per_distance)
 
 
-def _shares(efforts: Floats, free: Mask) -> Floats:
+def _shares(sensitivity: Sensitivity, noise: Floats, evaluations: int) -> Floats:
+    """Each axis's share of the pairs, if one pair's slope has this `noise`."""
+    effects = np.linalg.norm(sensitivity.response, axis=0) * noise
+    shares = _neyman_shares(effects, sensitivity.free)
+    # More for the axes whose errors, through the multipliers, would hide a weak curvature.
+    variances = finite((sensitivity.curvature_response * noise) ** 2).max(axis=0, initial=0.0)
+    pairs = settings.PAIRS_PER_EVALUATION * max(evaluations, 1)
+    extra = np.maximum(variances / settings.CURVATURE_ACCURACY**2 / pairs - shares, 0.0)
+    extra *= min(1.0, settings.MOST_EXTRA_MULTIPLIER_SHARE / max(extra.sum(), 1e-300))
+    shares = (shares + extra) / (1 + extra.sum())
+    # As the face turns, x comes to depend on the other axes.
+    mixed = min(sensitivity.rotation, settings.MOST_ROTATION_SHARE)
+    return np.asarray(shares + mixed * (1 / shares.size - shares))
+
+
+def _neyman_shares(effects: Floats, free: Mask) -> Floats:
     """Neyman's allocation over the free axes, mixed with an equal one; the rest share a little."""
     if free.all() or not free.any():
         free, kept = np.ones_like(free), 0.0
     else:
-        kept = _MULTIPLIER_SHARE
-    efforts = np.where(free, finite(efforts, posinf=0.0), 0.0) + 1e-300 * free
-    best = 0.7 * efforts / efforts.sum() + 0.3 / free.sum()
+        kept = settings.MULTIPLIER_SHARE
+    effects = np.where(free, finite(effects, posinf=0.0), 0.0) + 1e-300 * free
+    equal = settings.EQUAL_SHARE
+    best = (1 - equal) * effects / effects.sum() + equal / free.sum()
     return np.where(free, (1 - kept) * best, kept / max(int((~free).sum()), 1))
 
 
-def _with_multipliers(shares: Floats, leverage: Floats, evaluations: int) -> Floats:
-    """More for the axes whose errors, through the multipliers, would blur a weak curvature."""
-    wanted = finite(leverage**2).max(axis=0, initial=0.0) / _CURVATURE_ACCURACY**2
-    extra = np.maximum(wanted / (0.4 * max(evaluations, 1)) - shares, 0.0)
-    extra *= min(1.0, 0.4 / max(extra.sum(), 1e-300))
-    return np.asarray((shares + extra) / (1 + extra.sum()))
-
-
-def _needed(context: Context, evidence: ScanData, variances: Floats) -> int:
+def _needed(context: Context, data: ScanData, variances: Floats) -> int:
     """The evaluations that the run expects to take, if one pair gives x these variances."""
-    if evidence.walk.quiet:
+    if data.search.noise_free:
         return 0
     if context.atol is None:
         return context.remaining
-    goal = context.atol / 1.96 / evidence.region.scale
-    needed = max(2.8 * float((variances / goal**2).max()), _FEWEST_FOR_ATOL)
+    goal = context.atol / 1.96 / data.region.scale
+    pairs = float((variances / goal**2).max())
+    needed = max(settings.ATOL_EVALUATIONS_PER_PAIR * pairs, settings.FEWEST_ATOL_EVALUATIONS)
     return int(needed) if needed < context.remaining else context.remaining
+
+
+def _iterations(context: Context, total: int, d: int) -> float:
+    largest = min(settings.LARGEST_BATCH, LARGEST_ARRAY // d)
+    largest = max(largest, settings.BATCH_PER_VARIABLE * d)
+    usual = min(np.inf if context.only_max_iter else settings.ITERATIONS, context.iterations_left)
+    return float(max(usual, np.ceil(total / largest), 1))
 
 
 @dataclass(frozen=True)
 class _CurvaturePlan:
-    """`blur` is the relative variance of the weakest curvature, were each entry measured once."""
+    """`variance` is the weakest curvature's, relative to its square, from one measurement each."""
 
     schedule: tuple[tuple[int, int], ...]
     probes: int
     choice: CurvatureChoice
-    blur: float
+    variance: float
 
     @classmethod
     def of(
         cls,
         context: Context,
-        evidence: ScanData,
-        outlook: Sensitivity,
+        data: ScanData,
+        sensitivity: Sensitivity,
         total: int,
         iterations: float,
     ) -> _CurvaturePlan:
-        schedule, repeats = _curvature_schedule(outlook.free)
-        least, most = (share * total / (4 * len(schedule)) for share in _CURVATURE_SHARES)
+        schedule, repeats = _curvature_schedule(sensitivity.free)
+        accuracy = settings.CURVATURE_ACCURACY
+        # In passes through the schedule, of which two rungs take two.
+        least, most = (share * total / (4 * len(schedule)) for share in settings.CURVATURE_SHARES)
         plain, extrapolated = (
-            evidence.rungs.choose_curvatures(max(most * repeats, 1.0), rungs) for rungs in (1, 2)
+            data.estimates.choose_curvatures(max(most * repeats, 1.0), rungs) for rungs in (1, 2)
         )
         plain_error, extrapolated_error = (
-            outlook.relative(choice.error).max(initial=0.0) for choice in (plain, extrapolated)
+            sensitivity.relative(choice.error).max(initial=0.0) for choice in (plain, extrapolated)
         )
-        worthwhile = most >= 2 and plain_error > max(extrapolated_error, _CURVATURE_ACCURACY)
+        worthwhile = most >= 2 and plain_error > max(extrapolated_error, accuracy)
         choice = extrapolated if worthwhile else plain
-        noise = outlook.relative(choice.noise)
-        blur = float(noise.max(initial=0.0) * noise.sum())
-        turns = choice.rungs * max(blur / _CURVATURE_ACCURACY**2 / repeats, 1.0)
-        probes = min(max(turns, least), most) * len(schedule) / choice.rungs / iterations
-        if evidence.walk.quiet:
-            probes = min(len(schedule) / 3, context.remaining / 100)
-        return cls(schedule, max(round(probes), outlook.free.size // 2, 1), choice, blur)
+        noise = sensitivity.relative(choice.noise)
+        variance = float(noise.max(initial=0.0) * noise.sum())
+        passes = choice.rungs * max(variance / accuracy**2 / repeats, 1.0)
+        probes = min(max(passes, least), most) * len(schedule) / choice.rungs / iterations
+        if data.search.noise_free:
+            # One pass by the first iteration at which the run may stop.
+            one_pass = len(schedule) / settings.FEWEST_ITERATIONS
+            probes = min(one_pass, context.remaining / settings.BUDGET_PER_CURVATURE_PROBE)
+        return cls(schedule, max(round(probes), sensitivity.free.size // 2, 1), choice, variance)
 
 
 def _curvature_schedule(free: Mask) -> tuple[tuple[tuple[int, int], ...], int]:
-    """One turn of the Hessian's entries, and how often it takes a free axis's own curvature.
+    """One pass through the Hessian's entries, and how often it takes a free axis's own curvature.
 
     The free block gets most of the probes; the terms that tie it to the multipliers come once.
     """
     count = int(free.sum())
     first, second = lower_triangle(free.size)
     diagonal, inside = first == second, free[first] & free[second]
-    block = max(round(4 * (free.size - count) / count), 1) if count else 1
-    repeats = block * (1 + min(count // 4, 7))
+    block = max(round(settings.FREE_BLOCK_WEIGHT * (free.size - count) / count), 1) if count else 1
+    extra = min(count // settings.AXES_PER_DIAGONAL_REPEAT, settings.MOST_DIAGONAL_REPEATS)
+    repeats = block * (1 + extra)
     copies = np.where(
         inside, np.where(diagonal, repeats, block), diagonal | free[first] | free[second]
     )
     entries = np.repeat(np.arange(first.size), copies)
-    # Each entry's copies are spread evenly over the turn.
+    # Each entry's copies are spread evenly over the pass, from an offset by the golden ratio.
     number = np.arange(entries.size) - np.repeat(np.cumsum(copies) - copies, copies)
-    entries = entries[
-        np.argsort((number + entries * 0.618034 % 1) / copies[entries], kind="stable")
-    ]
+    places = (number + entries * 0.618034 % 1) / copies[entries]
+    entries = entries[np.argsort(places, kind="stable")]
     return tuple(zip(first[entries].tolist(), second[entries].tolist(), strict=True)), repeats
 
 
 def _whole_pairs(pairs: Floats, slopes: SlopeChoice) -> Ints:
     """Pairs per iteration on each rung of each axis, (axes, rungs), in about the same total."""
-    used = np.arange(slopes.efforts.shape[1]) < slopes.rungs[:, None]
-    efforts = np.where(used, finite(slopes.efforts, nan=1.0, posinf=1.0) + 1e-300, 0.0)
-    ideal = pairs[:, None] * efforts / efforts.sum(axis=1, keepdims=True)
+    used = np.arange(slopes.noise.shape[1]) < slopes.rungs[:, None]
+    noise = np.where(used, finite(slopes.noise, nan=1.0, posinf=1.0) + 1e-300, 0.0)
+    ideal = pairs[:, None] * noise / noise.sum(axis=1, keepdims=True)
     spare = np.maximum(ideal - _FEWEST_PAIRS, 0.0)
     left = max(pairs.sum() - _FEWEST_PAIRS * used.sum(), 0.0)
     running = np.floor(np.cumsum(spare) * left / max(spare.sum(), 1e-300) + 1e-9)
@@ -206,26 +212,26 @@ def _whole_pairs(pairs: Floats, slopes: SlopeChoice) -> Ints:
 
 
 def _axes(
-    evidence: ScanData, slopes: SlopeChoice, curvatures: CurvatureChoice, pairs: Ints
+    data: ScanData, slopes: SlopeChoice, curvatures: CurvatureChoice, pairs: Ints
 ) -> tuple[Axis, ...]:
-    frame, rungs = evidence.frame, evidence.rungs
-    # What the ladder could not judge is given as huge, since infinity times a zero weight is NaN.
-    huge = 1e6 * Quadratic(*map(finite, (rungs.best_slopes()[0], rungs.best_curvatures()[0]))).size
-    judged = (slopes.bias, curvatures.noise, curvatures.bias, *rungs.higher_derivatives())
+    basis, estimates = data.basis, data.estimates
+    # What the scan could not judge is given as huge, since infinity times a zero weight is NaN.
+    size = Quadratic(finite(estimates.best_slopes[0]), finite(estimates.best_curvatures[0])).size
     slope_bias, hessian_noise, hessian_bias, third, fourth = np.fmin(
-        judged, huge / slopes.radius**2
+        (slopes.bias, curvatures.noise, curvatures.bias, *estimates.higher_derivatives()),
+        settings.UNKNOWN_ERROR * size / slopes.radius**2,
     )
     return tuple(
         Axis(
-            direction=tuple((frame.axes[i] * evidence.region.scale).tolist()),
+            direction=tuple((basis.axes[i] * data.region.scale).tolist()),
             radius=float(slopes.radius[i]),
             pairs=tuple(pairs[i, : slopes.rungs[i]].tolist()),
             hessian_radius=float(curvatures.radius[i]),
             hessian_noise=float(hessian_noise[i]),
-            one_sided=bool(frame.one_sided[i]),
+            one_sided=bool(basis.one_sided[i]),
             slope_bias=float(slope_bias[i]),
             hessian_bias=float(hessian_bias[i]),
-            hessian_ceiling=float(rungs.ceilings[i]),
+            hessian_ceiling=float(estimates.ceilings[i]),
             third_derivative=float(third[i]),
             fourth_derivative=float(fourth[i]),
         )

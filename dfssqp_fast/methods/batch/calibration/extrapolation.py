@@ -1,4 +1,4 @@
-"""Richardson extrapolation of differences taken at radius, radius / 2, radius / 4."""
+"""Richardson extrapolation of differences taken at the rungs: radius, radius / 2, radius / 4."""
 
 from __future__ import annotations
 

@@ -10,7 +10,9 @@ import numpy as np
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.task import Task
 from dfssqp_fast.core.types import Floats, Ints
+from dfssqp_fast.methods.geometry.linearisation import Linearisation
 from dfssqp_fast.methods.geometry.region import Region
+from dfssqp_fast.methods.geometry.start import UNDIFFERENTIABLE
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Context:
         batch: how many batches have been evaluated.
         spent, total: the evaluations so far, and those to plan for.
         iterations_left: what remains of `max_iter`.
-        paced: `max_iter` is the only limit.
+        only_max_iter: `max_iter` is the only limit.
     """
 
     task: Task
@@ -31,7 +33,7 @@ class Context:
     spent: int
     total: int
     iterations_left: float
-    paced: bool
+    only_max_iter: bool
     atol: float | None
 
     @property
@@ -40,6 +42,14 @@ class Context:
 
     def region(self, scale: Floats) -> Region:
         return Region(self.task, scale, self.precision)
+
+    def linearise(
+        self, x: Floats, scale: Floats, values: Floats | None = None
+    ) -> Linearisation | Termination:
+        """The constraints about x, in scaled variables. `values` are theirs there, if known."""
+        region, point = self.region(scale), x / scale
+        at = region.linearise(point, region.at(point) if values is None else values)
+        return Termination(x, *UNDIFFERENTIABLE) if at is None else at
 
     def rng(self) -> np.random.Generator:
         key = (1, self.task.run, self.batch)
@@ -61,6 +71,11 @@ class Probes(NamedTuple):
         """From (replicates, n, d) points: each replicate has a sample of its own."""
         replicates, count, d = points.shape
         return cls(points.reshape(-1, d), np.repeat(np.arange(replicates), count))
+
+    @classmethod
+    def repeated(cls, points: Floats, replicates: int) -> Probes:
+        """The same (n, d) points in every replicate."""
+        return cls.replicated(np.tile(points, (replicates, 1, 1)))
 
 
 @dataclass(frozen=True)

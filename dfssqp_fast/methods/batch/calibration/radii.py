@@ -1,4 +1,4 @@
-"""The radii, and the number of rungs, that balance a ladder's noise against its bias."""
+"""The radii, and the number of rungs, that balance the differences' noise against their bias."""
 
 from __future__ import annotations
 
@@ -10,22 +10,17 @@ import numpy as np
 
 from dfssqp_fast.core.arrays import finite
 from dfssqp_fast.core.types import Floats, Ints, Mask
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.differences import (
     Differences,
-    Resolution,
-    Series,
+    NoiseFloor,
     inner,
     outermost,
     outwards,
 )
 from dfssqp_fast.methods.batch.calibration.extrapolation import MOST_RUNGS, rung_weights
 from dfssqp_fast.methods.batch.calibration.noise import ValuePrecision, jitter, or_infinite
-from dfssqp_fast.methods.batch.calibration.taylor_range import ceilings, trust
-
-_BIAS_PENALTY = 9.0
-"""Minimising variance + 9 bias² leaves a bias of at most a quarter of the standard error."""
-_STEEPENING = 1.3
-"""Twice the share of a curvature that is bias, when probes go 80% of the way to a pole."""
+from dfssqp_fast.methods.batch.calibration.taylor_range import curvature_ceilings, taylor_range
 
 _WEIGHTS = np.array(
     [
@@ -37,30 +32,27 @@ _WEIGHTS = np.array(
 
 
 class Levels(NamedTuple):
-    """A ladder's radii, (axes, levels), and what limits each axis.
+    """A scan's radii, (axes, levels), and what limits each axis.
 
     Attributes:
-        narrowest: radii under this are taken only for a large gain; they seldom meet rare jumps.
-        walled: the ladder has reached a bound, or the edge of the objective's domain.
+        min_radii: narrower ones are taken only for a large gain; they seldom meet rare jumps.
+        at_edge: the scan has reached a bound, or the edge of the objective's domain.
     """
 
     radii: Floats
     one_sided: Mask
-    narrowest: Floats
-    walled: Mask
+    min_radii: Floats
+    at_edge: Mask
 
 
 class SlopeChoice(NamedTuple):
-    """Per axis. `efforts` is |weight| × noise on each rung, the best split of the pairs.
-
-    `drift` is what each unit of x's travel adds to the bias.
-    """
+    """Per axis. `noise` is each rung's times its |weight|, and so the best split of the pairs."""
 
     rungs: Ints
     radius: Floats
-    efforts: Floats
+    noise: Floats
     bias: Floats
-    drift: Floats
+    bias_per_distance: Floats
 
 
 class CurvatureChoice(NamedTuple):
@@ -75,89 +67,75 @@ class CurvatureChoice(NamedTuple):
 
 @dataclass(frozen=True)
 class RadiusEstimates:
-    """The slopes and curvatures that a ladder measured, (axes, levels).
+    """The slopes and curvatures that a scan measured, (axes, levels).
 
-    A curvature beyond its axis's ceiling would show that the ladder was misread.
-    On an `open_ended` axis, wider levels would have less noise, and might be trusted.
+    Attributes:
+        slope_bias, curvature_bias: bounds, for each number of rungs.
+        ceilings: a curvature beyond its axis's would show that the scan was misread.
+        may_widen: the axes on which wider levels would have less noise, and might be trusted.
     """
 
-    radii: Floats
-    one_sided: Mask
-    narrowest: Floats
-    replicates: int
-    slopes: Series
-    curvatures: Series
+    levels: Levels
+    slopes: Differences
+    curvatures: Differences
+    slope_bias: Floats
+    curvature_bias: Floats
     ceilings: Floats
-    open_ended: Mask
+    may_widen: Mask
 
     @classmethod
-    def of(cls, changes: Floats, levels: Levels, grain: ValuePrecision) -> RadiusEstimates:
+    def of(cls, changes: Floats, levels: Levels, precision: ValuePrecision) -> RadiusEstimates:
         """From F(probe) − F(centre) at each level's two probes, (2, replicates, axes, levels)."""
-        radii, one_sided, narrowest, walled = levels
-        first, second = changes
-        replicates = len(first)
-        reach = jitter(replicates)[:, None, None] * radii
-        sided = one_sided[:, None]
-        slopes = np.where(sided, first, (first - second) / 2) / reach
-        bends = np.where(sided, 4 * (first - 2 * second), first + second) / reach**2
-        # A level that often fails has met the edge of the domain, and so have those beyond it.
-        share = (~np.isnan(bends)).mean(axis=0)
-        failing = (share > 0) & (share < 0.25 * share.max(axis=1, keepdims=True))
-        usable = (share * replicates >= 2) & ~outwards(failing)
-        tied = ((first == 0) & (second == 0)).mean(axis=0) > 0.5
-        # Paths that are piecewise linear bend only at their kinks.
-        kinked = (np.abs(bends) <= 100 * grain.rounding / radii**2).mean(axis=0) > 0.5
-        # Among few values, a level that met no jump is as noisy as if it had met one.
-        least = grain.quantum / replicates**0.5
-        ratio = np.where(one_sided, 2.0, 4.0)
-        limits = Resolution(grain.rounding / radii, least / radii / 2, 1.0 + tied, radii)
-        odd = Differences.of(np.where(usable, slopes, np.nan), ratio, MOST_RUNGS, limits)
-        limits = Resolution(
-            4 * grain.rounding / radii**2,
-            least / radii**2,
-            np.where(tied, 8.0, 1.0 + kinked),
-            radii**2,
-        )
-        even = Differences.of(np.where(usable, bends, np.nan), ratio, MOST_RUNGS, limits)
+        radii = levels.radii
+        slopes, curvatures, usable, linear = _differences(changes, levels, precision)
         largest = float(np.nanmax(np.abs(changes), initial=0.0))
-        at_wall = (walled & ~one_sided)[:, None] & usable & (np.cumsum(usable, axis=1) == 1)
-        doubt, refuted = trust(odd, even, radii, largest, grain.quantum, at_wall)
-        # Steepening towards a wall adds to a curvature, so the bias is a part of what is measured.
-        caps = np.where(at_wall, _STEEPENING * (np.abs(even.mean) + 2 * even.stderr), np.inf)
+        outermost_usable = usable & (np.cumsum(usable, axis=1) == 1)
+        at_edge = (levels.at_edge & ~levels.one_sided)[:, None] & outermost_usable
+        floors, exceeded = taylor_range(
+            slopes, curvatures, radii, largest, precision.quantum, at_edge
+        )
+        # Steepening towards an edge adds to a curvature, so the bias is a part of what is measured.
+        most = np.abs(curvatures.mean) + settings.LIKELY * curvatures.stderr
+        caps = np.where(at_edge, settings.BIAS_MARGIN * settings.POLE_BIAS_SHARE * most, np.inf)
         return cls(
-            radii,
-            one_sided,
-            narrowest,
-            replicates,
-            Series.of(odd, doubt),
-            Series.of(even, doubt / radii, caps),
-            ceilings(even, doubt),
-            _widening_pays(odd, even, kinked) & ~refuted,
+            levels,
+            slopes,
+            curvatures,
+            slopes.bias_bounds(floors),
+            curvatures.bias_bounds(floors / radii, caps),
+            curvature_ceilings(curvatures, floors),
+            _widening_pays(slopes, curvatures, linear) & slopes.unbiased_outermost & ~exceeded,
         )
 
     @cached_property
-    def innermost(self) -> Floats:
+    def _innermost(self) -> Floats:
         """Each axis's narrowest usable radius; its narrowest of all if none is."""
-        usable = np.where(np.isnan(self.slopes.noise), np.inf, self.radii).min(axis=1)
-        return np.where(np.isfinite(usable), usable, self.radii[:, -1])
+        radii = self.levels.radii
+        usable = np.where(np.isnan(self.slopes.noise), np.inf, radii).min(axis=1)
+        return np.where(np.isfinite(usable), usable, radii[:, -1])
 
     @cached_property
-    def _choices(self) -> Floats:
-        return _halfway(self.radii)
+    def _candidates(self) -> Floats:
+        return _interpolated(self.levels.radii)
+
+    @cached_property
+    def _rung_noise(self) -> Floats:
+        return _interpolated(np.abs(self._weighted(self.slopes.noise)))
+
+    @property
+    def _value_noise(self) -> Floats:
+        """The noise of the outermost slope, as a change of the objective."""
+        return outermost(self.slopes.noise * self.levels.radii)
 
     def _weighted(self, array: Floats) -> Floats:
         """Each rung's entry times its weight, (rung, number of rungs, axes, outermost level)."""
         by_rung = np.array((array, inner(array), inner(inner(array))))[:, None]
-        weights = _WEIGHTS[:, :, self.one_sided.astype(int), None]
+        weights = _WEIGHTS[:, :, self.levels.one_sided.astype(int), None]
         return np.where(weights != 0, weights * by_rung, 0.0)
 
-    @cached_property
-    def _efforts(self) -> Floats:
-        return _halfway(np.abs(self._weighted(self.slopes.noise)))
-
     def _cheapest(self, costs: Floats) -> tuple[Ints, Ints]:
-        """Each axis's choice of least cost; the innermost if none can be judged."""
-        fallback = np.argmin(self._choices > 1.01 * self.innermost[:, None], axis=1)
+        """Each axis's candidate of least cost; the innermost if none can be judged."""
+        fallback = np.argmin(self._candidates > self._innermost[:, None], axis=1)
         best = np.where(np.isfinite(costs.min(axis=1)), np.argmin(costs, axis=1), fallback)
         return np.arange(best.size), best
 
@@ -167,104 +145,142 @@ class RadiusEstimates:
         As x moves by `travel`, each even term of Taylor's series feeds the odd one below it.
         """
         counts = np.arange(1, MOST_RUNGS + 1)[:, None, None]
-        crowding = np.maximum(counts * fewest / pairs[:, None], 1.0) ** 2
-        variance = self._efforts.sum(axis=0) ** 2 / pairs[:, None] * crowding
-        drift = finite(_halfway((counts + 1) * self.curvatures.bias / 2))
-        bias = or_infinite(_halfway(self.slopes.bias))
+        overspending = np.maximum(counts * fewest / pairs[:, None], 1.0) ** 2
+        variance = self._rung_noise.sum(axis=0) ** 2 / pairs[:, None] * overspending
+        growth = finite(_interpolated((counts + 1) * self.curvature_bias / settings.BIAS_MARGIN))
+        bias = or_infinite(_interpolated(self.slope_bias))
         # Among equals, the wider radius is the safer against rare jumps.
-        narrowness = 1.01 ** np.arange(bias.shape[-1])
-        too_narrow = self._choices / 2.0 ** (counts - 1) < self.narrowest[:, None]
-        narrowness = narrowness * np.where(too_narrow, 1e4, 1.0)
-        costs = or_infinite((variance + _BIAS_PENALTY * (bias + travel * drift) ** 2) * narrowness)
+        penalty = settings.NARROWER_COST ** np.arange(bias.shape[-1])
+        too_narrow = self._candidates / 2.0 ** (counts - 1) < self.levels.min_radii[:, None]
+        penalty = penalty * np.where(too_narrow, settings.TOO_NARROW_COST, 1.0)
+        errors = variance + settings.BIAS_WEIGHT * (bias + travel * growth) ** 2
+        costs = or_infinite(errors * penalty)
         order = np.argmin(costs.min(axis=2), axis=0)
         axes, best = self._cheapest(costs[order, np.arange(order.size)])
-        efforts = self._efforts[:, order, axes, best].T
-        chosen = order, axes, best
-        return SlopeChoice(
-            order + 1, self._choices[axes, best], efforts, bias[chosen], drift[chosen]
-        )
+        noise, chosen = self._rung_noise[:, order, axes, best].T, (order, axes, best)
+        radius = self._candidates[axes, best]
+        return SlopeChoice(order + 1, radius, noise, bias[chosen], growth[chosen])
 
     def choose_curvatures(self, measurements: float, rungs: int) -> CurvatureChoice:
         """The best radii for `measurements` sets of four probes on each axis."""
-        noise = _halfway(
-            np.linalg.norm(self._weighted(self.curvatures.noise)[:, rungs - 1], axis=0)
-        )
-        bias = or_infinite(_halfway(self.curvatures.bias[rungs - 1] / 2))
+        by_rung = self._weighted(self.curvatures.noise)[:, rungs - 1]
+        noise = _interpolated(np.linalg.norm(by_rung, axis=0))
+        bias = or_infinite(_interpolated(self.curvature_bias[rungs - 1] / settings.BIAS_MARGIN))
         errors = or_infinite(np.sqrt(rungs * noise**2 / measurements + bias**2))
-        chosen = self._cheapest(errors)
-        return CurvatureChoice(
-            rungs, self._choices[chosen], noise[chosen], bias[chosen], errors[chosen]
-        )
+        best = self._cheapest(errors)
+        return CurvatureChoice(rungs, self._candidates[best], noise[best], bias[best], errors[best])
 
+    @cached_property
     def best_slopes(self) -> tuple[Floats, Floats]:
-        """The ladder's own best estimate of each slope, and its error."""
-        return self._best(self.slopes)
+        """The scan's own best estimate of each slope, and its error."""
+        return self._best(self.slopes, self.slope_bias)
 
+    @cached_property
     def best_curvatures(self) -> tuple[Floats, Floats]:
-        """The ladder's own best estimate of each curvature, and its error."""
-        return self._best(self.curvatures)
+        """The scan's own best estimate of each curvature, and its error."""
+        return self._best(self.curvatures, self.curvature_bias)
 
-    def _best(self, series: Series) -> tuple[Floats, Floats]:
+    def _best(self, differences: Differences, bias: Floats) -> tuple[Floats, Floats]:
         """NaN, with an infinite error, on an axis that has no estimate."""
-        orders = len(series.bias)
-        values = np.hstack(tuple(self._weighted(series.mean).sum(axis=0)[:orders]))
-        noise = np.linalg.norm(self._weighted(series.noise), axis=0)[:orders] / self.replicates**0.5
-        errors = np.hstack(tuple(or_infinite(np.hypot(noise, series.bias / 2))))
+        values = np.hstack(tuple(self._weighted(differences.mean).sum(axis=0)))
+        noise = np.linalg.norm(self._weighted(differences.noise), axis=0)
+        errors = np.hypot(noise / differences.replicates**0.5, bias / settings.BIAS_MARGIN)
+        errors = np.hstack(tuple(or_infinite(errors)))
         chosen = np.arange(len(errors)), np.argmin(errors, axis=1)
         return values[chosen], errors[chosen]
 
     def higher_derivatives(self) -> tuple[Floats, Floats]:
-        """The size of f‴ and f⁗ along each axis; the bounds on the bias are twice the bias seen.
+        """The size of f‴ and f⁗ along each axis.
 
         A central slope errs by b² f‴ / 6 and its curvature by b² f⁗ / 12; a one-sided curvature
         errs by b f‴ / 2.
         """
-        slope, curvature = self.slopes.bias[0] / 2, self.curvatures.bias[0] / 2
-        sided = self.one_sided[:, None]
-        third = np.where(sided, 2 * curvature / self.radii, 6 * slope / self.radii**2)
-        fourth = np.where(sided, 0.0, 12 * curvature / self.radii**2)
+        slope = self.slope_bias[0] / settings.BIAS_MARGIN
+        curvature = self.curvature_bias[0] / settings.BIAS_MARGIN
+        radii, one_sided = self.levels.radii, self.levels.one_sided[:, None]
+        third = np.where(one_sided, 2 * curvature / radii, 6 * slope / radii**2)
+        fourth = np.where(one_sided, 0.0, 12 * curvature / radii**2)
         return or_infinite(third).min(axis=1), or_infinite(fourth).min(axis=1)
 
-    def better_central(self, pairs: Floats, behind: Floats) -> Mask:
-        """One-sided axes that do clearly worse than central probes at `behind` / 5 would."""
-        choice = self.choose_slopes(pairs)
-        noise_of_rise = outermost(self.slopes.noise * self.radii)
-        error = np.hypot(choice.efforts.sum(axis=1), choice.bias * np.sqrt(pairs))
+    def better_central(self, pairs: Floats, central_radii: Floats) -> Mask:
+        """The one-sided axes that do clearly worse than central probes with this room would."""
+        choice, noise = self.choose_slopes(pairs), self._value_noise
+        error = np.hypot(choice.noise.sum(axis=1), choice.bias * np.sqrt(pairs))
+        as_value = error * 2 * central_radii / settings.ROOM_PER_CENTRAL_RADIUS
         # Far probes serve only an objective that keeps rising, and one near its noise may not.
-        rises = outermost(np.abs(self.slopes.mean) * self.radii) > 4 * noise_of_rise
-        return np.asarray((behind > 0) & ~(rises & (error * 2 * behind / 5 <= 1.5 * noise_of_rise)))
+        rise = outermost(np.abs(self.slopes.mean) * self.levels.radii)
+        rises = rise > settings.ONE_SIDED_RISE * noise
+        return np.asarray(~(rises & (as_value <= settings.ONE_SIDED_ERROR_RATIO * noise)))
 
     def contradicted(self, curvatures: Floats, radii: Floats, replicates: int) -> Mask:
         """The axes whose curvature is unlike `curvatures`, which central probes at `radii` gave."""
-        ours, errors = self.best_curvatures()
-        noise = 2 * outermost(self.slopes.noise * self.radii) / radii**2 / replicates**0.5
-        return np.asarray(np.abs(curvatures - ours) > np.abs(ours) + errors + 4 * noise)
+        ours, errors = self.best_curvatures
+        stderr = 2 * self._value_noise / radii**2 / replicates**0.5
+        allowed = np.abs(ours) + errors + settings.CONTRADICTION_SCORE * stderr
+        return np.asarray(np.abs(curvatures - ours) > allowed)
 
     def extensions(self, pairs: Floats) -> tuple[Mask, Mask]:
         """The axes that would gain from wider levels, and those that need narrower ones."""
         slope = self.choose_slopes(pairs)
-        stderr = slope.efforts.sum(axis=1) / np.sqrt(pairs)
-        biased = ~(slope.bias <= 0.4 * stderr) & (slope.radius / 2**slope.rungs < self.innermost)
-        curvature = self.choose_curvatures(float(pairs.max()) / 10, 1)
-        tolerable = (
-            0.02 * np.abs(self.best_curvatures()[0]) + curvature.noise / self.replicates**0.5
+        stderr = slope.noise.sum(axis=1) / np.sqrt(pairs)
+        slope_biased = ~(slope.bias <= settings.SCAN_SLOPE_BIAS * stderr)
+        slope_biased &= slope.radius / 2**slope.rungs < self._innermost
+        curvature = self.choose_curvatures(float(pairs.max()) / settings.PAIRS_PER_CURVATURE, 1)
+        tolerable = settings.SCAN_CURVATURE_BIAS * np.abs(self.best_curvatures[0])
+        curvature_biased = (
+            curvature.bias > tolerable + curvature.noise / self.slopes.replicates**0.5
         )
-        blurred = (curvature.radius < 1.5 * self.innermost) & (curvature.bias > tolerable)
-        inward = biased | blurred
-        return self.slopes.tapers & self.open_ended & ~inward, inward
+        curvature_biased &= curvature.radius < settings.NEXT_LEVEL * self._innermost
+        inward = slope_biased | curvature_biased
+        return self.may_widen & ~inward, inward
 
 
-def _widening_pays(odd: Differences, even: Differences, kinked: Mask) -> Mask:
+def _differences(
+    changes: Floats, levels: Levels, precision: ValuePrecision
+) -> tuple[Differences, Differences, Mask, Mask]:
+    """The slopes and the curvatures; the usable levels; those with mostly linear sample paths."""
+    (first, second), radii, one_sided = changes, levels.radii, levels.one_sided[:, None]
+    replicates, (rounding, quantum) = len(first), (precision.rounding, precision.quantum)
+    jittered = jitter(replicates)[:, None, None] * radii
+    slopes = np.where(one_sided, first, (first - second) / 2) / jittered
+    curvatures = np.where(one_sided, 4 * (first - 2 * second), first + second) / jittered**2
+    # A level that often fails has met the edge of the domain, and so have those beyond it.
+    share = (~np.isnan(curvatures)).mean(axis=0)
+    failing = (share > 0) & (share < settings.USABLE_SHARE * share.max(axis=1, keepdims=True))
+    usable = (share * replicates >= 2) & ~outwards(failing)
+    tied = ((first == 0) & (second == 0)).mean(axis=0) > 0.5
+    # Sample paths that are piecewise linear have curvature only at their kinks.
+    zero = np.abs(curvatures) <= settings.ZERO_ROUNDINGS * rounding / radii**2
+    linear = zero.mean(axis=0) > 0.5
+    # Among few values, a level that met no jump is as noisy as if it had met one.
+    jump = quantum / replicates**0.5
+    # Half the radius meets half the jumps or kinks, and divides each by b, or by b², again.
+    slope_growth, curvature_growth = 1.0 + tied, np.where(tied, 8.0, 1.0 + linear)
+    slope_floor = NoiseFloor(rounding / radii, jump / radii / 2, slope_growth, radii)
+    curvature_floor = NoiseFloor(
+        4 * rounding / radii**2, jump / radii**2, curvature_growth, radii**2
+    )
+    ratio = np.where(levels.one_sided, 2.0, 4.0)
+    return (
+        Differences.of(np.where(usable, slopes, np.nan), ratio, slope_floor),
+        Differences.of(np.where(usable, curvatures, np.nan), ratio, curvature_floor),
+        usable,
+        linear,
+    )
+
+
+def _widening_pays(slopes: Differences, curvatures: Differences, linear: Mask) -> Mask:
     """The axes on which the slope's noise falls with the radius, or a noisy curvature's does."""
     slope_falls, curvature_falls = (
-        outermost(inner(inner(found.noise)) / found.noise) > 1.4 for found in (odd, even)
+        outermost(inner(inner(each.noise)) / each.noise) > settings.WORTHWHILE_NOISE_RATIO
+        for each in (slopes, curvatures)
     )
-    blurred = outermost(even.noise / np.abs(even.mean)) > 0.3
-    straight = outermost(np.where(np.isnan(even.mean), np.nan, kinked)) > 0
-    return np.asarray(slope_falls | (curvature_falls & blurred) | straight)
+    noisy = outermost(curvatures.noise / np.abs(curvatures.mean)) > settings.NOISY_CURVATURE
+    no_kinks_yet = outermost(np.where(np.isnan(curvatures.mean), np.nan, linear)) > 0
+    return np.asarray(slope_falls | (curvature_falls & noisy) | no_kinks_yet)
 
 
-def _halfway(array: Floats) -> Floats:
+def _interpolated(array: Floats) -> Floats:
     """The levels with geometric means in between: noise and bias follow powers of the radius."""
     refined = np.repeat(array, 2, axis=-1)[..., :-1]
     refined[..., 1::2] = np.sqrt(array[..., :-1] * array[..., 1:])

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.phase import Context, Probes
 from dfssqp_fast.methods.geometry.linearisation import Linearisation
 from dfssqp_fast.methods.geometry.projection import project
 
-_SPREADS = np.geomspace(0.05, 4.0, 24)
-
 
 @dataclass(frozen=True)
 class Start:
-    """A feasible point from which to begin the way in."""
+    """A feasible point from which to begin the trust-region search."""
 
     x: Floats
     units: Floats
@@ -36,15 +35,18 @@ class StartSearch:
         cls, context: Context, units: Floats, scale: Floats, at: Linearisation
     ) -> StartSearch:
         region = context.region(scale)
-        moves = _SPREADS[:, None] * context.rng().standard_normal((_SPREADS.size, scale.size))
+        spreads = np.geomspace(*settings.START_SPREADS, settings.START_POINTS)
+        moves = spreads[:, None] * context.rng().standard_normal((spreads.size, scale.size))
         # Far out, a clipped point would always lie on a bound, where objectives fail most.
-        targets = at.point + moves * np.minimum(0.9 * region.room(at.point, moves), 1.0)[:, None]
-        found = [project(region, at, target, steps=20) for target in targets]
+        moves *= np.minimum(settings.SEARCH_ROOM * region.room(at.point, moves), 1.0)[:, None]
+        found = [
+            project(region, at, at.point + move, steps=settings.PROJECTION_STEPS) for move in moves
+        ]
         points = [at.point] + [each[0] for each in found if each is not None]
         return cls(units, scale, at, np.array(points))
 
     def probes(self, context: Context) -> Probes:
-        return Probes.replicated(self.points[None] * self.scale)
+        return Probes.repeated(self.points * self.scale, 1)
 
     def advance(self, context: Context, values: Floats) -> StartSearch | Start:
         if np.isnan(values).all():

@@ -1,18 +1,23 @@
-"""A quick local model of the objective, from one replicated stencil."""
+"""A quick local model of the objective, from one replicated stencil.
+
+Roughness is the part of the noise that is not smooth in x. Fourth differences measure it.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dfssqp_fast.core.arrays import finite, lower_triangle
 from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.noise import Moments, jitter, moments, rounding_error
 from dfssqp_fast.methods.geometry.region import Region
 
-# Five points on each coordinate, the iterate first. Rows of the weights: the slope and the
-# curvature at unit radius, then the third and fourth differences, scaled to unit noise.
+# Five points on each coordinate, the iterate first; central, then one-sided. Rows of the weights:
+# the slope and the curvature at unit radius, then the third and fourth differences at unit noise.
 _OFFSETS = np.array([[-1.0, -0.5, 0.5, 1.0], [0.25, 0.5, 0.75, 1.0]])
 _WEIGHTS = (
     np.array(
@@ -23,14 +28,15 @@ _WEIGHTS = (
     )
     / np.array([[6, 1, 10**0.5, 70**0.5], [17.5, 7 / 16, 10**0.5, 70**0.5]])[:, :, None]
 )
-_NOISE_GAINS = np.linalg.norm(_WEIGHTS, axis=2)
+_SLOPE_GAINS = np.linalg.norm(_WEIGHTS, axis=2)[:, 0]
+"""The noise of the slope, over that of one value."""
+_CENTRAL_GAINS = 1.9, 2.4
+"""The same for the central slope and curvature, rounded."""
 _CUBIC_PART = np.einsum("pi,pi->p", _WEIGHTS[:, 0], _WEIGHTS[:, 2])
 """The slope holds this much of the third difference, which rids it of bias and adds most noise."""
-_STRAIGHT_GAINS = np.sqrt(_NOISE_GAINS[:, 0] ** 2 - _CUBIC_PART**2)
-
-WIDEST = 0.5
-_AMPLE_SIGNAL = 1000.0
-"""A radius grows no further once the objective bends by this many times its roughness."""
+_UNCORRECTED_GAINS = np.sqrt(_SLOPE_GAINS**2 - _CUBIC_PART**2)
+_CORNER = 1.45
+"""Just over √2: how far the sum of two directions may extend along a coordinate."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,10 @@ class StencilEstimate:
         curvature_noise: the standard error of the curvature along each of those.
         rounding: the error of a value that repeating it does not show.
         radii: the radii for the next stencil.
-        smooth: the noise is a smooth function of x, for each sample.
-        quiet: repeated evaluations agree to rounding.
+        smooth_noise: the noise is a smooth function of x, for each sample.
+        noise_free: repeated evaluations agree to rounding.
         failed: coordinates whose slope could not be had.
-        blank: coordinates along which nothing showed above the noise.
+        no_signal: coordinates along which nothing showed above the noise.
     """
 
     value: float
@@ -55,10 +61,19 @@ class StencilEstimate:
     curvature_noise: float
     rounding: float
     radii: Floats
-    smooth: bool
-    quiet: bool
+    smooth_noise: bool
+    noise_free: bool
     failed: Mask
-    blank: Mask
+    no_signal: Mask
+
+
+class _Terms(NamedTuple):
+    """Each coordinate's differences of orders one to four, over the replicates."""
+
+    first: Moments
+    second: Moments
+    third: Moments
+    fourth: Moments
 
 
 @dataclass(frozen=True)
@@ -81,25 +96,21 @@ class Stencil:
     @classmethod
     def around(cls, region: Region, point: Floats, radii: Floats, directions: Floats) -> Stencil:
         above, below = region.upper - point, point - region.lower
+        # With a third of the box, the second differences fit about some centre.
         radii = np.minimum(radii, (region.upper - region.lower) / 3)
-        room = 0.9 * np.minimum(above, below)
-        one_sided = room < radii / 4
-        signed = np.where(
-            one_sided, np.where(above >= below, radii, -radii), np.minimum(radii, room)
-        )
-        modest = np.minimum(radii, np.maximum(room, radii / 4))
-        lengths = 1 / np.linalg.norm(directions / modest, axis=1)
+        room = settings.SEARCH_ROOM * np.minimum(above, below)
+        least = settings.LEAST_CENTRAL_SHARE * radii
+        one_sided = room < least
+        inward = np.where(above >= below, radii, -radii)
+        signed = np.where(one_sided, inward, np.minimum(radii, room))
+        central = np.minimum(radii, np.maximum(room, least))
+        lengths = 1 / np.linalg.norm(directions / central, axis=1)
         extent = np.abs(directions * lengths[:, None]).max(axis=0, initial=0.0)
-        centre = region.clip(point, 1.45 * extent)
+        centre = region.clip(point, _CORNER * extent)
         return cls(point, signed, one_sided, centre, directions, lengths)
 
-    @staticmethod
-    def size(d: int, directions: int) -> int:
-        """Evaluations per replicate."""
-        return 2 + 4 * d + directions * (directions + 1)
-
     def points(self, replicates: int) -> Floats:
-        """(replicates, size, d)."""
+        """(replicates, points, d)."""
         d = self.point.size
         offsets = _OFFSETS[self.one_sided.astype(int)]
         along = (offsets[:, :, None] * np.diag(self.radii)[:, None, :]).reshape(-1, d)
@@ -111,63 +122,79 @@ class Stencil:
         bases = np.where(np.arange(len(moves))[:, None] <= 4 * d, self.point, self.centre)
         return np.asarray(bases + jitter(replicates)[:, None, None] * moves)
 
-    def read(self, values: Floats) -> StencilEstimate:
-        """From the values at `points`, (replicates, size)."""
-        d, pattern = self.point.size, self.one_sided.astype(int)
-        rounding = rounding_error(values)
-        sporadic = bool((np.isnan(values).any(axis=0) & ~np.isnan(values).all(axis=0)).any())
-        values = _filled(values) if sporadic else values
-        factors = jitter(len(values))[:, None]
+    def estimate(self, values: Floats) -> StencilEstimate:
+        """From the values at `points`, (replicates, points)."""
+        d, rounding, missing = self.point.size, rounding_error(values), np.isnan(values)
+        sporadic = bool((missing.any(axis=0) & ~missing.all(axis=0)).any())
+        values = _imputed(values) if sporadic else values
         changes = (values[:, 1 : 4 * d + 1] - values[:, :1]).reshape(-1, d, 4)
-        terms = np.einsum("rip,itp->tri", changes, _WEIGHTS[pattern][:, :, 1:])
-        slope, bend, third, fourth = (
-            moments(term / factors**order) for order, term in enumerate(terms, start=1)
-        )
-        roughness = max(float(np.sqrt(finite(moments(fourth.variance).mean))), rounding)
-        # Few replicates give poor variances, so each coordinate borrows from the others.
-        own = slope.variance / self.radii**2
-        shared = finite(moments(own).mean)
-        rough = (roughness * _NOISE_GAINS[pattern, 0] / self.radii) ** 2
-        variance = np.fmax((own + shared) / 2, rough) / np.maximum(slope.samples, 1)
-        # A third difference that is lost in rough noise is mostly left out of the slope.
-        idle = finite(np.minimum(2 * roughness**2 / third.samples / third.mean**2, 1.0))
-        cubic = idle * _CUBIC_PART[pattern]
-        gradient = finite(slope.mean - cubic * third.mean) / self.radii
-        saved = 0.85 * idle * (_CUBIC_PART[pattern] * roughness / self.radii) ** 2
-        variance -= saved / np.maximum(slope.samples, 1)
+        terms = self._terms(changes)
+        roughness = max(float(np.sqrt(finite(moments(terms.fourth.variance).mean))), rounding)
+        gradient, variance, mostly_smooth = self._gradient(terms, roughness)
+        diagonal = terms.second.mean / self.radii**2
+        hessian, curvature_noise = self._hessian(values[:, 4 * d + 1 :], diagonal)
 
         centres = moments(values[:, 0])
-        repeats = bool(np.sqrt(centres.variance) <= 4 * rounding)
-        quiet = repeats and bool((changes != 0).mean() > 0.5 or np.unique(values).size > 8)
-        # The jitter alone stirs the terms beyond the fourth.
-        even = bool(roughness <= 1e3 * rounding + 0.1 * np.nanmax(np.abs(fourth.mean), initial=0.0))
-        quiet = quiet and even
-        hessian, curvature_noise = self._hessian(values[:, 4 * d + 1 :], bend.mean / self.radii**2)
-        failed = slope.samples == 0
-        growth = _growth((slope, bend, third, fourth), roughness, rounding)
-        if not quiet:
-            # Paths that are straight here may have kinks further out, which make the mean bend.
-            growth = np.where(np.abs(bend.mean) + bend.stderr <= 100 * rounding, 2.0, growth)
-        shown = np.maximum(np.abs(slope.mean) / 1.9, np.abs(bend.mean) / 2.4)
-        straight = np.abs(slope.mean - _CUBIC_PART[pattern] * third.mean)
-        shown = np.maximum(shown, straight / _STRAIGHT_GAINS[pattern])
-        radii = np.abs(self.radii) * np.where(failed, 1.0 if sporadic else 0.25, growth)
-        if not quiet and (changes == 0).mean() > 0.7:
-            # Values that mostly tie are steps of a staircase, and say little at this radius.
-            radii, curvature_noise = 3 * np.abs(self.radii), np.inf
+        repeats = bool(np.sqrt(centres.variance) <= settings.ROUNDING_MARGIN * rounding)
+        varies = (changes != 0).mean() > 0.5 or np.unique(values).size > settings.FEW_VALUES
+        # The jitter alone makes the terms beyond the fourth vary.
+        from_jitter = settings.JITTER_ROUGHNESS * np.nanmax(np.abs(terms.fourth.mean), initial=0.0)
+        from_rounding = settings.SMOOTH_ROUNDINGS * rounding
+        smooth = bool(roughness <= from_rounding + from_jitter)
+        noise_free = bool(repeats and varies and smooth)
+
+        failed = terms.first.samples == 0
+        growth = _radius_growth(terms, roughness, rounding, noise_free)
+        growth = np.where(failed, 1.0 if sporadic else settings.LEAST_RADIUS_GROWTH, growth)
+        radii = growth * np.abs(self.radii)
+        if not noise_free and (changes == 0).mean() > settings.TIED_SHARE:
+            # Values that mostly tie come from a step function, and say little at this radius.
+            radii, curvature_noise = settings.NOISY_RADIUS_GROWTH * np.abs(self.radii), np.inf
         return StencilEstimate(
             float(centres.mean),
             gradient,
             variance,
             hessian,
             curvature_noise,
-            roughness if repeats and not even else rounding,
-            np.minimum(radii, WIDEST),
-            bool(rough.sum() <= 1e-4 * np.nansum(own) or roughness <= 1e3 * rounding) or quiet,
-            quiet,
-            failed,
-            shown < 3.2 * roughness / len(values) ** 0.5,
+            rounding=roughness if repeats and not smooth else rounding,
+            radii=np.minimum(radii, settings.MAX_STENCIL_RADIUS),
+            smooth_noise=mostly_smooth or roughness <= from_rounding or noise_free,
+            noise_free=noise_free,
+            failed=failed,
+            no_signal=self._signal(terms) < settings.SIGNAL_SCORE * roughness / len(values) ** 0.5,
         )
+
+    def _terms(self, changes: Floats) -> _Terms:
+        weights = _WEIGHTS[self.one_sided.astype(int)][:, :, 1:]
+        terms, factors = np.einsum("rip,itp->tri", changes, weights), jitter(len(changes))[:, None]
+        return _Terms(*(moments(term / factors**order) for order, term in enumerate(terms, 1)))
+
+    def _gradient(self, terms: _Terms, roughness: float) -> tuple[Floats, Floats, bool]:
+        """The gradient, its variance, and whether roughness is a negligible part of that."""
+        slope, third, kind = terms.first, terms.third, self.one_sided.astype(int)
+        samples = np.maximum(slope.samples, 1)
+        # Few replicates give poor variances, so each coordinate borrows from the others.
+        own = slope.variance / self.radii**2
+        rough = (roughness * _SLOPE_GAINS[kind] / self.radii) ** 2
+        variance = np.fmax((own + finite(moments(own).mean)) / 2, rough) / samples
+        # A third difference that is lost in rough noise is mostly left out of the slope.
+        noise = settings.CUBIC_SHRINKAGE * roughness**2 / third.samples
+        dropped = finite(np.minimum(noise / third.mean**2, 1.0))
+        gradient = finite(slope.mean - dropped * _CUBIC_PART[kind] * third.mean) / self.radii
+        cubic_variance = (_CUBIC_PART[kind] * roughness / self.radii) ** 2
+        variance -= settings.CUBIC_VARIANCE_SAVED * dropped * cubic_variance / samples
+        return gradient, variance, bool(rough.sum() <= settings.ROUGH_SHARE * np.nansum(own))
+
+    def _signal(self, terms: _Terms) -> Floats:
+        """Each coordinate's largest term, scaled to the noise of one value."""
+        kind = self.one_sided.astype(int)
+        uncorrected = terms.first.mean - _CUBIC_PART[kind] * terms.third.mean
+        scaled = (
+            terms.first.mean / _CENTRAL_GAINS[0],
+            terms.second.mean / _CENTRAL_GAINS[1],
+            uncorrected / _UNCORRECTED_GAINS[kind],
+        )
+        return np.asarray(np.abs(scaled).max(axis=0))
 
     def _hessian(self, values: Floats, diagonal: Floats) -> tuple[Floats, float]:
         hessian = np.diag(finite(diagonal))
@@ -175,37 +202,47 @@ class Stencil:
         if count == 0:
             return hessian, 0.0
         forward, backward = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
-        bends = moments((forward + backward) / jitter(len(values))[:, None] ** 2)
-        along = bends.mean[:count]
+        differences = moments((forward + backward) / jitter(len(values))[:, None] ** 2)
+        along = differences.mean[:count]
         first, second = lower_triangle(count, -1)
         block = np.diag(along)
-        mixed = bends.mean[count:] - (along[first] + along[second]) / 2
+        mixed = differences.mean[count:] - (along[first] + along[second]) / 2
         block[first, second] = block[second, first] = mixed
         block /= np.outer(self.lengths, self.lengths)
         correction = finite(block - self.directions @ hessian @ self.directions.T)
-        noise = finite(bends.stderr[:count] / self.lengths**2)
+        noise = finite(differences.stderr[:count] / self.lengths**2)
         return hessian + self.directions.T @ correction @ self.directions, float(noise.max())
 
 
-def _filled(values: Floats) -> Floats:
+def _imputed(values: Floats) -> Floats:
     """Each missing value replaced by its point's mean, shifted as its replicate is."""
     by_point = moments(values).mean
     by_replicate = finite(moments((values - by_point).T).mean)
     return np.where(np.isnan(values), by_point + by_replicate[:, None], values)
 
 
-def _growth(terms: tuple[Moments, ...], roughness: float, rounding: float) -> Floats:
-    """By what factor to change each radius: up while noise hides the shape, down once it bends
-    in ways that a parabola cannot follow."""
-    slope, bend, third, fourth = (np.abs(finite(term.mean)) for term in terms)
-    noise = roughness / np.sqrt(np.maximum(terms[0].samples, 1))
+def _radius_growth(terms: _Terms, roughness: float, rounding: float, noise_free: bool) -> Floats:
+    """The factor on each radius: up while noise hides the shape, down once no parabola fits."""
+    first, second, third, fourth = (np.abs(finite(term.mean)) for term in terms)
+    noise = roughness / np.sqrt(np.maximum(terms.first.samples, 1))
+    size = np.maximum(second, settings.MISFIT_SLOPE_WEIGHT * first)
     misfit = np.maximum(
-        (third - 2 * noise) / (4 * noise + 0.03 * np.maximum(bend, 0.1 * slope)),
-        (fourth - 1.5 * noise) / (noise + 0.01 * np.maximum(bend, 0.1 * slope)),
+        _misfit(third, noise, size, settings.THIRD_DIFFERENCE_TOLERANCE),
+        _misfit(fourth, noise, size, settings.FOURTH_DIFFERENCE_TOLERANCE),
     )
-    wanted = np.sqrt(_AMPLE_SIGNAL * roughness / np.maximum(np.maximum(bend, 0.01 * slope), 1e-300))
-    if roughness <= 100 * rounding:
-        wanted = np.minimum(wanted, 1.0)
-    allowed = np.maximum(misfit, 1e-6) ** -0.5
-    growth = np.minimum(np.maximum(wanted, 1.0), allowed)
-    return np.asarray(np.clip(growth, 0.25, np.where(bend < 10 * noise, 3.0, 2.0)))
+    signal = np.maximum(np.maximum(second, settings.SIGNAL_SLOPE_WEIGHT * first), 1e-300)
+    rough = roughness > settings.ZERO_ROUNDINGS * rounding
+    wanted = np.maximum(np.sqrt(settings.AMPLE_SIGNAL * roughness / signal), 1.0) if rough else 1.0
+    noisy = second < settings.WEAK_SIGNAL * noise
+    most = np.where(noisy, settings.NOISY_RADIUS_GROWTH, settings.RADIUS_GROWTH)
+    allowed = np.maximum(misfit, 1e-300) ** -0.5
+    growth = np.clip(np.minimum(wanted, allowed), settings.LEAST_RADIUS_GROWTH, most)
+    # Sample paths that are linear here may have kinks further out, which curve their mean.
+    linear = np.abs(terms.second.mean) + terms.second.stderr <= settings.ZERO_ROUNDINGS * rounding
+    return np.where(linear & (not noise_free), settings.RADIUS_GROWTH, growth)
+
+
+def _misfit(term: Floats, noise: Floats, size: Floats, tolerance: tuple[float, ...]) -> Floats:
+    """A higher difference, less what noise explains, over what is tolerated."""
+    explained, of_noise, of_size = tolerance
+    return (term - explained * noise) / (of_noise * noise + of_size * size)

@@ -1,7 +1,7 @@
-"""Which levels of a ladder lie where Taylor's series rules, and so can vouch for those inside.
+"""The levels of a scan at which Taylor's series holds. Only they bound the bias further in.
 
-An objective that levels off, or has a bounded ripple on top of a polynomial, shows little bias at
-wide radii, and that says nothing of the narrow ones.
+An objective that saturates (levels off), or has a bounded feature such as a ripple on top of a
+polynomial, shows little bias at wide radii, and that says nothing of the narrow ones.
 """
 
 from __future__ import annotations
@@ -11,143 +11,145 @@ from typing import NamedTuple
 import numpy as np
 
 from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.differences import (
     Differences,
-    beyond_doubt,
+    accumulate_outwards,
     inner,
+    inwards,
     outwards,
 )
 from dfssqp_fast.methods.batch.calibration.noise import or_infinite
 
-_KEPT = 0.45
-"""Doubling the radius keeps this share of a difference, unless the objective levels off."""
-_SURELY_KEPT = 0.6
-"""The same, against the least that any level inside has shown beyond doubt."""
-_WIDE = 2.0
-"""Up to this radius, an axis's own evidence stands whatever the others show."""
-_SLIGHT = 1e-9
-"""A feature this much smaller than the largest change is rounding."""
-_CANCELLED = 0.1
-"""Noise cancels between two levels if their difference keeps less than this share of it."""
-_HIDDEN_SHARE = 0.4
-"""Of the height at which an objective levels off, this much may be terms that no level shows."""
-
 
 class TaylorRange(NamedTuple):
-    """The verdict on a ladder's levels.
+    """Which levels can be trusted, and how far.
 
     Attributes:
-        doubts: the least slope bias that each can vouch for; NaN where it can vouch for none.
-        refuted: the axes on which wider levels would surely be of no use.
+        bias_floors: the least bound on the slope's bias that each may give; NaN outside the range.
+        exceeded: the axes on which wider levels would surely be of no use.
     """
 
-    doubts: Floats
-    refuted: Mask
+    bias_floors: Floats
+    exceeded: Mask
 
 
-def trust(
-    odd: Differences,
-    even: Differences,
+def taylor_range(
+    slopes: Differences,
+    curvatures: Differences,
     radii: Floats,
     largest: float,
     quantum: float,
-    at_wall: Mask,
+    at_edge: Mask,
 ) -> TaylorRange:
-    """`largest` is the objective's largest change on the ladder, `quantum` its `ValuePrecision`'s.
+    """`largest` is the objective's largest change in the scan, `quantum` its `ValuePrecision`'s.
 
-    A level `at_wall` has none outside to prove it, and objectives commonly steepen there.
+    A level `at_edge` of the domain has none outside to confirm it, and poles steepen there.
     """
-    # Noise that cancels between levels, as that of a sampled quadratic does, hides nothing.
-    cancels = even.remainders[0][1] < _CANCELLED * even.stderr
-    noise = np.nanmax(np.where(cancels, 0.0, even.noise * radii**2), initial=0.0) / 3**0.5
-    # One that never rises well above its noise, as a 0/1 outcome, may level off anywhere unseen.
-    unseen_height = 0.0
-    if largest < max(5 * noise, 4 * quantum):
-        rises = (
-            np.abs(odd.mean) + odd.stderr + (np.abs(even.mean) + even.stderr) * radii / 2
-        ) * radii
-        unseen_height = max(min(np.nanmax(rises, initial=0.0), largest), quantum)
-    odd, even = (
-        odd.coarsened(_SLIGHT * largest / radii),
-        even.coarsened(_SLIGHT * largest / radii**2),
-    )
-    doubtful = beyond_doubt(len(odd.samples))
-    levelled, surely = _levelled(even, doubtful)
-    odd_feature, odd_refuted = _unproven(odd, levelled, 4.0)
-    even_feature, even_refuted = _unproven(even, levelled, 5.0)
-    odd_feature, even_feature = (
-        np.where(at_wall & ~disproved, 0.0, feature)
-        for feature, disproved in ((odd_feature, odd_refuted), (even_feature, even_refuted))
-    )
+    unseen_height = _unseen_height(slopes, curvatures, radii, largest, quantum)
+    negligible = settings.NEGLIGIBLE_FEATURE * largest
+    slopes = slopes.with_error(negligible / radii)
+    curvatures = curvatures.with_error(negligible / radii**2)
+    saturated, surely = _saturated(curvatures)
+    odd, odd_refuted = _features(slopes, saturated, at_edge, settings.SLOPE_FEATURE_SCORE)
+    even, even_refuted = _features(curvatures, saturated, at_edge, settings.CURVATURE_FEATURE_SCORE)
     # A bounded feature shows at every wide level. One that shows at a narrow level alone is noise.
-    featured = (odd_feature > 0) | (even_feature > 0)
-    plain_outside = np.cumsum(~(featured | levelled | np.isnan(even.mean)), axis=1)
-    beyond = levelled | outwards(featured & (plain_outside <= 1))
-    beyond |= _levelled_elsewhere(even, surely, beyond, radii)
+    featured, measured = (odd > 0) | (even > 0), ~np.isnan(curvatures.mean)
+    regular_outside = np.cumsum(measured & ~featured & ~saturated, axis=1)
+    beyond = saturated | outwards(featured & (regular_outside <= 1))
+    beyond |= _saturated_elsewhere(curvatures, surely, beyond, radii)
 
-    # What levels off at the edge may be half as high a level inside, and hide in the odd terms.
-    heights = np.maximum(np.where(levelled, np.abs(even.mean), 0.0), even_feature) * radii**2 / 2
-    heights = np.fmax(heights, odd_feature * radii)
+    # What saturates beyond the range may be half as high a level inside, hidden in the odd terms.
+    heights = np.maximum(np.where(saturated, np.abs(curvatures.mean), 0.0), even) * radii**2 / 2
+    heights = np.fmax(heights, odd * radii)
     inside = np.zeros(radii.shape)
     inside[:, 1:] = np.where(beyond[:, :-1] & ~beyond[:, 1:], heights[:, :-1] / 2, 0.0)
-    hidden = _HIDDEN_SHARE * np.fmax(inside, unseen_height) / radii
-    refuted = (surely | odd_refuted | even_refuted) & (plain_outside == 0) & ~np.isnan(even.mean)
+    floors = settings.HIDDEN_SHARE * np.fmax(inside, unseen_height) / radii
+    exceeded = (surely | odd_refuted | even_refuted) & (regular_outside == 0) & measured
     return TaylorRange(
-        np.where(beyond | _falls(even), np.nan, hidden), np.asarray(refuted.any(axis=1))
+        np.where(beyond | _falls(curvatures), np.nan, floors), np.asarray(exceeded.any(axis=1))
     )
 
 
-def ceilings(even: Differences, doubts: Floats) -> Floats:
+def curvature_ceilings(curvatures: Differences, bias_floors: Floats) -> Floats:
     """The largest curvature along each axis that is in keeping with the levels that were trusted.
 
     The main run, with its far greater precision, shows whether the trust was due.
     """
-    size = np.abs(even.mean)
-    allowed = np.where(np.isnan(doubts), np.nan, 2 * (size + 2.5 * even.stderr))
-    seen = np.where(size > 8 * even.stderr, size, 0.0)
-    return np.asarray(np.maximum(or_infinite(allowed).min(axis=1), 1.5 * seen.max(axis=1)))
+    size, stderr = np.abs(curvatures.mean), curvatures.stderr
+    allowed = settings.CEILING_FACTOR * (size + settings.CEILING_SCORE * stderr)
+    allowed = or_infinite(np.where(np.isnan(bias_floors), np.nan, allowed)).min(axis=1)
+    seen = np.where(size > settings.PRECISE_SCORE * stderr, size, 0.0).max(axis=1)
+    return np.asarray(np.maximum(allowed, settings.LEAST_CEILING_FACTOR * seen))
 
 
-def _unproven(found: Differences, beyond: Mask, clear: float) -> tuple[Floats, Mask]:
+def _unseen_height(
+    slopes: Differences, curvatures: Differences, radii: Floats, largest: float, quantum: float
+) -> float:
+    """The range of an objective that never rises well above its noise, as a 0/1 outcome; else 0.
+
+    Such an objective may saturate anywhere unseen.
+    """
+    # Noise that cancels between levels, as that of a sampled quadratic does, hides nothing.
+    cancels = curvatures.remainders[0][1] < settings.CANCELLED_SHARE * curvatures.stderr
+    noise = np.nanmax(np.where(cancels, 0.0, curvatures.noise * radii**2), initial=0.0) / 3**0.5
+    if not largest < max(settings.FAINT_NOISES * noise, settings.FAINT_QUANTA * quantum):
+        return 0.0
+    slope, curvature = (np.abs(each.mean) + each.stderr for each in (slopes, curvatures))
+    rise = np.nanmax((slope + curvature * radii / 2) * radii, initial=0.0)
+    return float(max(min(rise, largest), quantum))
+
+
+def _features(
+    differences: Differences, saturated: Mask, at_edge: Mask, score: float
+) -> tuple[Floats, Mask]:
     """Clear remainders not seen to grow outwards as Taylor's would; where they surely do not."""
-    mean, stderr = found.remainders[0]
-    size, growth = np.abs(mean), found.ratio[:, None] / 2
+    (mean, stderr), ratio = differences.remainders[0], differences.ratio[:, None]
+    size, growth = np.abs(mean), settings.LEAST_TAYLOR_GROWTH * ratio
     margin = (size - growth * np.abs(inner(mean))) / np.hypot(stderr, growth * inner(stderr))
-    refuted = outwards(margin < -beyond_doubt(len(found.samples)))
+    refuted = outwards(margin < -differences.certain)
     # Noise that is smooth in x scales every level alike, and leaves their ratio exact.
-    exact = (np.abs(inner(mean) / mean * found.ratio[:, None] - 1) < 0.1) & (inner(stderr) < stderr)
-    proven = np.logical_or.accumulate(((margin > 2) | exact) & ~(refuted | beyond), axis=1)
-    return np.where((size > clear * stderr) & ~proven, size, 0.0), refuted
+    exact = np.abs(inner(mean) / mean * ratio - 1) < settings.EXACT_RATIO_TOLERANCE
+    grows = (margin > settings.LIKELY) | (exact & (inner(stderr) < stderr))
+    accepted = inwards(grows & ~refuted & ~saturated) | (at_edge & ~refuted)
+    return np.where((size > score * stderr) & ~accepted, size, 0.0), refuted
 
 
-def _levelled_elsewhere(even: Differences, surely: Mask, beyond: Mask, radii: Floats) -> Mask:
-    """The wide radii at which another axis has levelled off, on axes that rise hardly higher.
+def _saturated_elsewhere(
+    curvatures: Differences, surely: Mask, beyond: Mask, radii: Floats
+) -> Mask:
+    """The wide radii at which another axis has saturated, on axes that rise hardly higher.
 
     Along a flat axis, a bounded objective's far side can pass for a parabola.
     """
-    rises = np.nan_to_num(np.abs(even.mean) * radii**2)
+    rises = np.nan_to_num(np.abs(curvatures.mean) * radii**2)
     seen = surely & (rises > 0)
     if not seen.any():
         return seen
-    low = rises.max(axis=1) < 2 * rises[seen].max()
-    edge = radii[beyond & seen.any(axis=1, keepdims=True)].min()
-    return np.asarray(low[:, None] & (radii >= max(1.5 * edge, _WIDE)))
+    low = rises.max(axis=1) < settings.LOW_RISE_FACTOR * rises[seen].max()
+    first = radii[beyond & seen.any(axis=1, keepdims=True)].min()
+    wide = radii >= max(settings.NEXT_LEVEL * first, settings.WIDE_RADIUS)
+    return np.asarray(low[:, None] & wide)
 
 
-def _falls(found: Differences) -> Mask:
+def _falls(differences: Differences) -> Mask:
     """Where the differences seem to have fallen off from the level inside."""
-    size = np.abs(found.mean)
-    return np.asarray((size > 3 * found.stderr) & (size < _KEPT * np.abs(inner(found.mean))))
+    size = np.abs(differences.mean)
+    clear = size > settings.CLEAR * differences.stderr
+    return np.asarray(clear & (size < settings.FALLEN_SHARE * inner(size)))
 
 
-def _levelled(even: Differences, doubtful: float) -> tuple[Mask, Mask]:
+def _saturated(curvatures: Differences) -> tuple[Mask, Mask]:
     """The levels at and beyond which the curvature has probably, and surely, fallen off."""
-    size, falls = np.abs(even.mean), _falls(even)
-    inside = np.fmax.accumulate(inner(size - doubtful * even.stderr)[:, ::-1], axis=1)[:, ::-1]
-    plainly = size + 2 * even.stderr < _SURELY_KEPT * inside
-    plainly |= falls & (size > 3 * inner(even.stderr))
+    size, stderr, falls = np.abs(curvatures.mean), curvatures.stderr, _falls(curvatures)
+    inside = accumulate_outwards(np.fmax, inner(size - curvatures.certain * stderr))
+    surely = outwards(
+        (size + settings.LIKELY * stderr < settings.SURELY_FALLEN_SHARE * inside)
+        | (falls & (size > settings.CLEAR * inner(stderr)))
+    )
     # An error in the centre, which all levels share, can make the narrow ones seem to fall.
-    holds = (size > 8 * even.stderr) & (size > _SURELY_KEPT * np.abs(inner(even.mean)))
-    falls &= ~np.logical_or.accumulate(holds, axis=1)
-    surely = outwards(plainly)
-    return surely | (np.cumsum(falls[:, ::-1], axis=1)[:, ::-1] >= 2), surely
+    holds = size > np.maximum(
+        settings.PRECISE_SCORE * stderr, settings.SURELY_FALLEN_SHARE * inner(size)
+    )
+    falls_inside = accumulate_outwards(np.add, falls & ~inwards(holds))
+    return surely | (falls_inside >= settings.FALLS_FOR_SATURATION), surely

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dfssqp_fast.core.task import Task
 from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.noise import moments, rounding_error
 from dfssqp_fast.methods.batch.calibration.phase import Context, Probes
-
-_SMALL = 0.01
-_SMALLEST_SOUGHT = 1e-9
-_CLIMB = 8.0
-_ORDINARY_REACH = 0.125
-_REPLICATES = 3
 
 
 def scale_at(task: Task, x: Floats, units: Floats) -> Floats:
@@ -35,83 +30,84 @@ class Units:
 class UnitSearch:
     """Tells variables that are small by nature from those that merely start near zero.
 
-    Each doubtful variable is moved ever further, until the problem responds to it as it does to
+    Each undecided variable is moved ever further, until the problem responds to it as it does to
     the ordinary ones. If that takes a move of ordinary size, its unit is one.
 
     Attributes:
-        reach: how far each variable is moved next.
+        distances: how far each variable is moved next.
         objective_reference: the objective's response to the ordinary variables; NaN at first.
         responses: each constraint's response to each variable, (d, m).
     """
 
     units: Floats
-    doubtful: Mask
-    reach: Floats
+    undecided: Mask
+    distances: Floats
     objective_reference: float
     responses: Floats
 
     @classmethod
     def start(cls, task: Task) -> UnitSearch | Units:
         size = np.abs(task.x0)
-        units = np.maximum(size / 16, 1.0)
-        doubtful = (size < _SMALL) & (task.upper - task.lower > _SMALL)
-        if task.x_scale is not None or not doubtful.any():
+        units = np.maximum(settings.LEAST_UNIT_SHARE * size, 1.0)
+        small = size < settings.SMALL_VARIABLE
+        undecided = small & (task.upper - task.lower > settings.SMALL_VARIABLE)
+        if task.x_scale is not None or not undecided.any():
             return Units(units)
-        ordinary = _ORDINARY_REACH * np.minimum(scale_at(task, task.x0, units), 4 * size)
-        reach = np.where(size < _SMALL, np.maximum(size / 2, _SMALLEST_SOUGHT), ordinary)
-        return cls(
-            units, doubtful, reach, np.nan, np.zeros((size.size, task.constraints.lower.size))
-        )
+        ordinary = np.minimum(settings.ORDINARY_MOVE * scale_at(task, task.x0, units), size / 2)
+        distances = np.where(small, np.maximum(size / 2, settings.SMALLEST_MOVE), ordinary)
+        responses = np.zeros((size.size, task.constraints.lower.size))
+        return cls(units, undecided, distances, np.nan, responses)
 
     @property
     def _moved(self) -> Mask:
-        return np.logical_or(self.doubtful, np.isnan(self.objective_reference))
+        return np.logical_or(self.undecided, np.isnan(self.objective_reference))
 
     def _stencil(self, task: Task) -> Floats:
-        """x0, then each moved variable at half and at all of its reach, on its roomier side."""
+        """x0, then each moved variable at half and at all of its distance, on its roomier side."""
         above, below = task.upper - task.x0, task.x0 - task.lower
-        outward = np.where(above == below, task.x0 >= 0, above > below)
-        reach = np.minimum(self.reach, np.maximum(above, below) / 2)
-        moves = np.diag(np.where(outward, reach, -reach))[self._moved]
+        upward = np.where(above == below, task.x0 >= 0, above > below)
+        distances = np.minimum(self.distances, np.maximum(above, below) / 2)
+        moves = np.diag(np.where(upward, distances, -distances))[self._moved]
         return np.vstack((task.x0, task.x0 + moves / 2, task.x0 + moves))
 
     def probes(self, context: Context) -> Probes:
-        return Probes.replicated(np.tile(self._stencil(context.task), (_REPLICATES, 1, 1)))
+        return Probes.repeated(self._stencil(context.task), settings.UNIT_REPLICATES)
 
     def advance(self, context: Context, values: Floats) -> UnitSearch | Units:
-        moved, count = self._moved, int(self._moved.sum())
-        values = values.reshape(_REPLICATES, -1)
-        centre, half, full = values[:, :1], values[:, 1 : count + 1], values[:, count + 1 :]
-        change, bend = np.zeros((2, moved.size))
-        change[moved] = np.abs(moments(full - centre).mean)
-        bends = moments(full - 2 * half + centre)
-        noise = np.sqrt(np.nan_to_num(moments(bends.variance).mean)) + 10 * rounding_error(values)
-        bend[moved] = np.where(np.abs(bends.mean) > 10 * noise, np.abs(bends.mean), 0.0)
+        first, second = self._differences(values.reshape(settings.UNIT_REPLICATES, -1))
         reference = self.objective_reference
         if np.isnan(reference):
-            reference = float(np.nan_to_num(change[~self.doubtful]).max(initial=0.0))
-
+            reference = float(np.nan_to_num(first[~self.undecided]).max(initial=0.0))
         # An objective that is curved from zero, and depends on nothing else, has no size to find.
-        telling = (reference > 0) | (context.task.x0 != 0)
-        curved = telling & (bend > 0.05 * change) & (np.maximum(change, bend) >= reference)
-        responses, felt, unanswered = self._constraint_responses(context)
-        found = self.doubtful & (felt | (curved & (not unanswered)))
-        units = np.where(found & (2 * self.reach < _SMALL), 2 * self.reach, self.units)
-        reach = np.where(self.doubtful, _CLIMB * self.reach, self.reach)
-        doubtful = self.doubtful & ~found & (2 * reach < _SMALL)
-        if not doubtful.any():
+        curved = (reference > 0) | (context.task.x0 != 0)
+        curved &= second > settings.CURVED_SHARE * first
+        curved &= np.maximum(first, second) >= reference
+        responses, responsive, unexplained = self._constraint_responses(context)
+        found = self.undecided & (responsive | (curved & (not unexplained)))
+        small = 2 * self.distances < settings.SMALL_VARIABLE
+        units = np.where(found & small, 2 * self.distances, self.units)
+        distances = self.distances * np.where(self.undecided, settings.MOVE_GROWTH, 1.0)
+        undecided = self.undecided & ~found & (2 * distances < settings.SMALL_VARIABLE)
+        if not undecided.any():
             return Units(units)
-        return replace(
-            self,
-            units=units,
-            doubtful=doubtful,
-            reach=reach,
-            objective_reference=reference,
-            responses=responses,
-        )
+        return UnitSearch(units, undecided, distances, reference, responses)
+
+    def _differences(self, values: Floats) -> tuple[Floats, Floats]:
+        """The size of each variable's first difference, and of its second if that is not noise."""
+        moved, margin = self._moved, settings.UNIT_SIGNAL_TO_NOISE
+        centre, (half, full) = values[:, :1], np.split(values[:, 1:], 2, axis=1)
+        first, second = np.zeros((2, moved.size))
+        first[moved] = np.abs(moments(full - centre).mean)
+        mean, variance, _ = moments(full - 2 * half + centre)
+        noise = np.sqrt(np.nan_to_num(moments(variance).mean)) + margin * rounding_error(values)
+        second[moved] = np.where(np.abs(mean) > margin * noise, np.abs(mean), 0.0)
+        return first, second
 
     def _constraint_responses(self, context: Context) -> tuple[Floats, Mask, bool]:
-        """The responses; the variables that a constraint feels; whether a violated one is numb."""
+        """The responses, and the variables to which most rows respond as to ordinary ones.
+
+        The flag says that some violated row has hardly responded to any variable yet.
+        """
         task, moved = context.task, self._moved
         region = context.region(np.ones(moved.size))
         stencil = self._stencil(task)
@@ -119,9 +115,10 @@ class UnitSearch:
         responses = self.responses.copy()
         responses[moved] = np.nan_to_num(np.abs(values[1:] - values[0]))
         violation = np.nan_to_num(np.abs(region.violation(values[0])))
-        ordinary = responses[np.abs(task.x0) >= _SMALL].max(axis=0, initial=0.0)
+        ordinary = responses[np.abs(task.x0) >= settings.SMALL_VARIABLE].max(axis=0, initial=0.0)
         reference = np.where(ordinary > 0, ordinary, violation)
         # One row with a tiny coefficient on the ordinary variables must not decide alone.
-        voting = (responses > 0) & (reference > 1e-10 * np.abs(values[0]))
-        felt = 2 * (voting & (responses >= reference)).sum(axis=1) > voting.sum(axis=1)
-        return responses, felt, bool((responses.sum(axis=0) < 0.01 * violation).any())
+        counted = (responses > 0) & (reference > settings.NEGLIGIBLE_RESPONSE * np.abs(values[0]))
+        responsive = 2 * (counted & (responses >= reference)).sum(axis=1) > counted.sum(axis=1)
+        unexplained = responses.sum(axis=0) < settings.UNEXPLAINED_VIOLATION * violation
+        return responses, responsive, bool(unexplained.any())
