@@ -47,7 +47,8 @@ class Inference:
         gradient_cov = _semidefinite(joint[1:, 1:]) * np.outer(local.gain, local.gain)
         doubts = np.where(curvatures > 0, local.curvature_errors / curvatures, np.inf)
         slope_errors = np.sqrt(np.einsum("ai,ij,aj->a", axes, gradient_cov, axes)) + 1e-150
-        widening = 1 + np.minimum(doubts, 1.0) ** 2
+        # The runs that pass the checks are those whose curvature came out high.
+        widening = 1 + 2 * np.minimum(doubts, 1.0) ** 2
         gains = np.minimum(
             np.where(doubts < 1, widening / curvatures, np.inf), _room(local) / slope_errors
         )

@@ -151,7 +151,7 @@ class Axis:
 def along(
     face: Face, known: Slopes, k: int, *, precision: float, kink_reach: float, kink: float
 ) -> Axis:
-    """gain = (1 + doubt²) / κ, and error = gain · √(aᵀSa + slope²).
+    """gain = (1 + 2 doubt²) / κ, and error = gain · √(aᵀSa + slope²).
 
     One standard error of the slope moves u no farther than `reach`, which is also the gain's whole
     rule once the doubt is 1 or more. Both then grow by √(1 + min(bias, clear / 2)²).
@@ -160,7 +160,7 @@ def along(
     stderr, room = math.sqrt(axis @ known.S @ axis), reach(face, axis, precision)
     require(stderr > 0, "the intervals", "a slope that has an error", stderr)
     doubt = face.curvature_errors[k] / kappa if kappa > 0 else math.inf
-    gain = min((1 + doubt**2) / kappa, room / stderr) if doubt < 1 else room / stderr
+    gain = min((1 + 2 * doubt**2) / kappa, room / stderr) if doubt < 1 else room / stderr
     reaction = face.limits.gradients.T @ face.lam
     slope = float(axis @ (known.gradient + reaction))
     error = gain * math.sqrt(stderr**2 + slope**2)
