@@ -12,9 +12,9 @@ import sys
 from collections.abc import Sequence
 
 from benchmarks.accuracy.running import add_run_options, run_all
-from benchmarks.costly.figures import LEGEND, table
+from benchmarks.costly.figures import LEGEND, lead, median_gaps, table
 from benchmarks.costly.noise import NOISES
-from benchmarks.costly.peers.record import best_peers
+from benchmarks.costly.peers.record import best_peers, read
 from benchmarks.costly.suites import SUITES, chosen_names
 from benchmarks.costly.trial import Setting, Trial, run_trial
 
@@ -44,6 +44,17 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     return args
 
 
+def print_leads(trials: Sequence[Trial], suite: str, budget: int) -> None:
+    """Over each peer alone, on the problems that it can take."""
+    ours = median_gaps(trials)
+    entries = [e for e in read(suite) if e["budget"] == budget and e["problem"] in ours]
+    for peer in sorted({entry["peer"] for entry in entries}):
+        theirs = {entry["problem"]: entry["gap"] for entry in entries if entry["peer"] == peer}
+        ratio = lead([ours[name] for name in theirs], list(theirs.values()))
+        ahead = sum(ours[name] < gap for name, gap in theirs.items())
+        print(f"- lead over {peer}: {ratio:.1f}; ahead on {ahead} of {len(theirs)} problems")
+
+
 def name_bad_runs(trials: Sequence[Trial]) -> None:
     for fault in ("wrong", "worse", "raised"):
         if runs := [f"{t.name} {t.seed}" for t in trials if getattr(t, fault)]:
@@ -64,6 +75,8 @@ def main(arguments: list[str] | None = None) -> int:
         print(
             table(trials, best_peers(suite, budget) if noise == "stated" else {}, args.brief), "\n"
         )
+        if noise == "stated":
+            print_leads(trials, suite, budget)
         name_bad_runs(trials)
         raised |= any(trial.raised for trial in trials)
     return int(raised)

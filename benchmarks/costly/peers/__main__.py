@@ -2,7 +2,7 @@
 
 It needs the `bench` extra. Each entry replaces its like in results/, which the lead column of
 `python -m benchmarks.costly` reads. With no options it makes the whole record, in about half
-an hour. On record, PyBADS at 1,000 calls on `further` and `held-out` was run with `--runs 3`.
+an hour.
 """
 
 from __future__ import annotations

@@ -92,6 +92,32 @@ def cobyqa(oracle: Oracle) -> Floats:
     return oracle.from_unit_box(found.x)
 
 
+def astrodf(oracle: Oracle) -> Floats:
+    """SimOpt's ASTRO-DF with its defaults, in the unit box. Every call has noise of its own."""
+    from mrg32k3a.mrg32k3a import MRG32k3a
+    from simopt.base import Objective, RepResult
+    from simopt.models.example import ExampleProblem
+    from simopt.solvers.astrodf import ASTRODF
+
+    class InUnitBox(ExampleProblem):
+        gradient_available = False
+        lower_bounds, upper_bounds = (0.0,) * oracle.x0.size, (1.0,) * oracle.x0.size
+
+        def replicate(self, u: tuple[float, ...]) -> RepResult:
+            return RepResult([Objective(oracle(oracle.from_unit_box(np.array(u))))])
+
+        def get_random_solution(self, rng: MRG32k3a) -> tuple[float, ...]:
+            return tuple(rng.random() for _ in range(self.dim))
+
+    start = tuple(oracle.to_unit_box(oracle.x0).tolist())
+    problem = InUnitBox(fixed_factors={"initial_solution": start, "budget": oracle.budget})
+    solver = ASTRODF(fixed_factors={"crn_across_solns": False})
+    sources = [MRG32k3a(s_ss_sss_index=[oracle.seed, i, 0]) for i in range(4)]
+    solver.solution_progenitor_rngs = sources[:1]
+    solver.attach_rngs(sources[1:])
+    return oracle.from_unit_box(np.array(solver.run(problem)["solution"].iloc[-1]))
+
+
 @dataclass(frozen=True)
 class Peer:
     """A solver, and how much of it can be afforded.
@@ -122,6 +148,7 @@ PEERS = {
     ),
     "pycma": Peer(pycma, "cma", "cma", 9, takes_constraints=True),
     "COBYQA": Peer(cobyqa, "scipy.optimize", "scipy", 9, takes_constraints=True),
+    "ASTRO-DF": Peer(astrodf, "simopt.solvers.astrodf", "simoptlib", 9, takes_constraints=False),
 }
 
 
