@@ -18,6 +18,7 @@ from dfssqp_fast.methods.model.batch_config import batch_config
 from dfssqp_fast.methods.model.domain import nearest_between_rows
 from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.inference import Inference
+from dfssqp_fast.methods.model.relevance import idle_axes
 from dfssqp_fast.methods.model.rounds import Surrogate
 from dfssqp_fast.methods.model.step import Descent, Merit
 from dfssqp_fast.methods.model.trust_region import trust_region
@@ -36,7 +37,7 @@ def conclude(task: Task, surrogate: Surrogate, spent: int, rng: np.random.Genera
     local = _estimate(task, surrogate)
     model, region, at, data = local.model, local.region, local.at, local.model.fit.data
     x, d, m = model.coordinates.centre, task.x0.size, region.count
-    inference = Inference.of(local, surrogate.model.rough(x))
+    inference = Inference.of(local, surrogate.model.rough(x), idle_axes(local))
     verdict = Verdict(task, local, inference, spent, _is_at_an_edge(surrogate, local))
     status, message = verdict.status()
     if not surrogate.domain.allows(x[None])[0]:

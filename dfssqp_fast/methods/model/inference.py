@@ -35,8 +35,11 @@ class Inference:
     biases: Floats
 
     @classmethod
-    def of(cls, local: LocalModel, rough: Posterior) -> Inference:
-        """The curvatures are those of `local`, and the slopes' errors those of `rough`."""
+    def of(cls, local: LocalModel, rough: Posterior, idle: Mask | bool = False) -> Inference:
+        """The curvatures are those of `local`, and the slopes' errors those of `rough`.
+
+        The curvatures of the `idle` axes count as unknown.
+        """
         curvatures, axes = local.principal
         _, joint, whitened = rough.at_centre
         correction, each = rough.sandwich(whitened)
@@ -45,7 +48,7 @@ class Inference:
         samples = float(record.replicates @ (record.counts.sum(axis=1) > 0))
         joint *= 1 + 2 / samples  # as Student's t has it
         gradient_cov = _semidefinite(joint[1:, 1:]) * np.outer(local.gain, local.gain)
-        doubts = np.where(curvatures > 0, local.curvature_errors / curvatures, np.inf)
+        doubts = np.where(idle | (curvatures <= 0), np.inf, local.curvature_errors / curvatures)
         slope_errors = np.sqrt(np.einsum("ai,ij,aj->a", axes, gradient_cov, axes)) + 1e-150
         # The runs that pass the checks are those whose curvature came out high.
         widening = 1 + 2 * np.minimum(doubts, 1.0) ** 2

@@ -101,6 +101,8 @@ CLEAR = 3.0
 """Standard errors that put a thing beyond doubt. Half as many put it in doubt."""
 MOST_DOUBT = 0.45
 """A curvature's relative error, or change across an interval, beyond which that means little."""
+RELEVANT = 4.0
+"""Standard errors by which a variable must move f. The best dip in pure noise reaches about 3."""
 KINK_REACH = 16.0
 """Standard errors from x, at which the model's rounding of a kink gives way to its sides."""
 KINK = 50.0

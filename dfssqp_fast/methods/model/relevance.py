@@ -1,0 +1,37 @@
+"""Finding the variables that do not matter.
+
+The iterate wanders along such a variable until the noise shows it a dip, and stays there. So the
+curvature alone would often pass for a true one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.face import LocalModel
+from dfssqp_fast.methods.model.posterior import Posterior
+
+
+def idle_axes(local: LocalModel) -> Mask:
+    """The axes that lie mostly along variables on which neither f nor a held row depends."""
+    bending = (local.lagrangian.hessian - local.objective.hessian).diagonal()
+    constrained = local.at.rows[local.held].any(axis=0) | (bending != 0)
+    idle = ~constrained & (effects(local.model) < settings.RELEVANT)
+    return np.asarray((local.principal[1] / local.standard_units) ** 2 @ idle > 0.5)
+
+
+def effects(model: Posterior) -> Floats:
+    """The largest change in f from moving each variable alone, in standard deviations."""
+    kernel, rows, d = model.kernel, model.rows, model.rows.shape[1]
+    ends = np.array([rows.min(axis=0), rows.max(axis=0)])
+    moves = np.vstack([ends / 2**halvings for halvings in range(4)])
+    w, centre = (moves[:, :, None] * np.eye(d)).reshape(-1, d), np.zeros((1, d))
+    cross = kernel.between(w, rows) - kernel.between(centre, rows)
+    prior = kernel.variances(w) - 2 * kernel.between(w, centre)[:, 0] + kernel.variances(centre)
+    variances = np.abs(prior - (model.whiten(cross) ** 2).sum(axis=1))
+    variances += settings.JITTER * kernel.variances(w)
+    return np.asarray(
+        (np.abs(cross @ model.weights) / np.sqrt(variances)).reshape(-1, d).max(axis=0)
+    )
