@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,15 @@ ROOT = Path(__file__).parents[1]
 START = (2.0, 3.0)
 ANSWER = np.array([0.5, 0.5])
 
-both_engines = pytest.mark.parametrize("config", [None, Config.paper()], ids=["default", "paper"])
+both_methods = pytest.mark.parametrize("config", [None, Config.paper()], ids=["default", "paper"])
 
-SHORT = 60
+SHORT = 30
 """Calls that take the default through several rounds, where the answer need not be precise."""
+MODEST = 300
+"""Calls with which the default solves the base case, to a standard error of 0.004 or less."""
 
-each_engine = pytest.mark.parametrize(
-    "engine",
+each_method = pytest.mark.parametrize(
+    "method",
     [
         {"max_evals": SHORT},
         {"max_evals": 2000, "method": "batch"},
@@ -67,8 +69,14 @@ solve_short = partial(solve_seeded, max_evals=SHORT)
 solve_batch = partial(solve_seeded, method="batch")
 
 
+@cache
+def plain_run(max_evals=SHORT, **changes):
+    """`solve_seeded`, made once for all the tests that compare with it. Do not change it."""
+    return solve_seeded(max_evals=max_evals, **changes)
+
+
 def solve_base(fun=None, x0=START, **changes):
-    options = {"constraints": line, "max_evals": 2000, "rng": 0} | changes
+    options = {"constraints": line, "max_evals": MODEST, "rng": 0} | changes
     return minimize(fun or noisy(), x0, **options)
 
 

@@ -1,5 +1,6 @@
 """Collects each case's figure, and ends the run with the ratios between them."""
 
+import gc
 import json
 import timeit
 from pathlib import Path
@@ -10,10 +11,23 @@ import pytest
 from benchmarks.speed.report import render
 
 _FIGURES = pytest.StashKey[dict]()
+_USUAL_THRESHOLD = gc.get_threshold()
 
 
 def pytest_addoption(parser):
     parser.addoption("--figures", type=Path, help="also write the measured figures to this file")
+
+
+@pytest.fixture(autouse=True)
+def usual_garbage_collection():
+    """As a user has it, although the root conftest.py makes it rarer."""
+    gc.set_threshold(*_USUAL_THRESHOLD)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_xdist_auto_num_workers():
+    """No workers: they would disturb each other's times, and keep their figures to themselves."""
+    return 0
 
 
 @pytest.fixture

@@ -71,7 +71,7 @@ def first_failure(tree: Path, targets: list[str], seed: int) -> str | None:
     environment = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": "1"}
     options = ["-x", "-q", "--tb=short", "--color=no", "-p", "no:cacheprovider", f"--seed={seed}"]
     run = subprocess.run(
-        [sys.executable, "-m", "pytest", *options, *targets],
+        [sys.executable, "-m", "pytest", "-n", "0", *options, *targets],
         cwd=tree,
         env=environment,
         capture_output=True,

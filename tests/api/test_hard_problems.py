@@ -2,21 +2,34 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from dfssqp_fast import Status, minimize, replicate
-from tests.cases import ANSWER, START, Spy, assert_solved, both_engines, bowl, line, noisy
+from tests.cases import (
+    ANSWER,
+    MODEST,
+    START,
+    Spy,
+    assert_solved,
+    both_methods,
+    bowl,
+    line,
+    noisy,
+)
+from tests.sizes import in_full, pairs
 
 
 @pytest.fixture
-def solve(seed):
+def solve(seed, full):
     def solve(f=bowl, x0=START, size=0.01, **options):
-        options = {"constraints": line, "max_evals": 10_000, "rng": seed} | options
+        budget = 10_000 if full else MODEST
+        options = {"constraints": line, "max_evals": budget, "rng": seed} | options
         return minimize(noisy(f, seed, size), x0, **options)
 
     return solve
 
 
-@pytest.mark.parametrize("factor", [1, -3])
+@pytest.mark.parametrize("factor", [in_full(1), -3])
 def test_a_repeated_constraint_is_called_redundant(solve, factor):
     result = solve(constraints=[line, lambda x: factor * line(x)])
     assert_solved(result)
@@ -34,7 +47,7 @@ def test_as_many_constraints_as_variables(solve):
     assert_solved(solve(constraints=[line, lambda x: x[0] ** 3 - 8]), [2, -1])
 
 
-@pytest.mark.parametrize("x0", [3.0, [3]])
+@pytest.mark.parametrize("x0", [3.0, in_full([3])])
 def test_one_variable(solve, x0):
     result = solve(lambda x: (x - 1) ** 2, x0, constraints=())
     assert_solved(result, [1])
@@ -66,12 +79,12 @@ def test_a_start_at_a_saddle(solve, size):
 
 @pytest.mark.parametrize("f", [lambda x: x[0], lambda x: -bowl(x), lambda x: -np.exp(x[0])])
 def test_an_unbounded_objective_is_called_so(solve, f):
-    result = solve(f)
+    result = solve(f, max_evals=10_000)
     assert not result.success
     assert "unbounded" in result.message.lower()
 
 
-@both_engines
+@both_methods
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_an_objective_that_always_fails_is_a_prompt_error(config, value):
     f = Spy(lambda x: value)
@@ -80,11 +93,10 @@ def test_an_objective_that_always_fails_is_a_prompt_error(config, value):
     assert f.calls <= 200
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, 1e300])
-@pytest.mark.parametrize("at", [1, 30, 5000])
-def test_one_wild_value_is_set_aside_and_counted(solve, value, at):
+@pytest.mark.parametrize(("value", "at"), pairs([np.nan, np.inf, 1e300], [1, 30, 5000]))
+def test_one_wild_value_is_set_aside_and_counted(solve, value, at, full):
     f = Spy(lambda x: value if f.calls == at else bowl(x))
-    result = solve(f)
+    result = solve(f, max_evals=10_000 if full else at + MODEST)
     assert_solved(result)
     assert result.diagnostics["set_aside"] == 1
 
@@ -96,7 +108,7 @@ def test_nan_in_part_of_the_domain(solve):
 
 @pytest.mark.parametrize(("factor", "offset"), [(1e8, 0), (1e-8, 0), (1, 1e6)])
 def test_the_objective_in_any_units(solve, factor, offset):
-    result = solve(lambda x: factor * bowl(x) + offset, size=0.01 * factor)
+    result = solve(lambda x: factor * bowl(x) + offset, size=0.01 * factor, max_evals=10_000)
     assert_solved(result, within=2e-3)
     assert (result.fun - offset) / factor == pytest.approx(0.5, abs=0.01)
     assert result.multipliers[0] / factor == pytest.approx(-1, abs=0.02)
@@ -104,14 +116,15 @@ def test_the_objective_in_any_units(solve, factor, offset):
 
 @pytest.mark.parametrize("factor", [1e6, 1e-6])
 def test_the_constraint_in_any_units(solve, factor):
-    result = solve(constraints=lambda x: factor * line(x))
+    result = solve(constraints=lambda x: factor * line(x), max_evals=10_000)
     assert_solved(result, within=2e-3)
     assert result.multipliers[0] * factor == pytest.approx(-1, abs=0.02)
 
 
 def test_a_tiny_variable_beside_an_ordinary_one(solve):
     unit = np.array([1e-6, 1])
-    result = solve(lambda x: bowl(x / unit), START * unit, constraints=lambda x: line(x / unit))
+    options = {"constraints": lambda x: line(x / unit), "max_evals": 10_000}
+    result = solve(lambda x: bowl(x / unit), START * unit, **options)
     assert_solved(result, ANSWER * unit, within=2e-3 * unit)
 
 
@@ -148,14 +161,20 @@ def jumps_under_a_fixed_seed(_):
 
 
 @pytest.mark.parametrize("make", [ignores_its_seed, jumps_under_a_fixed_seed])
-def test_intervals_cover_when_the_seed_does_not_tame_the_noise(make, seed):
+@pytest.mark.parametrize(
+    ("method", "n_runs", "max_evals"),
+    [("batch", 16, 3000), ("auto", 6, 120), in_full("auto", 16, 3000)],
+)
+def test_intervals_cover_when_the_seed_does_not_tame_the_noise(
+    make, method, n_runs, max_evals, seed
+):
     f = make(np.random.default_rng([seed, 2]))
-    options = {"constraints": line, "sample": "seed", "max_evals": 3000, "workers": 1}
-    runs = replicate(f, START, n_runs=16, rng=seed, **options)
+    options = {"constraints": line, "sample": "seed", "max_evals": max_evals, "workers": 1}
+    runs = replicate(f, START, n_runs=n_runs, method=method, rng=seed, **options)
     missed = sum(not low <= 0.5 <= high for low, high in (run.conf_int()[0] for run in runs))
-    # At 95% coverage, more than 5 misses in 16 has a chance of 1 in 10,000.
-    assert missed <= 5
-    assert sum(run.success for run in runs) >= 12
+    # At 95% coverage, more misses have a chance of 1 in 10,000: more than 5 in 16, or 3 in 6.
+    assert missed <= stats.binom.isf(1e-4, n_runs, 0.05)
+    assert sum(not run.success for run in runs) <= min(4, n_runs // 2)
 
 
 def test_entropy_on_the_simplex_is_never_evaluated_outside_the_bounds(solve):

@@ -24,6 +24,7 @@ from tests.cases import (
     finish,
     line,
     noisy,
+    plain_run,
     seeded_options,
     solve_seeded,
     solve_short,
@@ -63,7 +64,7 @@ def test_a_run_that_has_not_begun_names_a_method_too(method):
 
 
 def test_the_default_is_auto_which_names_the_method_that_answered():
-    result = solve_short()
+    result = plain_run()
     assert result.method in ("model", "batch")
     assert_same(result, solve_short(method="auto"))
 
@@ -88,7 +89,7 @@ def test_every_entrance_takes_the_method(method):
             options=options,
         ),
     ]
-    expected = solve_seeded(**chosen(method))
+    expected = plain_run(**chosen(method))
     for result in others:
         assert result.method == method
         assert_same(result, expected)
@@ -96,7 +97,7 @@ def test_every_entrance_takes_the_method(method):
 
 def test_none_among_scipys_options_is_the_default():
     assert_same(
-        scipy_method(tilted, START, **seeded_options(method=None, max_evals=SHORT)), solve_short()
+        scipy_method(tilted, START, **seeded_options(method=None, max_evals=SHORT)), plain_run()
     )
 
 
@@ -208,7 +209,7 @@ def test_the_command_refuses_an_unknown_method(command):
 )
 def test_a_file_may_have_a_method_of_its_own(lines, command, recwarn):
     document, err = command(lines)
-    assert document["x"] == solve_short().x.tolist()
+    assert document["x"] == plain_run().x.tolist()
     assert not err and not recwarn.list
 
 
@@ -243,7 +244,7 @@ def recorded_method(path):
 
 @each_method
 def test_a_run_resumes_under_auto_or_its_own_method_and_keeps_it(method, path):
-    expected = solve_seeded(**chosen(method))
+    expected = plain_run(**chosen(method))
     for given in {"auto", method}:
         save_midway(path, **chosen(method))
         assert_same(load(path).run(tilted), expected)

@@ -11,7 +11,7 @@ from tests.cases import (
     START,
     Spy,
     assert_same,
-    each_engine,
+    each_method,
     line,
     noisy,
     seeded_options,
@@ -24,14 +24,16 @@ def repeat(fun=tilted, n_runs=3, **changes):
     return replicate(fun, START, n_runs=n_runs, **seeded_options(max_evals=SHORT) | changes)
 
 
-@each_engine
-def test_each_run_is_the_single_run_of_its_seed_whatever_the_workers(engine):
-    runs = repeat(**engine, workers=1)
+@each_method
+def test_each_run_is_the_single_run_of_its_seed_whatever_the_workers(method, full):
+    if not full:
+        method = method | {"max_evals": method["max_evals"] // 2}
+    runs = repeat(**method, workers=1)
     assert runs[0].seed == 7 and len({run.x[0] for run in runs}) == 3
-    singles = [solve_seeded(**engine, rng=run.seed) for run in runs]
+    singles = [solve_seeded(**method, rng=run.seed) for run in runs]
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2) as processes:
         for workers in (1, None, 3, map, threads, processes):
-            again = repeat(lambda x, xi: tilted(x, xi), **engine, workers=workers)
+            again = repeat(lambda x, xi: tilted(x, xi), **method, workers=workers)
             for run, single in zip(again, singles, strict=True):
                 assert_same(run, single)
 

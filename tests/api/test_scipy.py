@@ -9,10 +9,11 @@ from tests.cases import (
     SHORT,
     START,
     assert_same,
-    both_engines,
+    both_methods,
     draw,
-    each_engine,
+    each_method,
     line,
+    plain_run,
     solve_seeded,
     solve_short,
     tilted,
@@ -39,12 +40,12 @@ def test_it_gives_what_minimize_gives():
 
 def test_options_left_at_none_are_the_defaults():
     result = through_scipy(options=OPTIONS | {"workers": None, "maxiter": None})
-    assert_same(result, solve_short())
+    assert_same(result, plain_run())
 
 
 def test_scipys_names_for_the_limits(capsys):
     options = {"rng": 7, "sample": draw}
-    assert_same(through_scipy(options=options | {"maxfev": SHORT}), solve_short())
+    assert_same(through_scipy(options=options | {"maxfev": SHORT}), plain_run())
     assert through_scipy(options=options | {"maxiter": 3, "disp": True}).nit == 3
     assert "std err" in capsys.readouterr().out
     result = through_scipy(options=options, tol=0.01)
@@ -53,21 +54,21 @@ def test_scipys_names_for_the_limits(capsys):
 
 def test_unknown_options_and_derivatives_are_tolerated_with_a_warning():
     with pytest.warns(UserWarning, match="'max_eval' is ignored. Did you mean 'max_evals'"):
-        assert_same(through_scipy(options=OPTIONS | {"max_eval": 5}), solve_short())
+        assert_same(through_scipy(options=OPTIONS | {"max_eval": 5}), plain_run())
     with pytest.warns(UserWarning, match="jac is ignored"):
-        assert_same(through_scipy(lambda x, xi: (tilted(x, xi), 2 * x), jac=True), solve_short())
+        assert_same(through_scipy(lambda x, xi: (tilted(x, xi), 2 * x), jac=True), plain_run())
 
 
-@each_engine
-def test_each_form_of_callback_sees_every_iteration(engine):
+@each_method
+def test_each_form_of_callback_sees_every_iteration(method):
     points, states, pairs = [], [], []
-    expected = solve_seeded(**engine)
+    expected = plain_run(**method)
     for callback in (
         points.append,
         lambda intermediate_result: states.append(intermediate_result),
         lambda x, state: pairs.append((x, state)),
     ):
-        assert_same(through_scipy(options=OPTIONS | engine, callback=callback), expected)
+        assert_same(through_scipy(options=OPTIONS | method, callback=callback), expected)
     assert [state.nit for state in states] == list(range(1, expected.nit + 1))
     assert isinstance(states[0], optimize.OptimizeResult) and isinstance(states[-1].fun, float)
     np.testing.assert_array_equal(points, [state.x for state in states])
@@ -79,7 +80,7 @@ def stop_by_raising(intermediate_result):
         raise StopIteration
 
 
-@both_engines
+@both_methods
 @pytest.mark.parametrize("callback", [stop_by_raising, lambda x, state: state.nit == 3])
 def test_a_callback_ends_the_run_without_success(config, callback):
     result = solve_seeded(config=config, callback=callback)
@@ -88,4 +89,4 @@ def test_a_callback_ends_the_run_without_success(config, callback):
 
 
 def test_a_callback_may_overwrite_its_argument():
-    assert_same(solve_short(callback=lambda x: x.fill(np.nan)), solve_short())
+    assert_same(solve_short(callback=lambda x: x.fill(np.nan)), plain_run())

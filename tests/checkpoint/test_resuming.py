@@ -15,19 +15,20 @@ from dfssqp_fast.checkpoint import archive
 from dfssqp_fast.checkpoint.codec import Encoder, decode
 from dfssqp_ref import Config, UniformMagnitude
 from tests.cases import (
+    MODEST,
     SHORT,
     START,
     Spy,
     answer,
     assert_same,
     assert_solved,
-    both_engines,
     bowl,
     draw,
-    each_engine,
+    each_method,
     finish,
     line,
     noisy,
+    plain_run,
     python,
     seeded_options,
     solve_base,
@@ -35,6 +36,7 @@ from tests.cases import (
     solve_short,
     tilted,
 )
+from tests.sizes import examples
 
 
 @pytest.fixture
@@ -78,12 +80,12 @@ def test_a_run_reloaded_at_every_step_is_the_same_run(changes, path):
     assert_same(load(path).result(), solve_seeded(**options))
 
 
-@each_engine
+@each_method
 @pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt])
-def test_after_an_exception_no_value_is_paid_for_twice(engine, kind, path):
-    options = engine | {"max_evals": 3 * engine["max_evals"]}
+def test_after_an_exception_no_value_is_paid_for_twice(method, kind, path):
+    options = method | {"max_evals": 3 * method["max_evals"]}
     at, error = options["max_evals"] * 5 // 6, kind()
-    expected, f = solve_seeded(**options), Spy(tilted, at, error)
+    expected, f = plain_run(**options), Spy(tilted, at, error)
     with pytest.raises(kind) as caught:
         solve_seeded(f, checkpoint=path, **options)
     assert caught.value is error
@@ -105,26 +107,28 @@ def die(*_):
 
 def fun(x, xi):
     calls.append(1)
-    if len(calls) == 4000 and sys.argv[3] == "evaluating":
+    if len(calls) == budget * 2 // 3 and sys.argv[3] == "evaluating":
         die()
-    if len(calls) == 3000 and sys.argv[3] == "saving":
+    if len(calls) == budget // 2 and sys.argv[3] == "saving":
         archive.os.fsync = lambda file: (os.ftruncate(file, 100), die())
     return tilted(x, xi)
 
-calls = []
+calls, budget = [], int(sys.argv[4])
 config = None if sys.argv[2] == "default" else Config.paper()
-solve_seeded(fun, config=config, max_evals=6000, checkpoint=sys.argv[1])
+solve_seeded(fun, config=config, max_evals=budget, checkpoint=sys.argv[1])
 """
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-@pytest.mark.parametrize(("engine", "moment"), [("default", "saving"), ("paper", "evaluating")])
-def test_a_killed_run_resumes_to_the_same_result(engine, moment, path):
-    process = python("-c", KILLED_RUN, path, engine, moment)
+@pytest.mark.parametrize(
+    ("method", "moment", "budget"), [("default", "saving", 200), ("paper", "evaluating", 6000)]
+)
+def test_a_killed_run_resumes_to_the_same_result(method, moment, budget, path):
+    process = python("-c", KILLED_RUN, path, method, moment, budget)
     _, errors = process.communicate(timeout=300)
     assert process.returncode == -signal.SIGKILL, errors
-    options = {"config": None if engine == "default" else Config.paper(), "max_evals": 6000}
-    assert load(path).nfev > 1500
+    options = {"config": None if method == "default" else Config.paper(), "max_evals": budget}
+    assert load(path).nfev > budget / 4
     assert_same(solve_seeded(checkpoint=path, **options), solve_seeded(**options))
     assert [each.name for each in path.parent.iterdir()] == [path.name]
 
@@ -152,22 +156,23 @@ def test_ask_and_tell_can_each_run_in_a_process_of_their_own(path):
     while not reopen().done:
         values = answer(reopen().ask())
         reopen().tell(values)
-    assert_same(reopen().result(), solve_seeded(max_evals=SHORT))
+    assert_same(reopen().result(), plain_run())
 
 
-@both_engines
-def test_a_finished_run_is_returned_as_it_is_or_given_more_budget(config, path):
-    f = Spy(tilted)
-    first = solve_seeded(f, checkpoint=path, config=config)
-    assert_same(solve_seeded(f, checkpoint=path, config=config, rng=None, max_evals=None), first)
+@each_method
+def test_a_finished_run_is_returned_as_it_is_or_given_more_budget(method, path):
+    f, larger = Spy(tilted), 4 * method["max_evals"]
+    first = solve_seeded(f, checkpoint=path, **method)
+    again = method | {"checkpoint": path, "rng": None}
+    assert_same(solve_seeded(f, **again | {"max_evals": None}), first)
     assert f.calls == first.nfev
-    assert not load(path, max_evals=8000).done
-    more = solve_seeded(f, checkpoint=path, config=config, rng=None, max_evals=8000)
-    in_memory = Solver(START, **seeded_options(config=config))
+    assert not load(path, max_evals=larger).done
+    more = solve_seeded(f, **again | {"max_evals": larger})
+    in_memory = Solver(START, **seeded_options(**method))
     in_memory.run(tilted)
-    in_memory.set_budget(8000)
+    in_memory.set_budget(larger)
     assert_same(more, in_memory.run(tilted), counts=("nit", "nfev"))
-    assert 7000 < more.nfev == f.calls <= 8000
+    assert 7 / 8 * larger < more.nfev == f.calls <= larger
     assert more.seed == first.seed == 7
 
 
@@ -190,6 +195,14 @@ def test_load_restores_all_that_is_not_a_function(path):
     assert result.names == ("a", "b", "c")
 
 
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """The bytes of a finished run's checkpoint."""
+    path = tmp_path_factory.mktemp("finished") / "run.ckpt"
+    solve_short(checkpoint=path)
+    return path.read_bytes()
+
+
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
@@ -206,19 +219,18 @@ def test_load_restores_all_that_is_not_a_function(path):
         ({"fun": lambda x, xi: tilted(x - 2, xi)}, "its objective gave"),
     ],
 )
-def test_a_checkpoint_of_another_problem_is_refused_and_left_alone(changes, named, path):
-    solve_seeded(checkpoint=path, max_evals=SHORT)
-    before = path.read_bytes()
+def test_a_checkpoint_of_another_problem_is_refused_and_left_alone(changes, named, path, finished):
+    path.write_bytes(finished)
     with pytest.raises(CheckpointError, match=f"another problem.*{named}"):
         solve_seeded(checkpoint=path, **changes)
-    assert path.read_bytes() == before
+    assert path.read_bytes() == finished
 
 
 def test_noise_does_not_hide_another_objective_nor_condemn_a_rewritten_one(path):
     solve_base(checkpoint=path)
     with pytest.raises(CheckpointError, match="another problem"):
         solve_base(noisy(lambda x: bowl(x - 2)), checkpoint=path)
-    assert_solved(solve_base(noisy(lambda x: x @ x, seed=1), checkpoint=path, max_evals=4000))
+    assert_solved(solve_base(noisy(lambda x: x @ x, seed=1), checkpoint=path, max_evals=2 * MODEST))
 
 
 def test_a_sample_that_ignores_its_generator_does_not_condemn_a_rewritten_objective(path):
@@ -228,9 +240,8 @@ def test_a_sample_that_ignores_its_generator_does_not_condemn_a_rewritten_object
     assert_same(solve_short(lambda x, xi: tilted(x, xi), **options), first)
 
 
-def test_a_damaged_file_is_refused_and_left_alone(path):
-    solve_seeded(checkpoint=path, max_evals=SHORT)
-    whole = path.read_bytes()
+def test_a_damaged_file_is_refused_and_left_alone(path, finished):
+    whole = finished
     middle = len(whole) // 2
     flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
     np.savez(path.with_suffix(".npz"), x=1)
@@ -286,8 +297,8 @@ def test_a_disk_that_fills_up_costs_neither_the_run_nor_the_last_checkpoint(path
         monkeypatch.setattr(archive.os, "fsync", full)
 
     with pytest.warns(UserWarning, match="could not be updated.*No space"):
-        assert_same(solve_short(checkpoint=path, callback=callback), solve_short())
-    assert_same(finish(load(path)), solve_short())
+        assert_same(solve_short(checkpoint=path, callback=callback), plain_run())
+    assert_same(finish(load(path)), plain_run())
 
 
 leaves = st.one_of(
@@ -315,6 +326,7 @@ def through_json(state):
     return decode(json.loads(text), b"".join(encoder.blocks))
 
 
+@examples(100)
 @given(states)
 def test_any_state_comes_back_as_it_was(state):
     with np.printoptions(floatmode="unique"):

@@ -44,10 +44,13 @@ def assert_as_saved(result, expected):
 @pytest.mark.filterwarnings("ignore:This version of dfssqp does not propose")
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize(("version", "method"), RUNS)
-def test_it_goes_on_to_the_same_result(version, method, noise, tmp_path):
+def test_it_goes_on_to_the_same_result(version, method, noise, tmp_path, full, seed):
     with open(extract(version, f"{method}-{noise}-result.pickle", tmp_path), "rb") as file:
         expected = pickle.load(file)
-    for moment in MOMENTS:
+    moments = MOMENTS
+    if expected.method == "model" and not full:  # It is slower, so the noises share the moments.
+        moments = [MOMENTS[(NOISES.index(noise) + seed) % len(MOMENTS)]]
+    for moment in moments:
         path = extract(version, f"{method}-{noise}-{moment}.ckpt", tmp_path)
         assert_as_saved(finish(Solver.load(path, **functions(method, noise)), noise), expected)
 

@@ -51,9 +51,9 @@ def assert_finishes(solver, fun):
 
 
 @pytest.mark.filterwarnings("ignore:This version of dfssqp does not propose")
-@pytest.mark.parametrize("engine", ["default", "paper"])
-def test_a_file_of_any_version_resumes(prefix, engine):
-    solver = load(f"{prefix}-{engine}.ckpt")
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_a_file_of_any_version_resumes(prefix, method):
+    solver = load(f"{prefix}-{method}.ckpt")
     assert 0.8 * FAILING_CALL < solver.nfev < FAILING_CALL
     assert_finishes(solver, tilted)
 

@@ -24,7 +24,7 @@ def fun(x, xi):
 x0 = [2, 3]
 constraints = lambda x: x[0] + x[1] - 1
 sample = lambda rng: rng.standard_normal(2)
-max_evals = 2000
+max_evals = 100
 print("loaded")
 '''
 
@@ -54,10 +54,11 @@ def test_a_built_in_problem(solve):
 def test_a_file_prints_a_summary_or_json_alone(solve):
     status, out, err = solve()
     assert (status, err) == (0, "loaded\n") and "std err" in out
-    document = json.loads(solve("--json")[1])
+    words = "--json", "--max-evals", "300"  # for a standard error of 0.004
+    document = json.loads(solve(*words)[1])
     assert document["x"] == pytest.approx([0.5, 0.5], abs=0.02)
-    assert (document["seed"], document["status"]) == (1, 0) and document["nfev"] <= 2000
-    assert json.loads(solve("--json", "--workers", "2")[1]) == document
+    assert (document["seed"], document["status"]) == (1, 0) and document["nfev"] <= 300
+    assert json.loads(solve(*words, "--workers", "2")[1]) == document
 
 
 def test_an_unsolved_problem_exits_with_1_and_strict_json(solve):
@@ -68,12 +69,12 @@ def test_an_unsolved_problem_exits_with_1_and_strict_json(solve):
 
 def test_a_crash_exits_with_3_and_the_same_command_resumes(solve, tmp_path):
     crashing = PROBLEM.replace(
-        "    return x @", "    assert next(calls) < 900, 'jam'\n    return x @"
+        "    return x @", "    assert next(calls) < 45, 'jam'\n    return x @"
     )
     crashing += "import itertools; calls = itertools.count()"
     status, out, err = solve("--checkpoint", "run.ckpt", source=crashing)
     assert (status, out) == (3, "")
-    assert "AssertionError: jam" in err and "stopped after 900 evaluations" in err
+    assert "AssertionError: jam" in err and "stopped after 45 evaluations" in err
     assert 'problem.py", line 9' in err and "dfssqp_fast" not in err
     assert solve("--checkpoint", "run.ckpt", "--json")[:2] == solve("--json")[:2]
 
@@ -118,7 +119,7 @@ def test_a_file_can_import_its_neighbours_and_be_plotted(solve, tmp_path):
     ids=["bom", "utf-16", "utf-16-be", "utf-32", "crlf", "cr", "declared"],
 )
 def test_any_marked_encoding_and_line_end(solve, source):
-    words = "--json", "--method", "batch"
+    words = "--json", "--method", "batch", "--max-evals", "1000"
     assert solve(*words, source=source) == solve(*words)
 
 

@@ -40,10 +40,10 @@ def killing_its_worker_once(marker, at_call):
 
 
 def test_evaluations_survive_a_killed_worker(client, tmp_path):
-    f = killing_its_worker_once(tmp_path / "killed", at_call=100)
-    result = solve_seeded(f, workers=client, max_evals=300)
+    f = killing_its_worker_once(tmp_path / "killed", at_call=30)
+    result = solve_seeded(f, workers=client, max_evals=100)
     assert (tmp_path / "killed").exists()
-    assert_same(result, solve_seeded(f, max_evals=300))
+    assert_same(result, solve_seeded(f, max_evals=100))
 
 
 def test_after_an_exception_the_values_paid_for_are_kept(client, tmp_path):

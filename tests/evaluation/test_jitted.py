@@ -18,7 +18,8 @@ from tests import cases
 from tests.cases import (
     START,
     assert_same,
-    each_engine,
+    each_method,
+    plain_run,
     seeded_options,
     solve_seeded,
     solve_short,
@@ -35,11 +36,11 @@ def no_python_calls(monkeypatch):
     return lambda: monkeypatch.setattr(Objective, "evaluate", lambda *_: pytest.fail("in Python"))
 
 
-@each_engine
-def test_common_samples(engine, no_python_calls):
-    expected = solve_seeded(**engine)
+@each_method
+def test_common_samples(method, no_python_calls):
+    expected = plain_run(**method)
     no_python_calls()
-    assert_same(solve_seeded(**engine, **JITTED), expected, COUNTS)
+    assert_same(solve_seeded(**method, **JITTED), expected, COUNTS)
 
 
 def seeded(x, seed, size, weights):
@@ -62,14 +63,14 @@ def test_seeds_args_and_no_sample(fun, options, no_python_calls):
     assert_same(solve_short(numba.njit(fun), **options), expected)
 
 
-@each_engine
-def test_any_mixture_of_python_and_jitted_functions(engine):
-    expected = solve_seeded(**engine)
+@each_method
+def test_any_mixture_of_python_and_jitted_functions(method):
+    expected = plain_run(**method)
     for name, function in JITTED.items():
         others = {key: value for key, value in JITTED.items() if key != name}
         for jitted in ({name: function}, others):
-            assert_same(solve_seeded(**engine, **jitted), expected, COUNTS)
-    watched = solve_seeded(**engine, callback=lambda x: None, **JITTED)
+            assert_same(solve_seeded(**method, **jitted), expected, COUNTS)
+    watched = solve_seeded(**method, callback=lambda x: None, **JITTED)
     assert_same(watched, expected, COUNTS)
 
 
@@ -107,7 +108,7 @@ def test_a_new_objective_compiles_nothing_of_ours():
 
 def test_functions_that_only_python_can_call_still_work():
     wrapped = numba.njit(lambda x, xi, a=1.0: np.array([a * tilted(x, xi)]))
-    assert_same(solve_short(wrapped, sample=draw), solve_short())
+    assert_same(solve_short(wrapped, sample=draw), plain_run())
     with pytest.raises(InputError, match="must return one real number"):
         solve_short(numba.njit(lambda x, xi: x), sample=draw)
 
@@ -135,21 +136,21 @@ def fragile(x, xi, calls, at):
     return tilted(x, xi)
 
 
-@each_engine
-def test_an_exception_in_compiled_code_leaves_a_run_to_resume(engine, tmp_path):
-    calls, at = np.zeros(1, np.int64), engine["max_evals"] * 3 // 4
-    options = engine | JITTED | {"fun": fragile, "args": (calls, at)}
+@each_method
+def test_an_exception_in_compiled_code_leaves_a_run_to_resume(method, tmp_path):
+    calls, at = np.zeros(1, np.int64), method["max_evals"] * 3 // 4
+    options = method | JITTED | {"fun": fragile, "args": (calls, at)}
     with pytest.raises(ZeroDivisionError, match="jam") as caught:
         solve_seeded(checkpoint=tmp_path / "run.ckpt", **options)
     assert caught.value.dfssqp_solver.nfev == at
     resumed = solve_seeded(checkpoint=tmp_path / "run.ckpt", **options)
-    assert_same(resumed, solve_seeded(**engine), COUNTS)
+    assert_same(resumed, plain_run(**method), COUNTS)
 
 
-@each_engine
-def test_each_replicated_run_is_the_single_run(engine):
-    options = seeded_options(**engine) | JITTED
-    runs = replicate(x0=START, n_runs=11 if "config" in engine else 3, workers=2, **options)
+@each_method
+def test_each_replicated_run_is_the_single_run(method):
+    options = seeded_options(**method) | JITTED
+    runs = replicate(x0=START, n_runs=11 if "config" in method else 3, workers=2, **options)
     for run in runs:
         assert_same(run, solve_seeded(**options | {"rng": run.seed}))
 

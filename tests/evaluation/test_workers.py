@@ -22,8 +22,9 @@ from tests.cases import (
     Spy,
     assert_same,
     bowl,
-    each_engine,
+    each_method,
     line,
+    plain_run,
     python,
     solve_base,
     solve_batch,
@@ -48,11 +49,11 @@ def by_rows(points, samples):
     return tilted(points.T, samples.T)
 
 
-@each_engine
-def test_a_vectorized_objective_gets_whole_batches(engine):
+@each_method
+def test_a_vectorized_objective_gets_whole_batches(method):
     f = Spy(by_rows)
-    result = solve_seeded(f, vectorized=True, **engine)
-    assert_same(result, solve_seeded(**engine))
+    result = solve_seeded(f, vectorized=True, **method)
+    assert_same(result, plain_run(**method))
     assert sum(map(len, f.points)) == result.nfev > 3 * f.calls
 
 
@@ -142,7 +143,7 @@ def test_workers_do_not_repeat_the_noise_of_a_captured_generator(source, own_poo
         return bowl(x) + 0.01 * drawn
 
     with ProcessPoolExecutor(2) as executor:
-        result = solve_base(f, max_evals=150, workers=2 if own_pool else executor)
+        result = solve_base(f, max_evals=SHORT, workers=2 if own_pool else executor)
     drawn = [each for log in tmp_path.iterdir() for each in log.read_text().split()]
     assert len(set(drawn)) == len(drawn) == result.nfev
 
@@ -156,10 +157,10 @@ def test_threads_leave_the_users_generator_on_its_own_stream():
     assert noise.random() == twin.random(result.nfev + 1)[-1]
 
 
-@each_engine
+@each_method
 @pytest.mark.parametrize("as_map", [False, True])
-def test_after_a_failure_every_value_paid_for_is_kept(as_map, engine):
-    serial, at = solve_seeded(**engine), engine["max_evals"] * 3 // 4
+def test_after_a_failure_every_value_paid_for_is_kept(as_map, method):
+    serial, at = plain_run(**method), method["max_evals"] * 3 // 4
     lock, spy = threading.Lock(), Spy(tilted, at, ZeroDivisionError())
 
     def f(x, xi):
@@ -167,7 +168,7 @@ def test_after_a_failure_every_value_paid_for_is_kept(as_map, engine):
             return spy(x, xi)
 
     with ThreadPoolExecutor(3) as executor, pytest.raises(ZeroDivisionError) as caught:
-        solve_seeded(f, workers=executor.map if as_map else executor, **engine)
+        solve_seeded(f, workers=executor.map if as_map else executor, **method)
     solver = caught.value.dfssqp_solver
     assert solver.nfev == spy.calls
     assert_same(solver.run(f), serial)

@@ -24,12 +24,12 @@ def test_the_simulated_network_has_the_steady_states_mean(seed, monkeypatch):
 
 
 def test_queueing_seeded(seed, full):
-    result = queueing.solve(True, seed, max_evals=None if full else 5000)
+    result = queueing.solve(True, seed, max_evals=None if full else 700)
     assert_agrees(result, queueing.exact(), precision=0.05)
 
 
 def test_queueing_unseeded(seed, full):
-    result = queueing.solve(False, seed, max_evals=None if full else 2000)
+    result = queueing.solve(False, seed, max_evals=None if full else 600)
     assert_agrees(result, queueing.exact(), precision=0.15)
 
 

@@ -16,17 +16,19 @@ from tests.cases import (
     Spy,
     assert_same,
     assert_solved,
-    both_engines,
+    both_methods,
     bowl,
     draw,
-    each_engine,
+    each_method,
     line,
     noisy,
+    plain_run,
     solve_base,
     solve_seeded,
     solve_short,
     tilted,
 )
+from tests.sizes import in_full
 
 
 @pytest.fixture(scope="module")
@@ -94,8 +96,8 @@ def test_constraints_that_change_their_length_are_named(later):
         solve_base(constraints=shifty)
 
 
-@each_engine
-def test_functions_may_overwrite_their_arguments_and_reuse_their_buffers(engine):
+@each_method
+def test_functions_may_overwrite_their_arguments_and_reuse_their_buffers(method):
     value, row, sample = np.zeros(1), np.zeros(1), np.zeros(2)
 
     def careless_objective(x, xi):
@@ -113,13 +115,13 @@ def test_functions_may_overwrite_their_arguments_and_reuse_their_buffers(engine)
         return sample
 
     result = solve_seeded(
-        careless_objective, constraints=careless_constraint, sample=careless_sample, **engine
+        careless_objective, constraints=careless_constraint, sample=careless_sample, **method
     )
-    assert_same(result, solve_seeded(**engine))
+    assert_same(result, plain_run(**method))
 
 
-@each_engine
-def test_arrays_that_a_function_or_callback_keeps_never_change(engine):
+@each_method
+def test_arrays_that_a_function_or_callback_keeps_never_change(method):
     kept = []
 
     def keep(x):
@@ -130,7 +132,7 @@ def test_arrays_that_a_function_or_callback_keeps_never_change(engine):
         lambda x, xi: tilted(keep(x), xi),
         constraints=lambda x: line(keep(x)),
         callback=keep,
-        **engine,
+        **method,
     )
     assert all(np.array_equal(x, copy) for x, copy in kept)
 
@@ -175,7 +177,7 @@ def test_seeds_are_python_integers_that_every_library_takes():
 
 @pytest.mark.parametrize("args", [(1.0,), 1.0])
 def test_args_follow_the_sample(args):
-    assert_same(solve_short(lambda x, xi, a: a * tilted(x, xi), args=args), solve_short())
+    assert_same(solve_short(lambda x, xi, a: a * tilted(x, xi), args=args), plain_run())
 
 
 def test_a_decorator_may_change_the_signature():
@@ -186,30 +188,30 @@ def test_a_decorator_may_change_the_signature():
     assert_solved(solve_base(untilted))
 
 
-@each_engine
-def test_global_random_states_are_neither_read_nor_changed(engine):
+@each_method
+def test_global_random_states_are_neither_read_nor_changed(method):
     results = []
     for global_seed in (1, 2):
         np.random.seed(global_seed)
         random.seed(global_seed)
         before = repr((np.random.get_state(), random.getstate()))
-        results.append(solve_seeded(**engine))
-        solve_seeded(**engine | {"rng": None, "max_evals": SHORT})
+        results.append(solve_seeded(**method))
+        solve_seeded(**method | {"rng": None, "max_evals": SHORT})
         assert repr((np.random.get_state(), random.getstate())) == before
     assert_same(*results)
 
 
-@each_engine
-def test_every_form_of_rng_repeats_and_the_result_names_its_seed(engine):
+@each_method
+def test_every_form_of_rng_repeats_and_the_result_names_its_seed(method):
     for make in (np.random.default_rng, np.random.SeedSequence, lambda _: None):
-        result = solve_seeded(rng=make(5), **engine)
-        assert_same(solve_seeded(rng=result.seed, **engine), result)
-        again = solve_seeded(rng=make(5), **engine)
+        result = solve_seeded(rng=make(5), **method)
+        assert_same(solve_seeded(rng=result.seed, **method), result)
+        again = solve_seeded(rng=make(5), **method)
         assert np.array_equal(again.x, result.x) == (make(5) is not None)
 
 
-@both_engines
-@pytest.mark.parametrize("max_evals", [1, 7, 50, 333, 3001])
+@both_methods
+@pytest.mark.parametrize("max_evals", [1, 7, 50, 333, in_full(3001)])
 def test_counts_are_the_true_counts_and_within_the_budget(config, max_evals):
     f, c = Spy(tilted), Spy(line)
     result = solve_seeded(f, constraints=c, config=config, max_evals=max_evals)
@@ -219,15 +221,15 @@ def test_counts_are_the_true_counts_and_within_the_budget(config, max_evals):
     assert repeats <= 3, "only the three tests for noise may call c twice at one point"
 
 
-@each_engine
-def test_sample_is_called_once_for_each_draw(engine):
+@each_method
+def test_sample_is_called_once_for_each_draw(method):
     drawn, used = [], set()
 
     def counted_draw(rng):
         drawn.append(tuple(draw(rng)))
         return drawn[-1]
 
-    solve_seeded(lambda x, xi: used.add(xi) or tilted(x, xi), sample=counted_draw, **engine)
+    solve_seeded(lambda x, xi: used.add(xi) or tilted(x, xi), sample=counted_draw, **method)
     assert len(drawn) == len(used)
 
 

@@ -6,11 +6,12 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from dfssqp_ref import Config, PreconditionError, require_runnable, validate_config
 from dfssqp_ref.extensions.design import ProbeDesign
+from tests.sizes import examples
 
 HALF = F(1, 2)
 
@@ -98,7 +99,7 @@ def inside(described):
             return name, F(limit) * {">": F(101, 100), "<": F(99, 100)}.get(relation, 1)
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(grid_points)
 def test_each_remedy_mends_its_condition(typed):
     values = {name: F(text) for name, text in typed.items()}

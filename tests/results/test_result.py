@@ -22,12 +22,14 @@ from tests.cases import (
     SHORT,
     START,
     assert_same,
-    both_engines,
+    each_method,
     line,
+    plain_run,
     solve_seeded,
     solve_short,
     tilted,
 )
+from tests.sizes import in_full
 
 COV = np.array([[0.04, 0.01, 0.0], [0.01, 0.09, -0.03], [0.0, -0.03, 0.25]])
 
@@ -125,24 +127,35 @@ def test_bad_weights_are_refused(weights):
         result_with().contrast(weights)
 
 
-def test_tests_of_the_truth_hold_their_level_on_a_curved_constraint(seed):
+@pytest.mark.parametrize(
+    ("method", "n_runs", "max_evals"),
+    [("batch", 16, 3000), ("auto", 6, 150), in_full("auto", 16, 3000)],
+)
+def test_tests_of_the_truth_hold_their_level_on_a_curved_constraint(
+    method, n_runs, max_evals, seed
+):
     """The minimum of (1 + ξ)ᵀx on the unit sphere, with λ = √3 / 2."""
     runs = replicate(
         lambda x, xi: xi @ x,
         [1, 0, 0],
         constraints=lambda x: x @ x - 1,
         sample=lambda rng: 1 + 0.1 * rng.standard_normal(3),
-        n_runs=16,
-        max_evals=3000,
+        n_runs=n_runs,
+        method=method,
+        max_evals=max_evals,
         rng=seed,
         workers=1,
     )
     truth = np.array([-(3**-0.5)] * 3 + [3**0.5 / 2])
-    # At the 5% level, more than 5 rejections in 16 has a chance of 1 in 10,000.
-    assert sum(run.wald_test(np.eye(4), truth).pvalue < 0.05 for run in runs) <= 5
-    assert sum(run.contrast([1, -1, 0]).pvalue < 0.05 for run in runs) <= 5
-    assert sum(run.contrast([0, 0, 0, 1], truth[3]).pvalue < 0.05 for run in runs) <= 5
-    assert all(run.wald_test(np.eye(3), [-0.6, -0.6, -(0.28**0.5)]).pvalue < 0.01 for run in runs)
+    # At the 5% level, more rejections have a chance of 1 in 10,000: over 5 in 16, or 3 in 6.
+    most = stats.binom.isf(1e-4, n_runs, 0.05)
+    assert sum(run.wald_test(np.eye(4), truth).pvalue < 0.05 for run in runs) <= most
+    assert sum(run.contrast([1, -1, 0]).pvalue < 0.05 for run in runs) <= most
+    assert sum(run.contrast([0, 0, 0, 1], truth[3]).pvalue < 0.05 for run in runs) <= most
+    # On the sphere too, and many standard errors from the truth.
+    a = 0.6 if max_evals >= 3000 else 0.65
+    wrong = [-a, -a, -((1 - 2 * a**2) ** 0.5)]
+    assert all(run.wald_test(np.eye(3), wrong).pvalue < 0.01 for run in runs)
 
 
 def test_without_a_covariance_there_are_no_intervals():
@@ -180,30 +193,30 @@ def test_a_failed_run_says_not_to_rely_on_it():
     assert "do not rely" in result_with(status=Status.BIASED).summary()
 
 
-@both_engines
-def test_a_result_prints_copies_and_pickles(config):
-    result = solve_seeded(config=config)
+@each_method
+def test_a_result_prints_copies_and_pickles(method):
+    result = plain_run(**method)
     assert "stderr:" in repr(result) and len(repr(result).splitlines()) < 20
     assert {"x", "conf_int"} <= set(dir(result))
     assert_same(pickle.loads(pickle.dumps(result)), result)
     assert_same(copy.deepcopy(result), result)
 
 
-@both_engines
-def test_history_is_bounded_and_ends_at_the_result(config, monkeypatch):
+@each_method
+def test_history_is_bounded_and_ends_at_the_result(method, monkeypatch):
     monkeypatch.setattr(history, "MOST_ROWS", 6)
-    result = solve_seeded(config=config)
+    result = solve_seeded(**method)
     path = result.history
     assert 3 <= len(path) <= 6 and path.x.shape == path.stderr.shape == (len(path), 2)
     assert np.all(np.diff(path.nfev) > 0) and path.nfev[-1] == result.nfev
     assert np.array_equal(path.x[-1], result.x)
 
 
-@both_engines
-def test_the_plot_draws_the_history(config):
+@each_method
+def test_the_plot_draws_the_history(method):
     pyplot = pytest.importorskip("matplotlib.pyplot")
     pyplot.switch_backend("agg")
-    result = solve_seeded(x0=pd.Series({"a": 2, "b": 3}), config=config)
+    result = solve_seeded(x0=pd.Series({"a": 2, "b": 3}), **method)
     figure = result.plot(variables=["b"])
     figure.savefig(io.BytesIO(), dpi=30)
     labels = [panel.get_ylabel() for panel in figure.axes]

@@ -8,21 +8,20 @@ from tests.cases import (
     Spy,
     answer,
     assert_same,
-    both_engines,
-    each_engine,
+    each_method,
     finish,
     line,
     noisy,
+    plain_run,
     seeded_options,
     solve_base,
-    solve_seeded,
     tilted,
 )
 
 
-@each_engine
-def test_it_gives_what_minimize_gives(engine):
-    assert_same(finish(Solver(START, **seeded_options(**engine))), solve_seeded(**engine))
+@each_method
+def test_it_gives_what_minimize_gives(method):
+    assert_same(finish(Solver(START, **seeded_options(**method))), plain_run(**method))
 
 
 def test_without_sample_a_request_has_no_samples():
@@ -34,9 +33,9 @@ def test_without_sample_a_request_has_no_samples():
     assert_same(solver.result(), solve_base(max_evals=SHORT))
 
 
-@each_engine
-def test_a_wrong_call_is_refused_and_changes_nothing(engine):
-    solver = Solver(START, **seeded_options(**engine))
+@each_method
+def test_a_wrong_call_is_refused_and_changes_nothing(method):
+    solver = Solver(START, **seeded_options(**method))
     while not solver.done:
         with pytest.raises(RuntimeError, match=r"call ask\(\) before"):
             solver.tell([1.0])
@@ -50,36 +49,36 @@ def test_a_wrong_call_is_refused_and_changes_nothing(engine):
         solver.tell(np.array(values)[:, None])
     with pytest.raises(RuntimeError, match="done"):
         solver.ask()
-    assert_same(solver.result(), solve_seeded(**engine))
+    assert_same(solver.result(), plain_run(**method))
 
 
-@each_engine
-def test_looking_at_the_result_does_not_disturb_the_run(engine):
-    solver = Solver(START, **seeded_options(**engine))
+@each_method
+def test_looking_at_the_result_does_not_disturb_the_run(method):
+    solver = Solver(START, **seeded_options(**method))
     assert not solver.result().success and solver.result().nfev == 0
     while not solver.done:
         request = solver.ask()
         assert solver.result().nfev == solver.nfev
         solver.tell(answer(request))
-    expected = solve_seeded(**engine)
+    expected = plain_run(**method)
     assert_same(solver.result(), expected, counts=("nit", "nfev"))
 
 
-@each_engine
-def test_run_takes_over_from_ask_and_tell(engine):
-    solver = Solver(START, **seeded_options(**engine))
+@each_method
+def test_run_takes_over_from_ask_and_tell(method):
+    solver = Solver(START, **seeded_options(**method))
     solver.tell(answer(solver.ask()))
     solver.ask()
-    assert_same(solver.run(tilted), solve_seeded(**engine))
+    assert_same(solver.run(tilted), plain_run(**method))
 
 
-@both_engines
-def test_a_finished_run_goes_on_with_more_budget(config):
-    solver, f = Solver(START, **seeded_options(config=config)), Spy(tilted)
-    first = solver.run(f)
-    solver.set_budget(max_evals=16_000)
+@each_method
+def test_a_finished_run_goes_on_with_more_budget(method):
+    solver, f = Solver(START, **seeded_options(**method)), Spy(tilted)
+    first, larger = solver.run(f), 8 * method["max_evals"]
+    solver.set_budget(max_evals=larger)
     second = solver.run(f)
-    assert 15_000 < second.nfev == f.calls <= 16_000
+    assert 15 / 16 * larger < second.nfev == f.calls <= larger
     assert second.stderr[0] < 0.75 * first.stderr[0]
 
 
@@ -92,16 +91,16 @@ def test_the_budget_cannot_cut_a_batch_that_was_asked_for():
     assert finish(solver).nfev <= SHORT
 
 
-@each_engine
+@each_method
 @pytest.mark.parametrize("at", [10, 30, 100])
-def test_values_survive_a_constraint_that_raises(engine, at):
+def test_values_survive_a_constraint_that_raises(method, at):
     c = Spy(line, at, OSError("licence server"))
-    solver, f = Solver(START, **seeded_options(**engine, constraints=c)), Spy(tilted)
+    solver, f = Solver(START, **seeded_options(**method, constraints=c)), Spy(tilted)
     with pytest.raises(OSError, match="licence server"):
         finish(solver, f)
     result = finish(solver, f)
     assert result.nfev == f.calls
-    assert_same(result, solve_seeded(**engine), counts=("nit", "nfev"))
+    assert_same(result, plain_run(**method), counts=("nit", "nfev"))
 
 
 def test_a_callback_can_end_the_loop():

@@ -10,9 +10,10 @@ import dfssqp_fast
 from tests.cases import (
     Spy,
     assert_same,
-    each_engine,
+    each_method,
     line,
     output_of,
+    plain_run,
     python,
     solve_seeded,
     tilted,
@@ -30,7 +31,7 @@ import sys, tempfile
 import dfssqp_fast
 assert not {"scipy", "numba"} & set(sys.modules)
 from tests.cases import *
-assert solve_seeded().success
+assert solve_seeded(max_evals=MODEST).success
 assert not {"matplotlib", "dask", "pandas", "scipy.stats", "tqdm"} & set(sys.modules)
 
 def read_only(*_, **__):
@@ -51,9 +52,9 @@ def test_the_import_is_light_and_no_cache_directory_is_needed():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@each_engine
+@each_method
 @pytest.mark.parametrize("place", ["objective", "constraint"])
-def test_ctrl_c_anywhere_leaves_a_whole_run(engine, place):
+def test_ctrl_c_anywhere_leaves_a_whole_run(method, place):
     def interrupting(function, at):
         def call(*arguments):
             if spy.calls == at:
@@ -63,22 +64,22 @@ def test_ctrl_c_anywhere_leaves_a_whole_run(engine, place):
         spy = Spy(call)
         return spy
 
-    f = interrupting(tilted, engine["max_evals"] // 2 if place == "objective" else None)
+    f = interrupting(tilted, method["max_evals"] // 2 if place == "objective" else None)
     c = interrupting(line, 60 if place == "constraint" else None)
     with pytest.raises(KeyboardInterrupt) as caught:
-        solve_seeded(f, constraints=c, **engine)
-    assert_same(caught.value.dfssqp_solver.run(f), solve_seeded(**engine))
+        solve_seeded(f, constraints=c, **method)
+    assert_same(caught.value.dfssqp_solver.run(f), plain_run(**method))
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-@each_engine
-def test_runs_in_threads_and_within_runs_do_not_disturb_each_other(engine):
+@each_method
+def test_runs_in_threads_and_within_runs_do_not_disturb_each_other(method):
     def solve(_=None):
-        return solve_seeded(**engine)
+        return solve_seeded(**method)
 
     expected, inner = solve(), []
     with ThreadPoolExecutor(2) as threads:
         results = list(threads.map(solve, range(2)))
     f = Spy(lambda x, xi: (f.calls == 30 and inner.append(solve())) or tilted(x, xi))
-    for result in (solve_seeded(f, **engine), *inner, *results):
+    for result in (solve_seeded(f, **method), *inner, *results):
         assert_same(result, expected)

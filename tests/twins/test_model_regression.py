@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from dfssqp_fast.methods.geometry.subproblem import Quadratic
@@ -13,9 +13,10 @@ from dfssqp_fast.methods.model.posterior import Functionals
 from dfssqp_ref.extensions.model import face, hyperparameters, posterior, regression
 from dfssqp_ref.extensions.model.coordinates import chain_rule, split
 from dfssqp_ref.extensions.model.kernel import jet_at, value_at
+from tests.sizes import examples
 from tests.twins.model_cases import assert_close, assert_same_covariance, constants, model_cases
 
-# The engine runs the product with NumPy's warnings off.
+# The method runs these functions with NumPy's warnings off.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:dfssqp_fast")
 
 
@@ -24,7 +25,7 @@ def central_differences(function, theta, step):
     return np.array([function(theta + h) - function(theta - h) for h in steps]) / (2 * step)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(model_cases(rows=6))
 def test_coordinates_and_the_chain_rule(case):
     fast, frame, x, d = case.fast_model.coordinates, case.model.frame, case.point(), case.d
@@ -41,7 +42,7 @@ def test_coordinates_and_the_chain_rule(case):
     assert_close(found.hessian, hessian, 1e-10)
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(model_cases(rows=6, max_d=4), st.booleans())
 def test_kernel_and_its_derivatives(case, at_a_row):
     fast, kernel, d, rng = case.fast_model.kernel, case.model.kernel, case.d, case.rng
@@ -65,7 +66,7 @@ def test_kernel_and_its_derivatives(case, at_a_row):
     assert_close(fast.second_order_variances(left, right), variances, 1e-12)
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(model_cases(rows=6))
 def test_noise_and_misfit(case):
     fit, noise = case.fast_model.fit, case.model.noise
@@ -80,7 +81,7 @@ def test_noise_and_misfit(case):
     assert_close(fit.misfit, noise.departures(case.calls.excess), 1e-12)
 
 
-@settings(max_examples=35)
+@examples(35)
 @given(model_cases())
 def test_likelihood_is_the_density_of_every_call(case):
     # The product leaves out 2π, and the Jacobian from a row's calls to their mean.
@@ -91,7 +92,7 @@ def test_likelihood_is_the_density_of_every_call(case):
     assert_close(case.fast_model.fit.loss + constant, expected, case.tolerance, size)
 
 
-@settings(max_examples=12)
+@examples(12)
 @given(model_cases(rows=9))
 def test_likelihood_gradient(case):
     def loss(theta):
@@ -104,7 +105,7 @@ def test_likelihood_gradient(case):
     assert np.linalg.eigvalsh(information)[0] >= -case.tolerance * information.max()
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(model_cases(rows=6), st.sampled_from([-12.0, 0.0, 12.0]))
 def test_prior_and_its_gradient(case, roughness):
     names = "length_sd warp_sd variance_sd split_sd noise_power_sd noise_tilt_sd misfit tie tie_sd"
@@ -134,7 +135,7 @@ def both_models(case, form):
 forms = st.sampled_from(["fitted", "about", "rough"])
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(model_cases(), forms)
 def test_posterior_of_value_gradient_and_curvature(case, form):
     (fast, model), d = both_models(case, form), case.d
@@ -157,7 +158,7 @@ def test_posterior_of_value_gradient_and_curvature(case, form):
     assert_close(found / np.diag(targets @ V @ targets.T), np.ones(4), case.warp_tolerance)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(model_cases(), forms)
 def test_sandwich_correction(case, form):
     (fast, model), d = both_models(case, form), case.d

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from dfssqp_fast.core.task import Budget
@@ -20,13 +20,14 @@ from dfssqp_fast.methods.model.trust_region import trust_region
 from dfssqp_fast.methods.protocol import CALLS_PER_ITERATION_AND_VARIABLE, LARGEST_ARRAY
 from dfssqp_ref.extensions.model import design, domain, inference, regression, schedule, step
 from dfssqp_ref.extensions.model.coordinates import standardised
+from tests.sizes import examples
 from tests.twins.model_cases import assert_close, assert_same_covariance, constants, model_cases
 
-# The engine runs the product with NumPy's warnings off.
+# The method runs these functions with NumPy's warnings off.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:dfssqp_fast")
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(model_cases(), st.sampled_from([0.0, 0.8]), st.sampled_from([0.0, 0.01, 1.0]))
 def test_merit(case, caution, spread):
     w = case.model.frame.w(case.point(spread))
@@ -39,7 +40,7 @@ def test_merit(case, caution, spread):
     assert_close(slopes.hessian, hessian, tolerance, size)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(model_cases(rows=6), st.sampled_from([0.0, 0.0, 1.0, 300.0]), st.booleans())
 def test_trust_region(case, spread, lost):
     fast, x, names = case.fast_model, case.point(spread), ("expansion", "last_stretch")
@@ -53,7 +54,7 @@ def test_trust_region(case, spread, lost):
     assert_close(trust_region(fast, x, start, lost) / case.widths, expected / case.widths, 1e-12)
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(model_cases(rows=33, max_d=2, constrained=True), st.booleans())
 def test_chance_that_a_call_is_of_use(case, fails_where_feasible):
     points, violated = case.points.reshape(-1, case.d), case.quadrics.violated
@@ -78,7 +79,7 @@ def test_chance_that_a_call_is_of_use(case, fails_where_feasible):
     assert_close(fast.chance(asked, True), [twin.chance(x, False) for x in asked], 1e-4, 1.0)
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(model_cases(constrained=True))
 def test_face_and_the_designs_targets(case):
     local, face = case.fast_local, case.face
@@ -104,7 +105,7 @@ class Chances:
         self.chance = lambda points: chances
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(model_cases(constrained=True), st.integers(1, 4))
 def test_greedy_design(case, replicates):
     size = case.points.shape[1]
@@ -133,7 +134,7 @@ def test_greedy_design(case, replicates):
     assert tie or picks == expected
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(model_cases(rows=18, constrained=True), st.integers(1, 4))
 def test_thinning(case, count):
     groups, spared = np.nonzero(case.live)[0], case.rng.random(len(case.live)) < 0.3
@@ -152,7 +153,7 @@ def test_thinning(case, count):
     assert tie or kept.tolist() == design.thinned(case.model, W, groups, spared, count).tolist()
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(model_cases(rows=21, constrained=True))
 def test_covariance_of_x_and_the_multipliers(case):
     local, face, tolerance = case.fast_local, case.face, 5 * case.warp_tolerance
@@ -174,7 +175,7 @@ def test_covariance_of_x_and_the_multipliers(case):
     assert_same_covariance(found.cov, expected, tolerance)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(
     st.sampled_from([1, 2, 3, 7, 20, 100]),
     st.integers(0, 300) | st.integers(0, 10**7),

@@ -15,6 +15,7 @@ from tests.methods.batch.cases import (
     run_trial,
     with_noise,
 )
+from tests.sizes import some_of
 
 
 @pytest.mark.parametrize(
@@ -27,7 +28,8 @@ from tests.methods.batch.cases import (
     ],
 )
 def test_the_catalogue_is_solved(seed, kind, noise, share):
-    trials = [run_trial(name, Scenario(noise), seed) for name in problems.names(kind)]
+    names = some_of(problems.names(kind), 2, seed + (noise == "common"))
+    trials = [run_trial(name, Scenario(noise), seed) for name in names]
     assert not [trial.name for trial in trials if trial.status.startswith("raised")]
     assert_at_least(sum(trial.solved for trial in trials), len(trials), share)
     assert max(trial.violation for trial in trials if trial.success) <= 1e-8
@@ -41,9 +43,9 @@ def test_without_noise_every_problem_is_solved_closely(seed):
 
 
 @pytest.mark.parametrize("common", [True, False])
-def test_the_standard_errors_are_the_errors_size(seed, common):
+def test_the_standard_errors_are_the_errors_size(seed, full, common):
     """The axes have samples of their own, so a separable problem's errors are independent."""
-    truth, count = np.linspace(-1, 1, 8), 30
+    truth, count = np.linspace(-1, 1, 8), 30 if full else 15
 
     def mean(points):
         return (np.exp(points - truth) - points).sum(axis=1)
@@ -88,9 +90,9 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", HARD)
-def test_shapes_that_no_parabola_follows(seed, name):
+def test_shapes_that_no_parabola_follows(seed, full, name):
     objective, x0, truth, options = HARD[name]
-    Runs.of(12, seed, objective, x0, truth, **options).assert_solved(0.85)
+    Runs.of(12 if full else 8, seed, objective, x0, truth, **options).assert_solved(0.85)
 
 
 def test_constraints_in_single_precision(seed):

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import event, given, settings
+from hypothesis import event, given
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import dfssqp_fast
 from dfssqp_fast.core.status import Status
+from tests.sizes import examples
 from tests.twins import cases
 
 BOXES = {
@@ -155,7 +156,7 @@ def assert_honoured(result, box, rows):
         assert row.lb - 1e-8 <= function(result.x) <= row.ub + 1e-8
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(boxed_problems())
 def test_nothing_is_called_outside_the_bounds(problem):
     arguments, box, rows = problem
@@ -177,7 +178,7 @@ def equality_problem(seed, noise):
 
 
 @pytest.mark.parametrize("noise", ["common", "independent"])
-@settings(max_examples=4)
+@examples(4)
 @given(seed=st.integers(0, 2**32))
 def test_limits_out_of_reach_leave_the_answer(seed, noise):
     def with_limits(*rows, bounds=None):

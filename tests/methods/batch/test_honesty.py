@@ -7,31 +7,37 @@ from scipy.optimize import NonlinearConstraint
 from benchmarks.accuracy.scenarios import Scenario
 from dfssqp_fast import problems
 from dfssqp_fast.core.status import Status
-from tests.methods.batch.cases import Runs, assert_at_least, minimize, run_trial, with_noise
-
-
-@pytest.mark.parametrize(
-    "scenario",
-    [
-        Scenario("common", max_evals=2000),
-        Scenario("independent", max_evals=2000),
-        Scenario("independent", sigma2=1.0),
-        Scenario("heavy"),
-        Scenario("multiplicative"),
-        Scenario("binary"),
-    ],
-    ids=str,
+from tests.methods.batch.cases import (
+    Runs,
+    assert_at_least,
+    minimize,
+    run_trial,
+    with_noise,
 )
+from tests.sizes import some_of
+
+HARD_NOISE = [
+    Scenario("common", max_evals=2000),
+    Scenario("independent", max_evals=2000),
+    Scenario("independent", sigma2=1.0),
+    Scenario("heavy"),
+    Scenario("multiplicative"),
+    Scenario("binary"),
+]
+
+
+@pytest.mark.parametrize("scenario", HARD_NOISE, ids=str)
 def test_hard_noise_is_seldom_confidently_wrong(seed, scenario):
-    trials = [run_trial(name, scenario, seed) for name in problems.names("regular")]
+    names = some_of(problems.names("regular"), 3, seed + HARD_NOISE.index(scenario))
+    trials = [run_trial(name, scenario, seed) for name in names]
     assert not [trial.name for trial in trials if trial.status.startswith("raised")]
     assert_at_least(sum(not trial.wrong for trial in trials), len(trials), 0.99)
 
 
 @pytest.mark.parametrize("noise", ["common", "independent"])
-def test_degenerate_minima_are_refused(seed, noise):
-    names = problems.names("degenerate")
-    trials = [run_trial(name, Scenario(noise), 4 * seed + i) for name in names for i in range(4)]
+def test_degenerate_minima_are_refused(seed, full, noise):
+    names, runs = problems.names("degenerate"), range(4 if full else 2)
+    trials = [run_trial(name, Scenario(noise), 4 * seed + i) for name in names for i in runs]
     assert_at_least(sum(not trial.success for trial in trials), len(trials), 0.95)
 
 

@@ -19,6 +19,7 @@ from tests.methods.model.cases import (
     covers,
     is_near,
 )
+from tests.sizes import in_full
 
 LOG_SCALE = Problem(lambda x: np.log10(x[0] / 0.001) ** 2, (0.1,), (0.001,)).given(
     bounds=[(1e-6, 1)]
@@ -79,7 +80,7 @@ def names_the_idle_variable_alone(result):
     )
 
 
-@pytest.mark.parametrize("bounds", [None, [(-5, 5)] * 3], ids=["open", "box"])
+@pytest.mark.parametrize("bounds", [in_full(None), [(-5, 5)] * 3], ids=["open", "box"])
 def test_an_idle_variable_is_named_and_the_others_keep_their_intervals(bounds, seed):
     runs = IDLE.runs(5, seed, bounds=bounds)
     assert_share([names_the_idle_variable_alone(run) for run in runs], 0.9)
@@ -95,8 +96,8 @@ def test_an_idle_variable_is_named_with_no_settings(seed):
 
 
 @each_kink
-def test_at_a_kink_the_intervals_cover_or_nothing_is_claimed(problem, seed):
-    runs = problem.runs(16, seed)
+def test_at_a_kink_the_intervals_cover_or_nothing_is_claimed(problem, seed, full):
+    runs = problem.runs(16 if full else 8, seed)
     assert_share([covers(run.conf_int(), 1) | (not run.success) for run in runs], COVERAGE)
     assert_share([np.abs(run.x - 1).max() < 0.25 for run in runs], RIGHT)
 

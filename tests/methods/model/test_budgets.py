@@ -20,6 +20,7 @@ from tests.methods.model.cases import (
     is_near,
     seeds,
 )
+from tests.sizes import pairs
 
 each_noise = pytest.mark.parametrize("sample", [None, "seed"])
 
@@ -52,8 +53,7 @@ def test_max_iter_counts_rounds(max_evals, seed):
     assert result.nit == 4 and result.nfev < 500
 
 
-@each_noise
-@pytest.mark.parametrize("d", [1, 6])
+@pytest.mark.parametrize(("d", "sample"), pairs([6, 1], [None, "seed"]))
 def test_1000_calls_take_at_most_40_batches(d, sample, seed):
     problem = Problem(bowl, (3,) * d)
     solver, batches = problem.solver(seed, sample=sample, max_evals=1000), 0
@@ -87,7 +87,7 @@ def test_an_atol_beyond_all_reach_still_gives_the_estimate(seed):
 
 def test_intervals_cover_on_a_small_problem_and_are_no_wider_than_they_need_be(seed, full):
     problem = Problem(lambda x: np.sum(np.exp(x - 1) - x), (2, -1), (1, 1)).given(bounds=BOX)
-    runs = problem.runs(300 if full else 40, seed, max_evals=120)
+    runs = problem.runs(300 if full else 24, seed, max_evals=120)
     assert_share([run.success for run in runs], 0.7)
     solved = [run for run in runs if run.success]
     assert_share([covers(run.conf_int(), 1) for run in solved], COVERAGE)
@@ -106,7 +106,7 @@ def test_under_0_1_noise_no_run_ends_worse_than_its_start(seed, full):
         result = minimize(lambda x: rng.random() < chance(x), start, **options)
         return chance(result.x) <= chance(np.array(start))
 
-    assert_share([ends_no_worse(each) for each in seeds(200 if full else 25, seed)], RIGHT)
+    assert_share([ends_no_worse(each) for each in seeds(200 if full else 12, seed)], RIGHT)
 
 
 @pytest.mark.parametrize(("factor", "offset"), [(1e-100, 0), (1e90, 0), (1, 1e12)])

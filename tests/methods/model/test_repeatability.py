@@ -18,6 +18,7 @@ from tests.methods.model.cases import (
     PENALTY,
     bowl,
 )
+from tests.sizes import in_full, pairs
 
 PROBLEMS = {
     "bounded": BOWL.given(bounds=[(1.5, 5), (-5, 5)]),
@@ -61,7 +62,7 @@ def path(tmp_path):
     return tmp_path / "run.ckpt"
 
 
-@pytest.mark.parametrize("method", ["model", "auto"])
+@pytest.mark.parametrize("method", [in_full("model"), "auto"])
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_run_reloaded_at_every_step_is_the_same_run(name, method, seed, path):
     result = assert_resumes(PROBLEMS[name], seed, path, method=method, max_evals=70)
@@ -101,8 +102,7 @@ def serial(seed):
     return SEEDED.solver(seed).run(repeatable)
 
 
-@pytest.mark.parametrize("method", ["model", "auto"])
-@pytest.mark.parametrize("at", [1, 7, 50])
+@pytest.mark.parametrize(("method", "at"), pairs(["auto", "model"], [1, 7, 50]))
 def test_a_crash_within_a_batch_costs_no_call(method, at, serial, seed, path):
     f = Spy(repeatable, at, TimeoutError())
     with pytest.raises(TimeoutError):

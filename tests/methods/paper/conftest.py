@@ -1,4 +1,4 @@
-"""A small curved problem, jitted, and engines on it."""
+"""A small curved problem, jitted, and the paper's method on it."""
 
 from types import SimpleNamespace
 
@@ -32,8 +32,8 @@ def ball():
     """The nearest point to (1, 1, 1) on a sphere: x = (0.5, 0.5, 0.5), f = 0.75 and λ = 1."""
     x0 = np.array([0.8, 0.3, 0.4])
 
-    def engine(iterations, config=None, *, run=0, seed=0, atol=None, constraints=sphere):
+    def method(iterations, config=None, *, run=0, seed=0, atol=None, constraints=sphere):
         task = make_task(x0, constraints=constraints, shares_samples=True, rng=seed, run=run)
         return PaperMethod(task, Budget(None, iterations, atol), config or Config.paper())
 
-    return SimpleNamespace(x0=x0, jitted=Jitted(objective, sphere, noise), engine=engine)
+    return SimpleNamespace(x0=x0, jitted=Jitted(objective, sphere, noise), method=method)

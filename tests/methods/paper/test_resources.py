@@ -18,17 +18,17 @@ from dfssqp_ref import Config
 
 
 def test_the_loop_allocates_nothing(ball):
-    engine = ball.engine(10**6, Config(start_index=100, hessian_bounds=(5.0, 6.0)))
-    run_compiled([engine], ball.jitted, 100)
+    method = ball.method(10**6, Config(start_index=100, hessian_bounds=(5.0, 6.0)))
+    run_compiled([method], ball.jitted, 100)
     _nrt_python.memsys_enable_stats()
     try:
         counts = [rtsys.get_allocation_stats().alloc]
         for iterations in (10, 10_000):
-            run_compiled([engine], ball.jitted, iterations)
+            run_compiled([method], ball.jitted, iterations)
             counts.append(rtsys.get_allocation_stats().alloc)
     finally:
         _nrt_python.memsys_disable_stats()
-    assert engine.work.get("B_repairs") > 5000  # The slow path ran too.
+    assert method.work.get("B_repairs") > 5000  # The slow path ran too.
     assert np.diff(counts)[0] == np.diff(counts)[1] > 0
 
 

@@ -29,12 +29,12 @@ CONFIGS = {
 each_config = pytest.mark.parametrize("config", CONFIGS.values(), ids=CONFIGS)
 
 
-def drive_from_python(engine, jitted, iterations):
-    sampler = Sampler(jitted.sample.py_func, engine.task.seed, engine.task.run)
+def drive_from_python(method, jitted, iterations):
+    sampler = Sampler(jitted.sample.py_func, method.task.seed, method.task.run)
     for _ in range(iterations):
-        batch = engine.propose()
+        batch = method.propose()
         pairs = zip(batch.points, sampler.samples(batch.stream, batch.draws), strict=True)
-        engine.absorb(np.array([jitted.fun(x, xi) for x, xi in pairs]))
+        method.absorb(np.array([jitted.fun(x, xi) for x, xi in pairs]))
 
 
 def assert_same_state(one, other):
@@ -45,15 +45,15 @@ def assert_same_state(one, other):
 
 @each_config
 def test_python_compiled_and_lanes_agree(ball, config):
-    by_hand, alone = ball.engine(300, config, run=2), ball.engine(300, config, run=2)
-    lanes = [ball.engine(300, config, run=run) for run in range(5)]
+    by_hand, alone = ball.method(300, config, run=2), ball.method(300, config, run=2)
+    lanes = [ball.method(300, config, run=run) for run in range(5)]
     drive_from_python(by_hand, ball.jitted, 300)
     run_compiled([alone], ball.jitted, 300)
     for chunk in (1, 17, 1000):
         run_compiled(lanes, ball.jitted, chunk)
     assert_same_state(by_hand, alone)
     assert_same_state(by_hand, lanes[2])
-    assert len({tuple(engine.work.get("x")) for engine in lanes}) == 5
+    assert len({tuple(method.work.get("x")) for method in lanes}) == 5
 
 
 @each_config
@@ -71,7 +71,7 @@ def test_unrolled_code_agrees_with_the_code_for_all_sizes(ball, config, width):
 
 
 def test_a_resumed_run_crosses_sample_streams_unchanged(ball):
-    whole, first, second = (ball.engine(BLOCK + 50) for _ in range(3))
+    whole, first, second = (ball.method(BLOCK + 50) for _ in range(3))
     run_compiled([whole], ball.jitted, BLOCK + 50)
     run_compiled([first], ball.jitted, BLOCK - 10)
     second.restore(first.state())
@@ -80,8 +80,8 @@ def test_a_resumed_run_crosses_sample_streams_unchanged(ball):
     assert_same_state(whole, second)
 
 
-def test_a_copy_of_an_engine_goes_its_own_way(ball):
-    original = ball.engine(200)
+def test_a_copy_of_a_method_goes_its_own_way(ball):
+    original = ball.method(200)
     run_compiled([original], ball.jitted, 50)
     duplicate = copy.deepcopy(original)
     run_compiled([duplicate], ball.jitted, 200)
@@ -91,7 +91,7 @@ def test_a_copy_of_an_engine_goes_its_own_way(ball):
 
 
 def test_more_budget_gives_the_longer_run(ball):
-    extended, whole = ball.engine(300), ball.engine(4000)
+    extended, whole = ball.method(300), ball.method(4000)
     run_compiled([extended], ball.jitted, 4000)
     assert extended.done
     extended.work.plan(4000)
@@ -100,13 +100,13 @@ def test_more_budget_gives_the_longer_run(ball):
     assert_array_equal(extended.conclude().cov, whole.conclude().cov)
 
 
-def test_simulate_repeats_the_engines_whatever_the_threads(ball):
-    engine, start = ball.engine(400, run=9), {"x": ball.x0, "lam": [0.0]}
-    run_compiled([engine], ball.jitted, 400)
-    options = {"n_runs": 11, "at": [0, 150, 400], "seed": engine.task.seed, "threads": 2}
+def test_simulate_repeats_the_methods_whatever_the_threads(ball):
+    method, start = ball.method(400, run=9), {"x": ball.x0, "lam": [0.0]}
+    run_compiled([method], ball.jitted, 400)
+    options = {"n_runs": 11, "at": [0, 150, 400], "seed": method.task.seed, "threads": 2}
     trace = simulate(ball.jitted, Config.paper(), start, **options)
     assert_array_equal(trace["x"][9, 0], ball.x0)
-    assert_array_equal(trace["x"][9, 2], engine.work.get("x"))
+    assert_array_equal(trace["x"][9, 2], method.work.get("x"))
 
 
 def test_an_exception_leaves_every_lane_at_a_whole_iteration(ball):
@@ -118,11 +118,11 @@ def test_an_exception_leaves_every_lane_at_a_whole_iteration(ball):
             raise RuntimeError("rare sample")
         return fun(x, xi)
 
-    broken, sound = ([ball.engine(4000, run=run) for run in range(3)] for _ in range(2))
+    broken, sound = ([ball.method(4000, run=run) for run in range(3)] for _ in range(2))
     with pytest.raises(RuntimeError, match="rare sample"):
         run_compiled(broken, replace(ball.jitted, fun=brittle), 4000)
-    for engines in (broken, sound):
-        run_compiled(engines, ball.jitted, 4000)
+    for methods in (broken, sound):
+        run_compiled(methods, ball.jitted, 4000)
     for one, other in zip(broken, sound, strict=True):
         assert_same_state(one, other)
 

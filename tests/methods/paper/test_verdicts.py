@@ -1,4 +1,4 @@
-"""What the sequential engine concludes, on runs that deserve belief and on runs that do not."""
+"""What the paper's method concludes, on runs that deserve belief and on runs that do not."""
 
 from dataclasses import replace
 
@@ -32,10 +32,10 @@ def solve(fun=bowl, config=PAPER, constraints=line, x0=(1.0, 0.2), max_iter=3000
 
 
 def test_intervals_cover_x_lambda_and_the_objective(ball, seed):
-    engines = [ball.engine(30_000, run=run, seed=seed) for run in range(200)]
+    methods = [ball.method(30_000, run=run, seed=seed) for run in range(200)]
     for first in range(0, 200, LANES):
-        run_compiled(engines[first : first + LANES], ball.jitted, 30_000)
-    solved = [o for o in (e.conclude() for e in engines) if o.status is Status.SOLVED]
+        run_compiled(methods[first : first + LANES], ball.jitted, 30_000)
+    solved = [o for o in (e.conclude() for e in methods) if o.status is Status.SOLVED]
     assert len(solved) >= 180
     errors = [[*(o.x - 0.5), *(o.multipliers - 1), o.fun - sum((o.x - 1) ** 2)] for o in solved]
     stderrs = [[*np.sqrt(o.cov.diagonal()), o.fun_stderr] for o in solved]
@@ -146,12 +146,12 @@ def test_max_evals_is_never_exceeded(max_evals, nfev):
 
 
 def test_atol_stops_each_lane_where_it_would_stop_alone(ball):
-    lanes, alone = ([ball.engine(10**9, run=r, atol=4e-3) for r in range(4)] for _ in range(2))
+    lanes, alone = ([ball.method(10**9, run=r, atol=4e-3) for r in range(4)] for _ in range(2))
     run_compiled(lanes, ball.jitted, 10**6)
-    for together, engine in zip(lanes, alone, strict=True):
-        run_compiled([engine], ball.jitted, 10**6)
+    for together, method in zip(lanes, alone, strict=True):
+        run_compiled([method], ball.jitted, 10**6)
         outcome = together.conclude()
-        assert together.done and together.nit == engine.nit
+        assert together.done and together.nit == method.nit
         assert outcome.status is Status.SOLVED
         assert 2e-3 < 1.96 * np.sqrt(outcome.cov.diagonal()[:3].max()) <= 4e-3
 
