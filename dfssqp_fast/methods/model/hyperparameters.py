@@ -90,7 +90,10 @@ def _descend(data: Data, prior: Prior, theta: Floats, steps: int) -> tuple[float
         loss, best = _attempt(data, prior, prior.mean)
     assert best is not None
     for _ in range(steps):
-        step, gain = _newton_step(best, prior)
+        try:
+            step, gain = _newton_step(best, prior)
+        except np.linalg.LinAlgError:  # information so large that the prior is lost to rounding
+            break
         if not gain > settings.FIT_TOLERANCE:
             break
         for length in (1.0, 0.35, 0.1):

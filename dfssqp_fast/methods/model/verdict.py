@@ -34,7 +34,13 @@ class Verdict:
     at_an_edge: bool
 
     def status(self) -> tuple[Status, str]:
-        """The first check that fails decides. A NaN fails."""
+        """Values on their way to overflow explain any failure."""
+        status, message = self._first_failure()
+        overflowing = self.local.model.fit.data.level < -(ABSURD**0.5)
+        return unbounded() if overflowing and status is not Status.SOLVED else (status, message)
+
+    def _first_failure(self) -> tuple[Status, str]:
+        """A NaN fails."""
         inference, fewest = self.inference, fewest_calls(self.task.x0.size)
         if self.spent < fewest or inference.samples < settings.FEWEST_SAMPLES:
             return Status.BUDGET_TOO_SMALL, (
@@ -68,9 +74,7 @@ class Verdict:
 
     def _on_a_slope(self, axes: Mask) -> tuple[Status, str]:
         falls = f"The objective still falls along {self._names(self._involved(axes))}"
-        model = self.local.model
-        overflowing = model.fit.data.level < -(ABSURD**0.5)
-        if overflowing or has_run_away(self.task, model.coordinates.centre, settings.FAR):
+        if has_run_away(self.task, self.local.model.coordinates.centre, settings.FAR):
             return unbounded()
         if self.at_an_edge:
             return Status.FAILED_EVALUATIONS, (
