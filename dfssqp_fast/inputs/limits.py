@@ -19,6 +19,13 @@ MAX_RUNS = 1_000_000
 MAX_WORKERS = 1_024
 MAX_CHECKPOINT_BYTES = 4 * 2**30
 MAX_PROBLEM_FILE_BYTES = 16 * 2**20
+MAX_TABLE_BYTES = 64 * 2**20
+"""Of a file of evaluations, and of a workbook once it is unzipped."""
+MAX_TABLE_ROWS = 1_000_000
+MAX_TABLE_CELLS = 10_000_000
+MAX_WORKBOOK_CELLS = 2_000_000
+MAX_TITLE_ROWS = 100
+"""Above the header of a table."""
 
 
 def check_variable_count(d: int, method: MethodName, config: Config | None) -> None:

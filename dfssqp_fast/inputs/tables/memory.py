@@ -1,0 +1,128 @@
+"""Tables that are already in memory: a DataFrame, a pair (X, y), or an `Evaluations`."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.evaluations import Evaluations, variable_names
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.inputs.labels import labels_of
+from dfssqp_fast.inputs.tables.cells import Cell
+from dfssqp_fast.inputs.tables.extraction import extract
+from dfssqp_fast.inputs.tables.grid import Column, Grid
+from dfssqp_fast.inputs.tables.header import Roles, Wanted, find_roles, find_variables
+from dfssqp_fast.inputs.tables.table import Table, make_table
+from dfssqp_fast.inputs.values import real_array, show
+
+
+def is_frame(value: object) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "iloc")
+
+
+def read_frame(frame: Any, wanted: Wanted) -> Table:
+    grid = _grid_of("The DataFrame", frame, wanted)
+    return extract(grid, find_roles(grid.origin, grid.labels, wanted), wanted)
+
+
+def read_evaluations(rows: Evaluations, wanted: Wanted) -> Table:
+    d, names = rows.x.shape[1], wanted.variables
+    if names is None or names == rows.names:
+        return make_table(rows)
+    if rows.names is not None and rows.names != variable_names(None, d):
+        columns = find_variables("The Evaluations", rows.names, wanted)
+    elif d != len(names):
+        raise InputError(f"The evaluations have {d} variables, but the problem has {len(names)}.")
+    else:
+        columns = list(range(d))
+    return make_table(replace(rows, x=np.ascontiguousarray(rows.x[:, columns]), names=names))
+
+
+def read_pair(points: Any, values: Any, wanted: Wanted) -> Table:
+    fun = _values_of(values)
+    _check_same_order(points, values)
+    frame = _labelled_frame(points)
+    x = _points_of(points, len(fun), wanted) if frame is None else frame
+    if len(x) != len(fun):
+        raise InputError(f"In (X, y), X has {len(x):,} rows, but y has {len(fun):,} values.")
+    if frame is None:
+        return read_evaluations(Evaluations.of(x, fun), wanted)
+    grid = _grid_of("X", frame, wanted)
+    variables = None if wanted.variables is None else find_variables("X", grid.labels, wanted)
+    roles = Roles(variables, len(grid.labels), ())
+    grid = replace(grid, labels=[*grid.labels, "y"], columns=[*grid.columns, fun])
+    return extract(grid, roles, wanted)
+
+
+def _grid_of(origin: str, frame: Any, wanted: Wanted) -> Grid:
+    """A named index counts among the columns, since `groupby` moves the variables there."""
+    named = [(str(label), column) for label, column in frame.items()]
+    if wanted.variables is not None or frame.index.nlevels > 1:
+        levels = [name for name in frame.index.names if name is not None and name not in frame]
+        named[:0] = [(str(name), frame.index.get_level_values(name)) for name in levels]
+    columns = [_column_of(column) for _, column in named]
+    return Grid(origin, [label for label, _ in named], columns, frame.index)
+
+
+def _column_of(series: Any) -> Column:
+    array = series.to_numpy()
+    if array.dtype.kind in "fiu":
+        return np.asarray(array)
+    entries = zip(series.tolist(), series.isna().tolist(), strict=True)
+    return ["" if is_missing else _cell_of(entry) for entry, is_missing in entries]
+
+
+def _cell_of(entry: Any) -> Cell:
+    is_number = isinstance(entry, numbers.Real) and not isinstance(entry, bool)
+    return float(entry) if is_number else str(entry)
+
+
+def _labelled_frame(points: Any) -> Any:
+    """X as a DataFrame if its variables have labels, and else None."""
+    if isinstance(points, list | tuple) and points and labels_of(points[0]) is not None:
+        import pandas
+
+        points = pandas.DataFrame(list(points))
+    elif hasattr(points, "to_frame") and getattr(points, "name", None) is not None:
+        points = points.to_frame()
+    is_labelled = is_frame(points) and list(points.columns) != list(range(points.shape[1]))
+    return points if is_labelled else None
+
+
+def _check_same_order(points: Any, values: Any) -> None:
+    """pandas would pair the rows by label and NumPy by position, so both must agree."""
+    if not (hasattr(points, "iloc") and hasattr(values, "iloc")):
+        return
+    first, second = points.index.tolist(), values.index.tolist()
+    if first != second and set(first) == set(second):
+        raise InputError(
+            "In (X, y), X and y have the same index in different orders. Pass y.loc[X.index] to "
+            "pair the rows by label, or y.to_numpy() to pair them by position."
+        )
+
+
+def _values_of(values: Any) -> Floats:
+    fun = real_array(values)
+    if fun is None or fun.shape[1:] not in ((), (1,)):
+        raise InputError(
+            "In (X, y), y must hold one number for each point, with NaN for a failed call, "
+            f"but is {show(values)}."
+        )
+    return fun.ravel()
+
+
+def _points_of(points: Any, n: int, wanted: Wanted) -> Floats:
+    x = real_array(points)
+    if x is None or x.ndim not in (1, 2) or x.shape[1:] == (0,):
+        raise InputError(
+            f"In (X, y), X must hold a row of numbers for each point, but is {show(points)}."
+        )
+    if x.ndim == 2:
+        return x
+    if x.size == 0:
+        return x.reshape(0, len(wanted.variables or "x"))
+    return x[None, :] if n == 1 else x[:, None]

@@ -1,0 +1,159 @@
+"""The log: a CSV file that gains a row as each value arrives."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import stat
+from contextlib import suppress
+from pathlib import Path
+from time import monotonic
+from typing import BinaryIO
+
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.evaluations import OWN_COLUMNS, Evaluations, csv_header, csv_rows
+from dfssqp_fast.inputs.values import warn
+
+SYNC_SECONDS = 1.0
+"""A write survives the process at once. A sync, which makes it survive a power cut, is slow."""
+BLOCK_BYTES = 2**16
+SHOWN_BYTES = 200
+_APPEND = os.O_RDWR | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
+
+
+class Log:
+    """Appends to the log at `path`, which is made if there is none. No other file is changed."""
+
+    def __init__(self, path: Path, names: tuple[str, ...] | None, d: int) -> None:
+        self._path = path.expanduser().absolute()  # the objective may change the working folder
+        self._header = csv_header(names, d).encode(errors="backslashreplace")
+        self._separators = d + len(OWN_COLUMNS) - 1
+        self._unwritten = bytearray()
+        self._left_as: tuple[int, int] | None = None
+        """The file's identity and size after our last write."""
+        self._is_failing = False
+        self._sync_time = monotonic()
+        try:
+            self._write()
+        except OSError as error:
+            is_lost = isinstance(error, FileNotFoundError)
+            cause = "its folder does not exist" if is_lost else error.strerror or error
+            raise InputError(f"The log {path} cannot be written: {cause}.") from error
+
+    def append(self, rows: Evaluations) -> None:
+        """Write the rows, after any that could not be written before. Never ends the run."""
+        self._unwritten += csv_rows(rows).encode()
+        if not self._unwritten:
+            return
+        try:
+            self._write()
+        except (OSError, InputError) as error:
+            was_failing, self._is_failing = self._is_failing, True
+            if not was_failing:
+                warn(
+                    f"The log {self._path} could not be written. The run goes on, and the missing "
+                    f"rows are added once writing works again. The cause: {error}"
+                )
+        else:
+            self._is_failing = False
+
+    def _write(self) -> None:
+        descriptor = os.open(self._path, _APPEND, 0o666)
+        try:
+            status = os.fstat(descriptor)
+            if not stat.S_ISREG(status.st_mode):
+                raise InputError(f"The log {self._path} must be an ordinary file.")
+            size = status.st_size
+            if (status.st_ino, size) != self._left_as:  # new to us, or changed by someone else
+                size = self._prepare(descriptor)
+            self._left_as = status.st_ino, size + self._write_rows(descriptor, size)
+            if monotonic() >= self._sync_time:
+                with suppress(OSError):  # not every file system can
+                    os.fsync(descriptor)
+                self._sync_time = monotonic() + SYNC_SECONDS
+        finally:
+            os.close(descriptor)
+
+    def _write_rows(self, descriptor: int, size: int) -> int:
+        """All of the unwritten rows or none, so that the next try repeats nothing."""
+        data = self._unwritten
+        try:
+            _write_all(descriptor, data)
+            self._unwritten = bytearray()
+        except BaseException:
+            if self._unwritten:
+                with suppress(OSError):
+                    os.ftruncate(descriptor, size)
+            raise
+        return len(data)
+
+    def _prepare(self, descriptor: int) -> int:
+        """Make the file end with a whole line of this log, and return its size."""
+        with open(descriptor, "rb", closefd=False) as file:
+            size = file.seek(0, os.SEEK_END)
+            end = _end_without(file, size, b"\0")
+            head = _read(file, 0, min(end, len(self._header) + SHOWN_BYTES))
+            if self._header.startswith(head):  # at most the header, which may be torn
+                torn, keep, ending = head if head != self._header else b"", end, self._header[end:]
+            else:
+                self._check_header(head)
+                torn, keep, ending = self._plan_last_line(file, end, is_padded=end < size)
+        if keep < size:
+            os.ftruncate(descriptor, keep)
+        _write_all(descriptor, ending)
+        if torn or end < size:
+            shown = repr(torn[:SHOWN_BYTES].decode(errors="replace")) if torn else "NUL bytes"
+            mended = "completed" if torn and ending else "removed"
+            warn(f"The log {self._path} ended in a torn line, which was {mended}: {shown}.")
+        return keep + len(ending)
+
+    def _check_header(self, head: bytes) -> None:
+        """A spreadsheet may have saved the log with a byte-order mark and other line ends."""
+        head, labels = head.removeprefix(codecs.BOM_UTF8), self._header[:-1]
+        if head.startswith(labels) and head[len(labels) :][:1] in (b"\n", b"\r", b""):
+            return
+        found, ours = (
+            b"".join(text.splitlines()[:1])[:SHOWN_BYTES].decode(errors="replace")
+            for text in (head, labels)
+        )
+        raise InputError(
+            f"The file {self._path} exists, and is not a log of this problem: it begins with "
+            f"{found!r}, not with {ours!r}. It was left as it is; pass another path as log=."
+        )
+
+    def _plan_last_line(
+        self, file: BinaryIO, end: int, is_padded: bool
+    ) -> tuple[bytes, int, bytes]:
+        """The torn text if there is any, how many bytes to keep, and what to add to them."""
+        start = _start_of_line(file, end)
+        if start == end:
+            return b"", end, b""
+        line = _read(file, start, end)
+        is_header = start < len(self._header)
+        if is_header or (line.count(b",") >= self._separators and not is_padded):
+            return b"", end, b"\n"
+        return line, start, b""
+
+
+def _write_all(descriptor: int, data: bytes | bytearray) -> None:
+    written = 0
+    while written < len(data):  # once, unless the disk is nearly full
+        written += os.write(descriptor, data[written:])
+
+
+def _read(file: BinaryIO, start: int, end: int) -> bytes:
+    file.seek(start)
+    return file.read(end - start)
+
+
+def _end_without(file: BinaryIO, end: int, padding: bytes) -> int:
+    """Where the file's first `end` bytes stop, without any `padding` at their end."""
+    for stop in range(end, 0, -BLOCK_BYTES):
+        start = max(0, stop - BLOCK_BYTES)
+        if kept := _read(file, start, stop).rstrip(padding):
+            return start + len(kept)
+    return 0
+
+
+def _start_of_line(file: BinaryIO, end: int) -> int:
+    return _end_without(file, end, bytes(set(range(256)) - set(b"\r\n")))
