@@ -1,7 +1,8 @@
 """Minimise a noisy black box under constraints, and learn how far the answer may be off.
 
 `minimize` solves a problem, `Solver` does so through ask and tell, `replicate` makes many
-independent runs, and `scipy_method` plugs into `scipy.optimize.minimize`.
+independent runs, `analyze` answers from old data, and `scipy_method` plugs into
+`scipy.optimize.minimize`.
 """
 
 from __future__ import annotations
@@ -13,11 +14,13 @@ from dfssqp_fast import _released
 
 if TYPE_CHECKING:
     from dfssqp_fast import problems
+    from dfssqp_fast.api.analyze import analyze
     from dfssqp_fast.api.minimize import minimize
     from dfssqp_fast.api.replicate import replicate
     from dfssqp_fast.api.scipy_method import scipy_method
     from dfssqp_fast.api.solver import Request, Solver
     from dfssqp_fast.core.errors import CheckpointError, InputError
+    from dfssqp_fast.core.evaluations import Evaluations
     from dfssqp_fast.core.status import ActiveConstraint, Status
     from dfssqp_fast.results.contrasts import Contrast, WaldTest
     from dfssqp_fast.results.history import History
@@ -29,6 +32,7 @@ __all__ = [
     "ActiveConstraint",
     "CheckpointError",
     "Contrast",
+    "Evaluations",
     "History",
     "InputError",
     "Request",
@@ -36,6 +40,7 @@ __all__ = [
     "Solver",
     "Status",
     "WaldTest",
+    "analyze",
     "minimize",
     "problems",
     "replicate",
@@ -44,11 +49,13 @@ __all__ = [
 
 # Loaded on first use, so that a worker process or `dfssqp --help` pays for neither SciPy nor numba.
 _HOMES = {
+    "api.analyze": ("analyze",),
     "api.minimize": ("minimize",),
     "api.replicate": ("replicate",),
     "api.scipy_method": ("scipy_method",),
     "api.solver": ("Request", "Solver"),
     "core.errors": ("CheckpointError", "InputError"),
+    "core.evaluations": ("Evaluations",),
     "core.status": ("ActiveConstraint", "Status"),
     "results.contrasts": ("Contrast", "WaldTest"),
     "results.history": ("History",),

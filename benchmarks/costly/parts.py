@@ -49,7 +49,8 @@ def _at_random(local: Any, domain: Any, points: Any, shape: Any) -> Any:
 
 
 def _oldest(local: Any, spared: Any, count: int) -> Any:
-    return np.arange(spared.size) < count
+    called = local.model.fit.data.record.called
+    return called.cumsum() - called < count
 
 
 WITHOUT: dict[str, Patch] = {

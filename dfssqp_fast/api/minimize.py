@@ -37,6 +37,9 @@ def minimize(
     checkpoint: FilePath | None = None,
     workers: Workers = 1,
     vectorized: bool = False,
+    log: FilePath | None = None,
+    evaluations: Any = None,
+    asynchronous: bool = False,
 ) -> Result:
     """Minimise the mean of a noisy function under deterministic constraints.
 
@@ -67,6 +70,11 @@ def minimize(
         workers: a number of processes (-1: every core), a `concurrent.futures.Executor`, a
             map-like callable or a Dask client, over which the evaluations are spread.
         vectorized: `fun` takes points as the rows of an (n, d) array, and returns n values.
+        log: a CSV file that gains a row as each value arrives. One that exists is continued.
+        evaluations: earlier values to start from: a path to a CSV or .xlsx file, a DataFrame, an
+            `Evaluations`, or `(X, y)`. They do not count towards `max_evals`.
+        asynchronous: keep the workers busy while a slow call is under way. The result then
+            depends on the order in which calls finish, so `rng` no longer repeats it.
 
     Returns:
         A `Result`. Look at `success` first, then at `x` and `conf_int()`, or print `summary()`.
@@ -94,5 +102,7 @@ def minimize(
         callback=callback,
         progress=progress,
         checkpoint=checkpoint,
+        log=log,
+        evaluations=evaluations,
     )
-    return solver.run(fun, args, workers=workers, vectorized=vectorized)
+    return solver.run(fun, args, workers=workers, vectorized=vectorized, asynchronous=asynchronous)

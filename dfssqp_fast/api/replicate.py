@@ -6,11 +6,13 @@ import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from dfssqp_fast.checkpoint.archive import FilePath, read_path
+from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.evaluation.interrupts import Interrupts
 from dfssqp_fast.evaluation.job import Failure, Job
 from dfssqp_fast.evaluation.workers import Workers, is_serial, read_workers, start_workers
@@ -48,6 +50,8 @@ def replicate(
     checkpoint: FilePath | None = None,
     workers: Workers | None = None,
     vectorized: bool = False,
+    log: FilePath | None = None,
+    evaluations: Any = None,
 ) -> list[Result]:
     """Solve one problem `n_runs` times, independently. The limits hold for each run.
 
@@ -59,6 +63,8 @@ def replicate(
         workers: spreads whole runs. By default every core is used; with a `callback`, the runs
             are made one after another in this process.
         checkpoint: a folder, which gets one file for each run.
+        log: likewise.
+        evaluations: every run starts from these, so the runs then share their errors.
 
     Returns:
         The `Result` of each run, in order.
@@ -76,14 +82,19 @@ def replicate(
         method=method,
         config=config,
         rng=rng,
+        evaluations=evaluations,
     )
     limits = max_evals, max_iter, atol
     make_budget(setup.task, *limits)
     folder = None if checkpoint is None else read_path(checkpoint)
-    runs = Replicates(setup, objective, limits, read_callback(callback), folder, is_fixed_seed(rng))
+    logs = None if log is None else read_path(log, "The log")
+    setup, watcher = replace(setup, runs=count), read_callback(callback)
+    runs = Replicates(setup, objective, limits, watcher, folder, logs, is_fixed_seed(rng))
     checked_workers = _choose_workers(workers, in_this_process=callback is not None)
-    if folder is not None:
-        folder.mkdir(exist_ok=True)
+    for each in filter(None, (folder, logs)):
+        if each.is_file():
+            raise InputError(f"replicate writes a file for each run, so {each} must be a folder.")
+        each.mkdir(exist_ok=True)
     with closing(_Collector(count, progress)) as collector:
         try:
             _run_all(runs, count, checked_workers, collector)

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dfssqp_fast.checkpoint.archive import FilePath, read_path
 from dfssqp_fast.core.errors import CheckpointError
-from dfssqp_fast.core.types import Floats
+from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.evaluation.interrupts import Interrupts
-from dfssqp_fast.evaluation.workers import Workers, read_workers
+from dfssqp_fast.evaluation.workers import Workers, check_overlap, read_workers
 from dfssqp_fast.inputs import make_budget, read_setup
 from dfssqp_fast.inputs.callback import read_callback
+from dfssqp_fast.inputs.earlier import names_the_file
 from dfssqp_fast.inputs.functions import Sample, read_objective
 from dfssqp_fast.inputs.method import MethodName
 from dfssqp_fast.inputs.options import Rng, is_fixed_seed
@@ -32,10 +34,12 @@ class Request:
     Attributes:
         points: one point in each row, (n, d).
         samples: the sample, or seed, to use at each point; None without `sample=`.
+        ids: an integer for each point, by which `tell` knows it; no two in a run are the same.
     """
 
     points: Floats
     samples: list[Any] | None
+    ids: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -65,8 +69,16 @@ class Solver:
         callback: Callable[..., Any] | None = None,
         progress: bool | None = None,
         checkpoint: FilePath | None = None,
+        log: FilePath | None = None,
+        evaluations: Any = None,
     ) -> None:
         path = None if checkpoint is None else read_path(checkpoint)
+        log_path = None if log is None else read_path(log, "The log")
+        if log_path is not None and names_the_file(evaluations, log_path):
+            # On the first day there is no log yet, and a checkpoint has its rows already.
+            resumed = path is not None and path.exists()
+            is_new = not log_path.exists() or log_path.stat().st_size == 0
+            evaluations = None if resumed or is_new else evaluations
         setup = read_setup(
             x0,
             constraints=constraints,
@@ -76,9 +88,10 @@ class Solver:
             method=method,
             config=config,
             rng=rng,
+            evaluations=evaluations,
         )
         run = open_run(setup, (max_evals, max_iter, atol), path, is_fixed_seed(rng))
-        self._session = Session(run, read_callback(callback), progress, path)
+        self._session = Session(run, read_callback(callback), progress, path, log_path)
 
     @classmethod
     def load(
@@ -94,6 +107,7 @@ class Solver:
         callback: Callable[..., Any] | None = None,
         progress: bool | None = None,
         checkpoint: FilePath | None = None,
+        log: FilePath | None = None,
     ) -> Self:
         """Resume a saved run. A file holds no functions, so pass `constraints` and `sample` again.
 
@@ -118,8 +132,9 @@ class Solver:
         run = saved.resume(setup, same_seed=False)
         replace_budget(run, (max_evals, max_iter, atol))
         target = None if checkpoint is None else read_path(checkpoint)
+        log_path = None if log is None else read_path(log, "The log")
         solver = cls.__new__(cls)
-        solver._session = Session(run, read_callback(callback), progress, target)
+        solver._session = Session(run, read_callback(callback), progress, target, log_path)
         return solver
 
     @property
@@ -142,15 +157,16 @@ class Solver:
         return self._run.method.nit
 
     def ask(self) -> Request:
-        """The next points. Until their values are told, asking again gives the same ones."""
+        """The next points. Until all their values are told, asking again gives those left."""
         return Request(*self._session.ask())
 
-    def tell(self, values: ArrayLike) -> None:
-        """Give the objective's value at each point asked for, in order; NaN where it failed.
+    def tell(self, values: ArrayLike, ids: ArrayLike | None = None) -> None:
+        """Give the objective's values; NaN where a call failed or was lost.
 
-        A refused call changes nothing.
+        With `ids`, from `request.ids`, they may be any part of the request, in any order. Without,
+        they are those of all the points left, in order. A refused call changes nothing.
         """
-        self._session.tell(values)
+        self._session.tell(values, ids)
 
     def run(
         self,
@@ -159,12 +175,15 @@ class Solver:
         *,
         workers: Workers = 1,
         vectorized: bool = False,
+        asynchronous: bool = False,
     ) -> Result:
         """Evaluate `fun` as `minimize` does until the run is done, and return the result."""
         objective = read_objective(fun, args, self._run.setup.sample, vectorized)
         checked_workers = read_workers(workers)
+        if asynchronous:
+            check_overlap(checked_workers)
         try:
-            self._session.finish(objective, checked_workers)
+            self._session.finish(objective, checked_workers, bool(asynchronous))
             return self.result()
         except BaseException as error:
             if self.nfev and not isinstance(error, CheckpointError):

@@ -23,10 +23,10 @@ ARRAYS_MEMBER = "arrays.bin"
 FilePath = str | os.PathLike[str]
 
 
-def read_path(path: object) -> Path:
+def read_path(path: object, role: str = "A checkpoint") -> Path:
     """Absolute, since the objective may change the working directory."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise InputError(f"A checkpoint's path must be a string or a Path, not {show(path)}.")
+        raise InputError(f"{role}'s path must be a string or a Path, not {show(path)}.")
     return Path(path).expanduser().resolve()
 
 

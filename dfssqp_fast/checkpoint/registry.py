@@ -15,13 +15,15 @@ _MODEL = "dfssqp_fast.methods.model"
 
 CLASSES = {
     "budget": "dfssqp_fast.core.task:Budget",
+    "evaluations": "dfssqp_fast.core.evaluations:Evaluations",
     "status": "dfssqp_fast.core.status:Status",
     "config": "dfssqp_ref.config:Config",
     "config.probes": "dfssqp_ref.extensions.design:ProbeDesign",
     "config.axis": "dfssqp_ref.extensions.design:Axis",
     "linearisation": "dfssqp_fast.methods.geometry.linearisation:Linearisation",
     "auto.state": "dfssqp_fast.methods.auto:AutoState",
-    "model.state": f"{_MODEL}.method:ModelState",
+    "model.state": f"{_MODEL}.state:ModelState",
+    "model.earlier": f"{_MODEL}.state:EarlierRows",
     "model.record": f"{_MODEL}.record:Record",
     "model.fit": f"{_MODEL}.regression:Fit",
     "model.coordinates": f"{_MODEL}.coordinates:Coordinates",

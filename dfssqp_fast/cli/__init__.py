@@ -21,6 +21,7 @@ EXIT_BROKEN_PIPE = 141
 
 _COMMANDS = {
     "solve": "solve a built-in problem, or one in a Python file",
+    "suggest": "suggest the next points of an experiment, from a table of those so far",
     "check": "check a configuration against the paper's conditions",
     "reproduce": "reproduce the paper's table and figure",
 }

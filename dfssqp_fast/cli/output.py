@@ -1,4 +1,4 @@
-"""Keeping standard output for the result, whatever the user's code prints."""
+"""Where a command's output goes: standard output is kept for the result, and plots to files."""
 
 from __future__ import annotations
 
@@ -7,6 +7,9 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+
+from dfssqp_fast.core.errors import InputError
 
 _STDOUT, _STDERR = 1, 2
 
@@ -24,6 +27,14 @@ def stdout_to_stderr() -> Iterator[None]:
         _flush()
         os.dup2(original, _STDOUT)
         os.close(original)
+
+
+def check_plot(path: Path) -> None:
+    """Fail now rather than after the work."""
+    from dfssqp_fast.results.plotting import file_formats
+
+    if path.suffix[1:].lower() not in file_formats() or not path.parent.is_dir():
+        raise InputError(f"--plot needs a .png, .pdf or .svg file in an existing folder: {path}")
 
 
 def _flush() -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 import dfssqp_fast
 from dfssqp_fast import cli
-from dfssqp_fast.cli.output import stdout_to_stderr
+from dfssqp_fast.cli.output import check_plot, stdout_to_stderr
 from dfssqp_fast.cli.problem_file import OPTIONAL, compile_problem, problem_arguments, run_problem
 from dfssqp_fast.core.errors import CheckpointError, InputError
 from dfssqp_fast.inputs.values import warn
@@ -48,9 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", "--rng", type=int, metavar="N", help="makes the run repeatable")
     add("--checkpoint", metavar="FILE", help="keep the run in FILE, and resume it if FILE exists")
     add("--workers", type=int, default=1, metavar="N", help="processes; -1 for every core")
+    add("--asynchronous", action="store_true", help="keep the workers busy; not repeatable")
+    add("--log", metavar="FILE", help="append each value to the CSV file FILE as it arrives")
+    add("--evaluations", metavar="FILE", help="start from the table of earlier values in FILE")
     add("--alpha", type=_level, default=0.05, help="for intervals at level 1 - ALPHA (0.05)")
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("--plot", type=Path, metavar="FILE", help="draw the run into FILE (.png, .pdf, .svg)")
+    add("--plot-fit", type=Path, metavar="FILE", help="draw the fit to the values into FILE")
     add("--progress", action=argparse.BooleanOptionalAction, help="force the bar on or off")
     add = parser.add_argument_group("built-in problems").add_argument
     add("--sigma2", type=float, help="the variance of the noise (0.01)")
@@ -64,8 +68,8 @@ def _level(text: str) -> float:
 
 
 def run(options: argparse.Namespace) -> int:
-    if options.plot is not None:
-        _check_plot(options.plot)
+    for path in filter(None, (options.plot, options.plot_fit)):
+        check_plot(path)
     built_in = _built_in(options)
     code = None if built_in else compile_problem(Path(options.problem))
     try:
@@ -87,14 +91,6 @@ def run(options: argparse.Namespace) -> int:
     return cli.EXIT_SUCCESS if result.success else cli.EXIT_NO_SUCCESS
 
 
-def _check_plot(path: Path) -> None:
-    """Fail now rather than after the run."""
-    from dfssqp_fast.results.plotting import file_formats
-
-    if path.suffix[1:].lower() not in file_formats() or not path.parent.is_dir():
-        raise InputError(f"--plot needs a .png, .pdf or .svg file in an existing folder: {path}")
-
-
 def _built_in(options: argparse.Namespace) -> Problem | None:
     path = Path(options.problem)
     noise = {name: getattr(options, name) for name in ("sigma2", "noise")}
@@ -114,7 +110,16 @@ def _from_file(code: Any, options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _with_options(arguments: dict[str, Any], options: argparse.Namespace) -> dict[str, Any]:
-    names = ("max_evals", "max_iter", "atol", "method", "checkpoint", "workers", "progress")
+    names: tuple[str, ...] = (
+        "max_evals",
+        "max_iter",
+        "atol",
+        "method",
+        "checkpoint",
+        "workers",
+        "progress",
+    )
+    names += ("asynchronous", "log", "evaluations")
     given = {name: getattr(options, name) for name in names} | {"rng": options.seed}
     return arguments | {name: value for name, value in given.items() if value is not None}
 
@@ -164,6 +169,8 @@ def _report(result: Result, built_in: Problem | None, options: argparse.Namespac
             print(f"The known solution of {built_in.name}: ({solution})")
     if options.plot is not None:
         result.plot(options.alpha).savefig(options.plot, dpi=120)
+    if options.plot_fit is not None:
+        result.plot_fit(options.alpha).savefig(options.plot_fit, dpi=120)
 
 
 def _document(result: Result, built_in: Problem | None, alpha: float) -> Any:

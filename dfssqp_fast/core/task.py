@@ -12,6 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.types import Floats, Mask
 
 
@@ -45,6 +46,8 @@ class Task:
         shares_samples: `sample=` was given, so that points can be evaluated on one draw.
         seed, run: every random stream derives from these two.
         label: what to call a variable in a message, from its index.
+        earlier: evaluations to start from. A point is NaN if it is not one of this problem, and
+            `omitted` counts the rows that were incomplete.
     """
 
     x0: Floats
@@ -56,6 +59,7 @@ class Task:
     seed: int
     run: int = 0
     label: Callable[[int], str] = "x[{}]".format
+    earlier: Evaluations | None = None
 
     @property
     def is_bounded(self) -> bool:

@@ -28,13 +28,18 @@ def choose_evaluator(
     workers: Workers,
     guard: Interrupts,
     nfev: int,
+    singly: bool,
 ) -> Evaluator:
-    """`nfev` is the run's count so far, so that resumed workers draw new noise."""
+    """`nfev` is the run's count so far, so that resumed workers draw new noise.
+
+    If values are wanted `singly`, as they arrive, no compiled loop makes the calls.
+    """
     if not is_serial(workers):
         from dfssqp_fast.evaluation.parallel import ParallelEvaluator
 
         return ParallelEvaluator(objective, sampler, workers, guard, (setup.seed, nfev))
-    return compiled_evaluator(setup, objective) or SerialEvaluator(objective, sampler, guard)
+    compiled = None if singly else compiled_evaluator(setup, objective)
+    return compiled or SerialEvaluator(objective, sampler, guard)
 
 
 def compiled_evaluator(setup: Setup, objective: Objective) -> CompiledEvaluator | None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from time import perf_counter
 from typing import Any
 
@@ -66,25 +67,32 @@ class ParallelEvaluator:
         self._shortest = SliceSize(SHORTEST_PART_SECONDS)
 
     def fill(self, pending: Pending, pause: Callable[[], None]) -> None:
-        self._workers.spread(self._parts(pending), partial(self._collect, pending), pause)
+        self._workers.spread(self._parts(pending), self._collect, pause)
+
+    def fill_all(self, batches: Iterator[Pending], pause: Callable[[], None]) -> None:
+        """Take the next of `batches` whenever a worker needs work, before the others are done."""
+        self._workers.spread(chain.from_iterable(map(self._parts, batches)), self._collect, pause)
 
     def _parts(self, pending: Pending) -> Parts:
         todo = pending.in_order_of_draws()
         fair_share = math.ceil(len(todo) / self._workers.width)
         while len(todo):
-            size = fair_share if self._vectorized else self._part_size(len(todo), fair_share)
+            size = fair_share
+            if not self._vectorized:
+                size = min(size, self._part_size(pending, len(todo)))
             indices, todo = todo[:size], todo[size:]
             samples = pending.samples(self._sampler, indices)
             self._parts_sent += 1
             arguments = int(indices[0]), pending.points[indices], samples
-            yield indices, ((*self._key, self._parts_sent), arguments)
+            yield (pending, indices), ((*self._key, self._parts_sent), arguments)
 
-    def _part_size(self, left: int, fair_share: int) -> int:
+    def _part_size(self, pending: Pending, left: int) -> int:
         """Parts shrink towards the batch's end, so that the workers finish together."""
         tapered = max(math.ceil(left / (2 * self._workers.width)), self._shortest.size)
-        return min(tapered, fair_share, self._longest.size_with(self._sampler))
+        return min(tapered, self._longest.size_for(pending, self._sampler))
 
-    def _collect(self, pending: Pending, indices: Ints, evaluated: Any) -> BaseException | None:
+    def _collect(self, tag: tuple[Pending, Ints], evaluated: Any) -> BaseException | None:
+        pending, indices = tag
         if not isinstance(evaluated, _Evaluated) or evaluated.first != indices[0]:
             raise InputError("workers(function, items) must return the results in their order.")
         pending.record(indices, evaluated.values)

@@ -17,18 +17,29 @@ SLICE_SECONDS = 0.1
 
 @dataclass
 class Pending:
-    """A batch, in all the variables, with the values that have been paid for so far."""
+    """A batch, in all the variables, with the values that have been paid for so far.
+
+    Attributes:
+        number: of the batch in its run.
+        listener: gets each part as its values arrive. Evaluators then make one call at a time.
+    """
 
     points: Floats
     stream: int
     draws: Ints
     values: Floats
     known: Mask
+    number: int = 0
+    listener: Callable[[Pending], None] | None = None
 
     @classmethod
-    def fresh(cls, points: Floats, stream: int, draws: Ints) -> Pending:
+    def fresh(cls, points: Floats, stream: int, draws: Ints, number: int = 0) -> Pending:
         n = len(points)
-        return cls(points, stream, draws, np.zeros(n), np.zeros(n, np.bool_))
+        return cls(points, stream, draws, np.zeros(n), np.zeros(n, np.bool_), number)
+
+    def part(self, rows: Ints | Mask) -> Pending:
+        points, draws, values = self.points[rows], self.draws[rows], self.values[rows]
+        return Pending(points, self.stream, draws, values, self.known[rows], self.number)
 
     def missing(self) -> Ints:
         """The indices of the points still to evaluate."""
@@ -45,6 +56,8 @@ class Pending:
         done = indices[: len(values)]
         self.values[done] = values
         self.known[done] = True
+        if self.listener is not None and len(done):
+            self.listener(self.part(done))
 
     def samples(self, sampler: Sampler | None, indices: Ints) -> list[Any] | None:
         return None if sampler is None else sampler.samples(self.stream, self.draws[indices])
@@ -88,6 +101,8 @@ class SliceSize:
         if elapsed > self._seconds or fitting > self.size:
             self.size = max(1, min(fitting, 16 * self.size))
 
-    def size_with(self, sampler: Sampler | None) -> int:
-        """`size`, or fewer if that many samples would be heavy to hold."""
+    def size_for(self, pending: Pending, sampler: Sampler | None) -> int:
+        """`size`, or fewer if someone waits for each value, or the samples are heavy to hold."""
+        if pending.listener is not None:
+            return 1
         return self.size if sampler is None else min(self.size, sampler.affordable)

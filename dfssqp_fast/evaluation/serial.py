@@ -22,7 +22,8 @@ class SerialEvaluator:
         todo = pending.in_order_of_draws()
         while True:
             # A vectorized objective may cost as much for one point as for all: it gets them all.
-            size = len(todo) if self._objective.vectorized else self._slice.size_with(self._sampler)
+            size = self._slice.size_for(pending, self._sampler)
+            size = len(todo) if self._objective.vectorized else size
             indices, todo = todo[:size], todo[size:]
             values: list[float] = []
             started = perf_counter()

@@ -50,6 +50,15 @@ def is_serial(workers: Workers) -> bool:
     return isinstance(workers, int) and workers == 1
 
 
+def check_overlap(workers: Workers) -> None:
+    """Refuse workers that take their work all at once."""
+    if not (isinstance(workers, int) or hasattr(workers, "submit")):
+        raise InputError(
+            "asynchronous=True needs workers that take one call at a time: a number, an Executor "
+            "or a Dask client. A map-like callable waits for its slowest call."
+        )
+
+
 class WorkerGroup(Protocol):
     """Workers that have been told their job."""
 

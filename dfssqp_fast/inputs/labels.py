@@ -19,13 +19,18 @@ def labels_of(value: Any) -> Names:
     return None if labels == list(range(len(labels))) else tuple(map(str, labels))
 
 
+def keys_of(value: Any) -> Names:
+    """The same, or the keys of a mapping."""
+    return tuple(map(str, value)) if isinstance(value, Mapping) else labels_of(value)
+
+
 def in_order_of(names: Names, value: Any, role: str, absent: float | None = None) -> Any:
     """The entries of a labelled `value` in the order of `names`; any other `value` as it is.
 
     A name may be left out only if `absent` is there to stand for its entry.
     """
     is_mapping = isinstance(value, Mapping)
-    labels = tuple(map(str, value)) if is_mapping else labels_of(value)
+    labels = keys_of(value)
     if names is None or labels is None:
         return value
     entries = list(value.values()) if is_mapping else value.to_numpy().tolist()

@@ -17,6 +17,12 @@ MAX_MAGNITUDE = 1e100
 MAX_EVALUATIONS = 10**15
 MAX_RUNS = 1_000_000
 MAX_WORKERS = 1_024
+MAX_SUGGESTIONS = 1_000
+KEPT_ROWS = 100_000
+KEPT_NUMBERS = 4_000_000
+"""`result.evaluations` holds the latest calls that fit both. Nothing is refused."""
+KEPT_NUMBERS_OF_ALL_RUNS = 20_000_000
+"""What the runs of one `replicate` share."""
 MAX_CHECKPOINT_BYTES = 4 * 2**30
 MAX_PROBLEM_FILE_BYTES = 16 * 2**20
 MAX_TABLE_BYTES = 64 * 2**20
@@ -51,6 +57,11 @@ def check_variable_count(d: int, method: MethodName, config: Config | None) -> N
             f"The problem has {d:,} free variables; the limit of {holder} is {most:,}."
             + (remedy if d <= MAX_VARIABLES else "")
         )
+
+
+def kept_rows(d: int, runs: int = 1) -> int:
+    """How many rows of d variables the result of each of so many runs holds."""
+    return min(KEPT_ROWS, min(KEPT_NUMBERS, KEPT_NUMBERS_OF_ALL_RUNS // runs) // (d + 3))
 
 
 def check_constraint_count(m: int, d: int) -> None:

@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.task import Task
 from dfssqp_fast.inputs.constraints import UserConstraints
+from dfssqp_fast.inputs.earlier import in_free_variables, method_for_earlier_rows, read_earlier
 from dfssqp_fast.inputs.functions import Sample, read_sample
-from dfssqp_fast.inputs.limits import check_variable_count
+from dfssqp_fast.inputs.labels import Names
+from dfssqp_fast.inputs.limits import check_variable_count, kept_rows
 from dfssqp_fast.inputs.method import MethodName, method_of, read_method
 from dfssqp_fast.inputs.options import Rng, read_config, read_seed
 from dfssqp_fast.inputs.variables import Variables, read_variables
@@ -17,7 +20,13 @@ from dfssqp_ref import Config
 
 @dataclass(frozen=True)
 class Setup:
-    """The checked input of one run. `method` is the name given, which agrees with `config`."""
+    """The checked input of one run.
+
+    Attributes:
+        method: the name given, which agrees with `config`; "model" if there are earlier rows.
+        earlier: the evaluations to start from.
+        runs: how many such runs share the memory for their evaluations.
+    """
 
     variables: Variables
     constraints: UserConstraints
@@ -25,6 +34,12 @@ class Setup:
     config: Config | None
     seed: int
     method: MethodName = "auto"
+    earlier: Evaluations | None = None
+    runs: int = 1
+
+    @cached_property
+    def kept_rows(self) -> int:
+        return kept_rows(self.variables.start.size, self.runs)
 
     @cached_property
     def task(self) -> Task:
@@ -39,6 +54,7 @@ class Setup:
             shares_samples=self.sample is not None,
             seed=self.seed,
             label=variables.free_label,
+            earlier=None if self.earlier is None else in_free_variables(self.earlier, variables),
         )
 
     @property
@@ -66,15 +82,23 @@ def read_setup(
     method: object = "auto",
     config: object = None,
     rng: Rng = None,
+    evaluations: object = None,
+    names: Names = None,
 ) -> Setup:
     """Check the arguments of `minimize` that bear these names. Calls the constraints at `x0`."""
-    variables = read_variables(x0, bounds, x_scale)
+    variables = read_variables(x0, bounds, x_scale, names)
     checked_sample = read_sample(sample)
     checked_method, checked_config = read_method(method, read_config(config))
     seed = read_seed(rng)
+    earlier = None
+    if evaluations is not None:
+        checked_method = method_for_earlier_rows(
+            checked_method, checked_config, variables.free.size
+        )
+        earlier = read_earlier(evaluations, variables)
     check_variable_count(variables.free.size, checked_method, checked_config)
     rows = UserConstraints(constraints, variables)
-    return Setup(variables, rows, checked_sample, checked_config, seed, checked_method)
+    return Setup(variables, rows, checked_sample, checked_config, seed, checked_method, earlier)
 
 
 def make_task(

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from dfssqp_fast.core.errors import InputError
-from dfssqp_fast.core.types import Floats
+from dfssqp_fast.core.types import Floats, Ints
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -81,7 +81,7 @@ def whole_number(value: object, name: str, most: int) -> int:
     return int(float(value))
 
 
-def read_told_values(values: Any, n: int) -> Floats:
+def read_told_values(values: Any, n: int, each: str = "point asked for") -> Floats:
     """The n values that were given to `Solver.tell`."""
     array = real_array(list(values) if hasattr(values, "__next__") else values)
     if array is None:
@@ -90,6 +90,28 @@ def read_told_values(values: Any, n: int) -> Floats:
         )
     if array.size != n or array.squeeze().ndim > 1:
         raise InputError(
-            f"tell needs {n} values, one for each point asked for, but got shape {array.shape}."
+            f"tell needs {n} values, one for each {each}, but got shape {array.shape}."
         )
     return array.ravel()
+
+
+def read_ids(ids: Any, waiting: Ints, issued: int) -> Ints:
+    """Ids for `Solver.tell`: each once, and among those `waiting`. All below `issued` exist."""
+    array = real_array(list(ids) if hasattr(ids, "__next__") else ids)
+    whole = array is not None and np.isfinite(array).all() and (array == np.round(array)).all()
+    if array is None or not whole or array.squeeze().ndim > 1 or np.asarray(ids).dtype == bool:
+        raise InputError(f"ids must be integers from request.ids, but is {show(ids)}.")
+    array = array.ravel()
+    unique, counts = np.unique(array, return_counts=True)
+    faults = {
+        "is given twice": unique[counts > 1],
+        "belongs to no request": array[(array < 0) | (array >= issued)],
+        "already has its value": array[~np.isin(array, waiting)],
+    }
+    for fault, culprits in faults.items():
+        if culprits.size:
+            raise InputError(
+                f"The id {culprits[0]:.0f} {fault}, so nothing was told. "
+                f"The ids that wait for a value are {show(waiting)}."
+            )
+    return array.astype(np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.types import Floats, Ints
-from dfssqp_fast.inputs.labels import in_order_of, labels_of
+from dfssqp_fast.inputs.labels import Names, in_order_of, labels_of
 from dfssqp_fast.inputs.limits import MAX_MAGNITUDE
 from dfssqp_fast.inputs.values import real_array, real_vector, show, warn
 
@@ -65,10 +65,10 @@ def label(names: tuple[str, ...] | None, index: int) -> str:
     return f"x[{index}]" if names is None else names[index]
 
 
-def read_variables(x0: object, bounds: object, x_scale: object) -> Variables:
+def read_variables(x0: object, bounds: object, x_scale: object, names: Names = None) -> Variables:
     """Check `x0`, `bounds` and `x_scale`, and move a start on or beyond a bound inside."""
-    start, names = _read_start(x0), labels_of(x0)
-    lower, upper = _read_bounds(in_order_of(names, bounds, "bounds"), start.size)
+    start, names = _read_start(x0), names or labels_of(x0)
+    lower, upper = read_bounds(in_order_of(names, bounds, "bounds"), start.size)
     scale = _read_scale(in_order_of(names, x_scale, "x_scale"), start.size)
     given = Variables(start, lower, upper, scale, names)
     _check_room(given)
@@ -104,7 +104,7 @@ def _read_scale(x_scale: object, d: int) -> Floats | None:
     return scale
 
 
-def _read_bounds(bounds: Any, d: int) -> tuple[Floats, Floats]:
+def read_bounds(bounds: Any, d: int) -> tuple[Floats, Floats]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         lower, upper = bounds.lb, bounds.ub
     else:

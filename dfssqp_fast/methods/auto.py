@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD
@@ -95,7 +96,21 @@ class AutoMethod:
         return self._method.done
 
     def propose(self) -> Batch:
-        batch = self._method.propose()
+        return self._on_its_own_stream(self._method.propose())
+
+    @property
+    def can_overlap(self) -> bool:
+        return isinstance(self._method, ModelMethod)
+
+    def propose_more(self, outstanding: int) -> list[Batch]:
+        assert isinstance(self._method, ModelMethod)
+        return [self._on_its_own_stream(each) for each in self._method.propose_more(outstanding)]
+
+    def absorb_rows(self, rows: Evaluations) -> None:
+        assert isinstance(self._method, ModelMethod)
+        self._method.absorb_rows(rows)
+
+    def _on_its_own_stream(self, batch: Batch) -> Batch:
         return replace(batch, stream=batch.stream + self._progress.handovers * _STREAMS_APART)
 
     def absorb(self, values: Floats) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.task import Budget
 from dfssqp_fast.core.types import Floats, Ints, State
 from dfssqp_fast.methods.outcome import Outcome
@@ -80,3 +81,20 @@ class Method(Protocol):
 
     def restore(self, state: State) -> None:
         """Continue from `state`, in a method made for the same task."""
+
+
+class Overlapping(Protocol):
+    """A method that can go on while some of its points still lack their values."""
+
+    @property
+    def can_overlap(self) -> bool:
+        """Whether it can at this stage of the run."""
+
+    def propose_more(self, outstanding: int) -> list[Batch]:
+        """The next round, in parts that can be absorbed apart. Empty once no calls are left.
+
+        `outstanding` calls have been proposed and not absorbed.
+        """
+
+    def absorb_rows(self, rows: Evaluations) -> None:
+        """Take the values at any points, in the free variables, as one iteration."""

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from scipy.optimize import OptimizeResult
 
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import ActiveConstraint, Status
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.results.history import History
@@ -35,6 +36,7 @@ class ResultFields(OptimizeResult):
             `Config` of the batch method whose probes are as widely spread as the model's.
         diagnostics: the measurements behind `status`.
         history: the path of the run.
+        evaluations: the earlier rows and the calls; at most the latest 100,000.
     """
 
     x: Floats
@@ -61,3 +63,4 @@ class ResultFields(OptimizeResult):
     config: Config | None
     diagnostics: dict[str, Any]
     history: History
+    evaluations: Evaluations

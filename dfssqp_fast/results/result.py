@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.inputs import Setup
@@ -99,10 +100,13 @@ class Result(ResultFields):
             raise InputError("This run kept no covariance: its Config has covariance=False.")
         return self.joint_cov
 
-    def __missing__(self, name: str) -> str:
-        """A result that was pickled before there was a choice of method has only its `config`."""
-        if name != "method" or "config" not in self:
+    def __missing__(self, name: str) -> Any:
+        """The fields that a result lacks if the first release pickled it."""
+        if name not in ("method", "evaluations") or "config" not in self:
             raise KeyError(name)
+        if name == "evaluations":
+            none = Evaluations.of(np.zeros((0, self.x.size)), np.zeros(0), self.names)
+            return replace(none, omitted=self.nfev)
         return "batch" if self.config is None else method_of(self.config)
 
     def __repr__(self) -> str:
@@ -122,7 +126,9 @@ def standard_errors(outcome: Outcome) -> Floats:
     return np.sqrt(np.maximum(np.diag(outcome.cov), 0.0))
 
 
-def make_result(outcome: Outcome, setup: Setup, history: History) -> Result:
+def make_result(
+    outcome: Outcome, setup: Setup, history: History, evaluations: Evaluations
+) -> Result:
     """`outcome` in all the user's variables."""
     variables = setup.variables
     d, free = variables.start.size, variables.free
@@ -155,6 +161,7 @@ def make_result(outcome: Outcome, setup: Setup, history: History) -> Result:
         config=outcome.config,
         diagnostics=dict(outcome.diagnostics),
         history=history,
+        evaluations=evaluations,
     )
 
 

@@ -40,8 +40,7 @@ class Summary(str):
 def summarize(result: ResultFields, alpha: float) -> Summary:
     """ASCII only, apart from labels and the message, so that any console can print it."""
     groups = [_variable_rows(result, alpha), _multiplier_rows(result, alpha)]
-    heading = ["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", ""]
-    table = _align([[heading], *(_shortened(group) for group in groups if group)])
+    table = _align([[_heading(alpha)], *(_shortened(group) for group in groups if group)])
     width = max(WIDTH, *(len(line) for group in table for line in group))
     title = f"DF-SSQP result ({result.method} method)"
     lines = [title.center(width).rstrip(), "=" * width, *_facts(result, width)]
@@ -51,6 +50,24 @@ def summarize(result: ResultFields, alpha: float) -> Summary:
     for note in _notes(result):
         lines += textwrap.wrap(note, width)
     return Summary("\n".join(lines))
+
+
+def summarize_table(result: ResultFields, objective: str, sign: float, alpha: float = 0.05) -> str:
+    """For `dfssqp suggest`. The column `objective` is `sign` times what was minimised."""
+    value, stderr = sign * result.fun, result.fun_stderr
+    best = (objective, value, stderr, intervals(np.array(value), np.array(stderr), alpha), "")
+    table = _align([[_heading(alpha)], _variable_rows(result, alpha), _rows([best])])
+    lines = ["The best point so far:", *(line for group in table for line in group)]
+    for note in _notes(result):
+        note = note.replace("The run did not succeed", "Nothing is certain yet")
+        if sign < 0:
+            note = note.replace("minimiser", "maximiser").replace("still falls", "still rises")
+        lines += textwrap.wrap(note, WIDTH)
+    return "\n".join(lines)
+
+
+def _heading(alpha: float) -> Row:
+    return ["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", ""]
 
 
 def _facts(result: ResultFields, width: int) -> list[str]:

@@ -25,13 +25,14 @@ from dfssqp_fast.session.session import Session
 
 @dataclass
 class Replicates:
-    """One problem, to be solved under many seeds. `folder` holds a checkpoint for each run."""
+    """One problem, to be solved under many seeds. `folder` and `logs` get a file for each run."""
 
     setup: Setup
     objective: Objective
     limits: Limits
     callback: Callback | None
     folder: Path | None
+    logs: Path | None
     same_seed: bool
     _abandoned: bool = False
 
@@ -49,7 +50,7 @@ class Replicates:
 
     def side_by_side(self) -> CompiledLoop | None:
         """The loop that advances several runs at once, if nothing has to watch them."""
-        watched = self.callback is not None or self.folder is not None
+        watched = self.callback is not None or self.folder is not None or self.logs is not None
         return None if watched else CompiledLoop.find(self.setup, self.objective)
 
     def warm_up(self) -> None:
@@ -63,7 +64,8 @@ class Replicates:
         runs = [self._open(index) for index in indices]
         if loop is None:
             for index, run in zip(indices, runs, strict=True):
-                Session(run, self.callback, False, self._path(index)).finish(self.objective, 1)
+                log = None if self.logs is None else self.logs / f"run-{index}.csv"
+                Session(run, self.callback, False, self._path(index), log).finish(self.objective, 1)
         else:
             with Interrupts() as guard:
                 loop.finish(runs, lambda: self._pause(guard))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.evaluations import joined
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.task import Budget
 from dfssqp_fast.core.types import State
@@ -15,9 +17,11 @@ from dfssqp_fast.evaluation.pending import Pending
 from dfssqp_fast.evaluation.samples import Sampler
 from dfssqp_fast.inputs import Setup
 from dfssqp_fast.inputs.values import warn
+from dfssqp_fast.methods.protocol import Batch, Overlapping
 from dfssqp_fast.methods.table import load_method
 from dfssqp_fast.results.history import Recorder
 from dfssqp_fast.results.result import Result, make_result, standard_errors
+from dfssqp_fast.session.calls import Calls, rows_of
 from dfssqp_fast.session.objective_check import ObjectiveCheck
 
 
@@ -28,6 +32,7 @@ class Run:
         budget: the latest that the user gave. The method gets it between two batches.
         stopped: a callback has asked to stop.
         asked: the user has been given the pending batch, and may tell its values.
+        overlapping: the batches under way in an asynchronous run, which has none `pending`.
     """
 
     def __init__(self, setup: Setup, budget: Budget) -> None:
@@ -37,27 +42,35 @@ class Run:
         self.recorder = Recorder(setup.task.x0.size, setup.is_paper)
         self.sampler = None if setup.sample is None else Sampler(setup.sample, setup.seed)
         self.pending: Pending | None = None
+        self.overlapping: list[Pending] = []
+        self.calls = Calls(setup)
         self.stopped = self.asked = False
         self.objective_check = ObjectiveCheck()
 
     @property
     def done(self) -> bool:
-        return self.stopped or (self.pending is None and self.method.done)
+        return self.stopped or (self.pending is None and not self.overlapping and self.method.done)
 
     @property
     def nfev(self) -> int:
         """Objective values paid for, whether or not their batch is complete."""
-        return self.method.nfev + (0 if self.pending is None else int(self.pending.known.sum()))
+        return self.method.nfev + sum(int(batch.known.sum()) for batch in self._unfinished)
+
+    @property
+    def _unfinished(self) -> list[Pending]:
+        return self.overlapping if self.pending is None else [self.pending]
 
     def next_batch(self) -> Pending:
         """The batch under way, or else a new one."""
         if self.pending is None:
-            batch = self.method.propose()
-            variables = self.setup.variables
-            points = variables.expand(batch.points) if variables.any_fixed else batch.points
-            points = np.require(points, np.float64, ["C", "W"])  # as the compiled loops expect
-            self.pending = Pending.fresh(points, batch.stream, batch.draws)
+            self.pending = self._opened(self.method.propose())
         return self.pending
+
+    def _opened(self, batch: Batch) -> Pending:
+        variables = self.setup.variables
+        points = variables.expand(batch.points) if variables.any_fixed else batch.points
+        points = np.require(points, np.float64, ["C", "W"])  # as the compiled loops expect
+        return Pending.fresh(points, batch.stream, batch.draws, self.calls.batches)
 
     def absorb(self) -> None:
         """Hand the complete batch to the method. If that fails, the values are still here."""
@@ -67,9 +80,43 @@ class Run:
             self.method.absorb(self.pending.values.copy())
         finally:
             if self.method.nfev != before:
-                self.objective_check.observe(self.pending)
+                self._keep(self.pending)
                 self.pending = None
+                self.calls.batches += 1
                 self._pass_on_budget()
+        self.recorder.observe(self.method)
+
+    def _keep(self, batch: Pending) -> None:
+        batch.listener = None
+        self.objective_check.observe(batch)
+        self.calls.add(batch)
+
+    @property
+    def can_overlap(self) -> bool:
+        return self.pending is None and getattr(self.method, "can_overlap", False)
+
+    def more_batches(self) -> list[Pending]:
+        """The parts of a further round, beside those under way. Empty if no calls are due."""
+        if self.stopped:
+            return []
+        outstanding = sum(batch.values.size for batch in self.overlapping)
+        proposed = cast(Overlapping, self.method).propose_more(outstanding)
+        batches = [self._opened(batch) for batch in proposed]
+        self.overlapping += batches
+        self.calls.batches += bool(batches)
+        return batches
+
+    def absorb_arrived(self, give_up: bool) -> None:
+        """Absorb the complete overlapping batches. To `give_up` takes what the others have too."""
+        waiting = [b for b in self.overlapping if not (give_up or b.known.all())]
+        ended = [b for b in self.overlapping if give_up or b.known.all()]
+        if parts := [batch.part(batch.known) for batch in ended if batch.known.any()]:
+            rows = joined(rows_of(parts, self.setup))
+            free = replace(rows, x=rows.x[:, self.setup.variables.free])
+            cast(Overlapping, self.method).absorb_rows(free)
+        self.overlapping = waiting
+        for part in parts:
+            self._keep(part)
         self.recorder.observe(self.method)
 
     def set_budget(self, budget: Budget) -> None:
@@ -116,7 +163,8 @@ class Run:
             maxcv=outcome.maxcv,
         )
         history = self.recorder.history(self.setup.variables, self.method.nit, self.nfev, last)
-        return make_result(outcome, self.setup, history)
+        evaluations = self.calls.evaluations(self._unfinished, self.nfev)
+        return make_result(outcome, self.setup, history, evaluations)
 
     def state(self) -> State:
         pending = self.pending
@@ -126,6 +174,8 @@ class Run:
             "method": self.method.state(),
             "pending": pending and pending.state(),
             "asked": self.asked,
+            "calls": self.calls.state(),
+            "arrived": [vars(b.part(b.known)) for b in self.overlapping if b.known.any()],
             "constraints": self.setup.constraints.state(),
             "history": self.recorder.state(),
             "objective_check": self.objective_check.state(),
@@ -138,9 +188,14 @@ class Run:
         run.method.restore(state["method"])
         run.recorder.restore(state["history"])
         run.objective_check.restore(state["objective_check"])
+        if "calls" in state:  # which a file of version 1 lacks
+            run.calls.restore(state["calls"])
         if state["pending"] is not None:
             run._restore_batch(state["pending"])
         setup.constraints.restore(state["constraints"])
+        if arrived := state.get("arrived"):
+            run.overlapping = [Pending(**fields) for fields in arrived]
+            run.absorb_arrived(give_up=True)
         return run
 
     def _restore_batch(self, saved: State) -> None:

@@ -16,6 +16,7 @@ from dfssqp_fast.inputs import Setup, make_budget
 from dfssqp_fast.inputs.method import MethodName, is_method, method_of
 from dfssqp_fast.inputs.options import Limits
 from dfssqp_fast.inputs.values import show, warn
+from dfssqp_fast.session.calls import digest
 from dfssqp_fast.session.run import Run
 from dfssqp_ref import Config
 
@@ -77,6 +78,7 @@ class SavedRun:
                 setup = replace(setup, seed=self.problem["seed"])
             difference = _difference(self.problem, _describe(setup))
             difference = difference or _moved_constraints(self._run["constraints"], setup)
+            difference = difference or _other_rows(self._run.get("calls", {}), setup)
             if difference is None:
                 return Run.restored(setup, self._run)
         except (KeyError, IndexError) as error:
@@ -148,6 +150,16 @@ def _moved_constraints(saved: State, setup: Setup) -> str | None:
     if np.isclose(then, now, rtol=1e-9, atol=rounding, equal_nan=True)[rows].all():
         return None
     return f"its constraints gave {show(then[rows])} at {show(x)}, and these give {show(now[rows])}"
+
+
+def _other_rows(saved: State, setup: Setup) -> str | None:
+    """The file holds what the earlier rows taught, so they need not be given again."""
+    if setup.earlier is None or saved.get("digest") == digest(setup.earlier):
+        return None
+    return (
+        f"it began with {saved.get('earlier', 0):,} earlier rows, which are not the "
+        f"{len(setup.earlier):,} of evaluations="
+    )
 
 
 class Autosave:

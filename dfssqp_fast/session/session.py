@@ -2,43 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
-from dfssqp_fast.core.errors import CheckpointError
-from dfssqp_fast.core.types import Floats
+from dfssqp_fast.core.errors import CheckpointError, InputError
+from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.evaluation.choice import choose_evaluator
 from dfssqp_fast.evaluation.interrupts import Interrupts
 from dfssqp_fast.evaluation.pending import Evaluator, Pending
 from dfssqp_fast.evaluation.workers import Workers, is_serial
 from dfssqp_fast.inputs.callback import Callback
 from dfssqp_fast.inputs.functions import Objective
-from dfssqp_fast.inputs.values import read_told_values, warn
+from dfssqp_fast.inputs.values import read_ids, read_told_values, warn
+from dfssqp_fast.session.calls import rows_of
 from dfssqp_fast.session.compiled_loop import CompiledLoop
+from dfssqp_fast.session.log import Log
 from dfssqp_fast.session.progress import RunProgress
 from dfssqp_fast.session.run import Run
 from dfssqp_fast.session.saving import Autosave
+
+if TYPE_CHECKING:
+    from dfssqp_fast.evaluation.parallel import ParallelEvaluator
 
 
 class Session:
     """Drives `run`, whatever its method. Every entry point goes through here."""
 
     def __init__(
-        self, run: Run, callback: Callback | None, progress: bool | None, checkpoint: Path | None
+        self,
+        run: Run,
+        callback: Callback | None,
+        progress: bool | None,
+        checkpoint: Path | None,
+        log: Path | None = None,
     ) -> None:
         self.run = run
         self._callback = callback
         self._progress = RunProgress(progress)
         self._autosave = Autosave(checkpoint, run)
         self._reported_nit = run.method.nit
+        if log is not None and log == checkpoint:
+            raise InputError(f"log and checkpoint must be two files, but both are {log}.")
+        variables = run.setup.variables
+        self._log = None if log is None else Log(log, variables.names, variables.start.size)
 
-    def ask(self) -> tuple[Floats, list[Any] | None]:
-        """The points that still lack a value, and their samples."""
+    def ask(self) -> tuple[Floats, list[Any] | None, Ints]:
+        """The points that still lack a value, their samples, and their ids."""
         run = self.run
         with Interrupts():
-            if run.pending is not None and run.pending.known.all():  # an exception broke `tell`
-                run.absorb()
+            self._absorb_leftovers()
             if run.done:
                 raise RuntimeError(
                     "The run is done, so there is nothing to ask for. Call result(), or "
@@ -46,50 +60,60 @@ class Session:
                 )
             pending = run.next_batch()
             missing = pending.missing()
-            request = pending.points[missing], pending.samples(run.sampler, missing)
+            samples = pending.samples(run.sampler, missing)
             run.asked = True
             self._autosave.save()
-        return request
+        return pending.points[missing], samples, run.method.nfev + missing
 
-    def tell(self, values: object) -> None:
-        """Check and absorb the values of the points that `ask` gave."""
+    def tell(self, values: object, ids: object) -> None:
+        """Check and keep values of the points that `ask` gave. The last of them ends the batch."""
         run = self.run
         if not run.asked or run.pending is None:
             raise RuntimeError("No request is waiting for values: call ask() before each tell().")
-        missing = run.pending.missing()
-        checked = read_told_values(values, len(missing))
+        pending, first = self._logged(run.pending), run.method.nfev
+        places = pending.missing()
+        if ids is None:
+            checked = read_told_values(values, len(places))
+        else:
+            places = read_ids(ids, first + places, first + pending.values.size) - first
+            checked = read_told_values(values, len(places), "id")
         with Interrupts():
-            run.pending.record(missing, checked)
+            pending.record(places, checked)
             try:
-                self._absorb()
+                if pending.known.all():
+                    self._absorb()
             finally:
                 self._autosave.try_to_save()
         if run.done:
             self._progress.close()
 
-    def finish(self, objective: Objective, workers: Workers) -> None:
+    def finish(self, objective: Objective, workers: Workers, asynchronous: bool = False) -> None:
         """Evaluate until the run is done. However this ends, the run is whole and is saved."""
-        run = self.run
+        run, logged = self.run, self._log is not None
         run.stopped = run.asked = False
         with (
             Interrupts() as guard,
             closing(
-                choose_evaluator(objective, run.setup, run.sampler, workers, guard, run.nfev)
+                choose_evaluator(
+                    objective, run.setup, run.sampler, workers, guard, run.nfev, logged
+                )
             ) as evaluator,
         ):
             self._confirm_objective(objective, evaluator)
             if not run.done:
                 self._autosave.save()  # a path that cannot be written fails before any work
             try:
-                unwatched = is_serial(workers) and self._callback is None
+                unwatched = is_serial(workers) and self._callback is None and not logged
                 loop = CompiledLoop.find(run.setup, objective) if unwatched else None
-                self._evaluate_batches(evaluator, loop, guard)
+                self._evaluate_batches(
+                    evaluator, loop, guard, asynchronous and not is_serial(workers)
+                )
             finally:
                 self._progress.close()
                 self._autosave.try_to_save()
 
     def _evaluate_batches(
-        self, evaluator: Evaluator, loop: CompiledLoop | None, guard: Interrupts
+        self, evaluator: Evaluator, loop: CompiledLoop | None, guard: Interrupts, overlap: bool
     ) -> None:
         run = self.run
 
@@ -97,6 +121,8 @@ class Session:
             guard.check()
             self._pause()
 
+        if run.overlapping:
+            self._absorb_leftovers()
         while not run.done:
             resumed = run.pending is not None
             # A checkpoint needs the first few values, and the compiled loop shows us none.
@@ -107,15 +133,55 @@ class Session:
             ):
                 loop.finish([run], pause)
                 return
-            pending = run.next_batch()
+            if overlap and run.can_overlap:
+                self._overlap(cast("ParallelEvaluator", evaluator), pause)
+                continue
+            pending = self._logged(run.next_batch())
             if not (resumed and pending.known.all()):
                 evaluator.fill(pending, pause)
             self._absorb()
             guard.check()
 
-    def _absorb(self) -> None:
+    def _overlap(self, evaluator: ParallelEvaluator, pause: Callable[[], None]) -> None:
+        """Each round begins when a worker needs it, from the values that have come by then."""
         run = self.run
-        run.absorb()
+
+        def batches() -> Iterator[Pending]:
+            while round_ := run.more_batches():
+                yield from map(self._logged, round_)
+                run.absorb_arrived(give_up=False)
+                self._report()
+
+        try:
+            evaluator.fill_all(batches(), pause)
+        finally:
+            run.absorb_arrived(give_up=True)
+        if not run.stopped:
+            self._report()
+
+    def _logged(self, batch: Pending) -> Pending:
+        if self._log is not None:
+            batch.listener = self._write_to_log
+        return batch
+
+    def _write_to_log(self, part: Pending) -> None:
+        assert self._log is not None
+        self._log.append(*rows_of([part], self.run.setup))
+
+    def _absorb_leftovers(self) -> None:
+        """Values that an exception kept from the method."""
+        run = self.run
+        if run.overlapping:
+            run.absorb_arrived(give_up=True)
+        elif run.pending is not None and run.pending.known.all():
+            run.absorb()
+
+    def _absorb(self) -> None:
+        self.run.absorb()
+        self._report()
+
+    def _report(self) -> None:
+        run = self.run
         if self._callback is not None and run.method.nit != self._reported_nit:
             self._reported_nit = run.method.nit
             run.stopped = self._callback(run.intermediate_result())

@@ -31,12 +31,16 @@ class Box:
 
     @classmethod
     @np.errstate(over="ignore")
-    def of(cls, task: Task) -> Box:
+    def of(cls, task: Task, hull: Floats | None = None) -> Box:
+        """Rows within `hull`, (2, d), may lie beyond the bounds, so the poles keep beyond them."""
+        lower, upper = task.lower, task.upper
+        if hull is not None:
+            lower, upper = np.minimum(lower, hull[0]), np.maximum(upper, hull[1])
         size = np.maximum(np.abs(task.x0), 1.0) if task.x_scale is None else task.x_scale
         # A bound that stands in for infinity says nothing of the variable's size.
-        below, above = np.abs([task.lower, task.upper] - task.x0) <= settings.FAR * size
-        origin = np.where(below, task.lower, np.where(above, task.upper, task.x0))
-        unit = np.where(below & above, task.upper - task.lower, np.where(above, -size, size))
+        below, above = np.abs([lower, upper] - task.x0) <= settings.FAR * size
+        origin = np.where(below, lower, np.where(above, upper, task.x0))
+        unit = np.where(below & above, upper - lower, np.where(above, -size, size))
         return cls(task.lower, task.upper, origin, unit, 1.0 * below + above, size)
 
     @property

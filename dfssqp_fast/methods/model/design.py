@@ -44,9 +44,8 @@ def choose(local: LocalModel, domain: Domain, points: Floats, shape: BatchShape)
     The first of `points` is the centre. It leads each group that shares samples, since a single
     value says nothing where each sample has its own level.
     """
-    plan = _Plan(local, points, shape)
-    # A failure teaches nothing of the slopes, and its chance is only an estimate.
-    worth = domain.chance(points) ** 4
+    plan = Plan(local, points, shape)
+    worth = chance_to_teach(domain, points)
     picks = np.zeros((shape.groups, shape.size), np.int64)
     for group, place in np.ndindex(picks.shape):
         if place == 0:
@@ -57,7 +56,12 @@ def choose(local: LocalModel, domain: Domain, points: Floats, shape: BatchShape)
     return picks
 
 
-class _Plan:
+def chance_to_teach(domain: Domain, points: Floats) -> Floats:
+    """A failure teaches nothing of the slopes, and its chance is only an estimate."""
+    return domain.chance(points) ** 4
+
+
+class Plan:
     """The covariances among the targets and the candidates, given the points picked so far.
 
     Each is kept twice: for the mean objective, and for the values on the current group's samples.

@@ -51,8 +51,30 @@ class Record:
         return Record(*(getattr(self, each.name)[groups] for each in fields(self)))
 
     def joined(self, later: Record) -> Record:
-        pairs = ((getattr(self, each.name), getattr(later, each.name)) for each in fields(self))
-        return Record(*map(np.concatenate, pairs))
+        size = max(self.size, later.size)
+        both = self.padded(size), later.padded(size)
+        return Record(*(np.concatenate([getattr(r, f.name) for r in both]) for f in fields(self)))
+
+    def padded(self, size: int) -> Record:
+        """With groups of this size. The further points have no calls."""
+        if size == self.size:
+            return self
+        none, more = (0, 0), (0, size - self.size)
+        return Record(
+            np.pad(self.points, (none, more, none), mode="edge"),
+            *(np.pad(each, (none, more)) for each in (self.calls, self.counts, self.means)),
+            np.pad(self.scatter, (none, more, more)),
+        )
+
+    @property
+    def size(self) -> int:
+        """Of a group."""
+        return int(self.points.shape[1])
+
+    @property
+    def called(self) -> Ints:
+        """How many points of each group were called."""
+        return np.asarray(np.count_nonzero(self.calls, axis=1))
 
     @cached_property
     def live(self) -> Mask:
@@ -68,6 +90,10 @@ class Record:
     def y(self) -> Floats:
         """The rows' means, (n,)."""
         return self.means[self.live]
+
+    @property
+    def can_be_fitted(self) -> bool:
+        return np.unique(self.y).size >= 2 and len(np.unique(self.x, axis=0)) >= 3
 
     @cached_property
     def replicates(self) -> Floats:

@@ -32,6 +32,15 @@ class BatchShape:
         draws = np.repeat(np.arange(self.groups * self.replicates), self.size)
         return Batch(repeated[: self.calls], stream, draws[: self.calls])
 
+    def batch_of_each_group(self, points: Floats, stream: int) -> list[Batch]:
+        """The same calls as `batch`, so that a group need not wait for the others."""
+        whole = self.batch(points, stream)
+        replicate, group = np.divmod(whole.draws, self.groups)
+        draws = group * self.replicates + replicate
+        return [
+            Batch(whole.points[group == g], stream, draws[group == g]) for g in np.unique(group)
+        ]
+
     def record(self, points: Floats, values: Floats) -> Record:
         """From the values of `batch`, NaN where they failed."""
         shape = self.replicates, self.groups, self.size
@@ -43,11 +52,16 @@ class BatchShape:
         return replace(record, calls=made.sum(axis=0).astype(float))
 
 
+def full_round(d: int) -> int:
+    """The points of the first round, and the most of any later one."""
+    return 2 * d + settings.SPARE_POINTS
+
+
 def next_shape(task: Task, budget: Budget, spent: int, has_model: bool) -> BatchShape:
     """Batches grow with the calls so far. Large ones repeat points, to keep the model small."""
     d = task.x0.size
     size = min(d + 2, settings.LARGEST_GROUP) if task.shares_samples else 1
-    points = 2 * d + settings.SPARE_POINTS
+    points = full_round(d)
     left = math.inf if budget.max_evals is None else budget.max_evals - spent
     calls = max(d + 2 if has_model else points, int(settings.GROWTH * spent))
     if budget.max_evals is None:

@@ -22,6 +22,8 @@ ROWS_PER_VARIABLE = 10
 """More points, and more candidates, for each variable."""
 SAFEGUARD_SHARE = 0.25
 """Of the probes that stay by a start not yet beaten, and of the record that failed calls keep."""
+SETTLING_ROUNDS = 6
+"""Fits and steps on earlier rows alone. The hyperparameters and x each depend on the other."""
 
 # The probes
 

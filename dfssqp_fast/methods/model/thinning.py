@@ -16,15 +16,19 @@ from dfssqp_fast.methods.model.record import Record
 
 def extended(record: Record, latest: Record, local: LocalModel | None, start: Floats) -> Record:
     """`record`, which `local` models, with `latest` added and as much dropped as need be."""
-    _, size, d = record.points.shape
-    capacity = (settings.KEPT_ROWS + settings.ROWS_PER_VARIABLE * d) // size
-    surplus = min(len(record) + len(latest) - capacity, len(record))
+    groups = capacity(start.size) // record.size
+    surplus = int(record.called.sum() + latest.called.sum()) - groups * record.size
     if surplus <= 0:
         return record.joined(latest)
     if local is None:
-        return record[surplus:].joined(latest)
-    spared = _spared(local.model, start, int(settings.SAFEGUARD_SHARE * capacity) + 1)
+        return record[record.called.cumsum() - record.called >= surplus].joined(latest)
+    spared = _spared(local.model, start, int(settings.SAFEGUARD_SHARE * groups) + 1)
     return record[~_least_useful(local, spared, surplus)].joined(latest)
+
+
+def capacity(d: int) -> int:
+    """The most points that the record holds."""
+    return settings.KEPT_ROWS + settings.ROWS_PER_VARIABLE * d
 
 
 def _spared(model: Posterior, start: Floats, most: int) -> Mask:
@@ -42,13 +46,13 @@ def _spared(model: Posterior, start: Floats, most: int) -> Mask:
 
 
 def _least_useful(local: LocalModel, spared: Mask, count: int) -> Mask:
-    """One at a time, the group whose rows the targets' variance would miss least, summed."""
+    """Groups of `count` points: each time, the one that the targets' variance would miss least."""
     model, record = local.model, local.model.fit.data.record
     derivatives, weights = targets(local)
     influence = model.influence(model.variances(derivatives)[1]) * np.sqrt(weights)[:, None]
     inverse, group = model.inverse.copy(order="F"), np.nonzero(record.live)[0]
     dropped = np.zeros(len(record), np.bool_)
-    for _ in range(count):
+    while record.called[dropped].sum() < count and not dropped.all():
         losses = np.einsum("kn,kn->n", influence, influence) / np.abs(inverse.diagonal())
         least = np.lexsort((np.bincount(group, losses, len(record)), spared, dropped))[0]
         dropped[least] = True

@@ -22,8 +22,8 @@ def trust_region(model: Posterior, x: Floats, start: Floats, lost: bool = False)
     data = model.fit.data
     box = data.box
     rows = np.vstack((data.record.x[~unexplained(model)], x))
-    hull = np.array([rows.min(axis=0), rows.max(axis=0)])
     bounds, outward = np.array([box.lower, box.upper]), np.array([[-1.0], [1.0]])
+    hull = np.clip([rows.min(axis=0), rows.max(axis=0)], *bounds)
     gaps = np.abs(bounds - hull)
     step = np.minimum(settings.EXPANSION * (hull[1] - hull[0]), settings.EXPANSION * gaps)
     farthest = (settings.FAR if lost else settings.FARTHEST) * np.abs(box.unit) + np.abs(x - start)

@@ -14,7 +14,7 @@ from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.inference import Inference
-from dfssqp_fast.methods.model.regression import ABSURD
+from dfssqp_fast.methods.model.schedule import full_round
 
 _MOST_NAMES = 6
 
@@ -34,13 +34,7 @@ class Verdict:
     at_an_edge: bool
 
     def status(self) -> tuple[Status, str]:
-        """Values on their way to overflow explain any failure."""
-        status, message = self._first_failure()
-        overflowing = self.local.model.fit.data.level < -(ABSURD**0.5)
-        return unbounded() if overflowing and status is not Status.SOLVED else (status, message)
-
-    def _first_failure(self) -> tuple[Status, str]:
-        """A NaN fails."""
+        """The first check that fails decides. A NaN fails."""
         inference, fewest = self.inference, fewest_calls(self.task.x0.size)
         if self.spent < fewest or inference.samples < settings.FEWEST_SAMPLES:
             return Status.BUDGET_TOO_SMALL, (
@@ -133,7 +127,7 @@ def unbounded() -> tuple[Status, str]:
 
 def fewest_calls(d: int) -> int:
     """Before which no run claims success."""
-    return settings.FEWEST_ROUNDS * (2 * d + settings.SPARE_POINTS)
+    return settings.FEWEST_ROUNDS * full_round(d)
 
 
 def more_calls(calls: float) -> str:

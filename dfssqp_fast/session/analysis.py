@@ -1,0 +1,67 @@
+"""A run that makes no call: its answer, and its next points, come from a table."""
+
+from __future__ import annotations
+
+from typing import cast
+
+import numpy as np
+
+from dfssqp_fast.core.evaluations import variable_names
+from dfssqp_fast.core.status import Status
+from dfssqp_fast.core.task import Budget
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.inputs import Setup
+from dfssqp_fast.methods.model import ModelMethod
+from dfssqp_fast.methods.model.schedule import full_round
+from dfssqp_fast.results.result import Result
+from dfssqp_fast.session.run import Run
+
+_POINTS_IN_A_MESSAGE = 3
+_WITHOUT_A_BUDGET = {
+    "The budget ran out with": "There are",
+    "Raise max_evals, to allow about": "It would take about",
+    "Start where it varies, or raise max_evals to search for longer": "Measure farther out",
+    " If the objective can take a seed, sample= would help too.": "",
+    "needs bounds or x_scale": "needs bounds",
+    "the start": "a first guess",
+}
+"""The methods' advice speaks of arguments that a table does not have."""
+
+
+class Analysis:
+    """`setup` holds the table's finished rows. The `pending` points have no value yet."""
+
+    def __init__(self, setup: Setup, pending: Floats) -> None:
+        self._run, self._pending = Run(setup, Budget(max_evals=0)), pending
+
+    def result(self) -> Result:
+        result = self._run.result()
+        for words, replacement in _WITHOUT_A_BUDGET.items():
+            result.message = result.message.replace(words, replacement)
+        return result
+
+    def next_points(self, count: int) -> Floats:
+        """Feasible points, all different, and none of them pending."""
+        variables = self._run.setup.variables
+        method = cast(ModelMethod, self._run.method)
+        return variables.expand(method.suggest(count, self._pending[:, variables.free]))
+
+    def result_with_advice(self) -> Result:
+        """It says where to measure next, unless it is solved."""
+        result, variables = self.result(), self._run.setup.variables
+        if result.status in (Status.SOLVED, Status.INFEASIBLE):
+            return result
+        points = self.next_points(full_round(variables.free.size))
+        result.diagnostics["next_points"] = points
+        if len(points):
+            names = ", ".join(variable_names(variables.names, variables.start.size))
+            shown = "; ".join(map(_shown, points[:_POINTS_IN_A_MESSAGE]))
+            result.message += (
+                f" Measure next at ({names}) = {shown}. "
+                f'diagnostics["next_points"] lists {len(points)} such points.'
+            )
+        return result
+
+
+def _shown(point: Floats) -> str:
+    return f"({', '.join(f'{value:.6g}' for value in np.asarray(point))})"
