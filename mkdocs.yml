@@ -98,6 +98,7 @@ nav:
           - api.md
           - docstrings.md
           - cli.md
+          - tables.md
           - configuration.md
           - checkpoint-format.md
           - glossary.md

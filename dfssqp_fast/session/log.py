@@ -18,6 +18,7 @@ SYNC_SECONDS = 1.0
 """A write survives the process at once. A sync, which makes it survive a power cut, is slow."""
 BLOCK_BYTES = 2**16
 SHOWN_BYTES = 200
+_ALL_BUT_LINE_ENDS = bytes(set(range(256)) - set(b"\r\n"))
 _APPEND = os.O_RDWR | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
@@ -91,25 +92,27 @@ class Log:
         """Make the file end with a whole line of this log, and return its size."""
         with open(descriptor, "rb", closefd=False) as file:
             size = file.seek(0, os.SEEK_END)
-            end = _end_without(file, size, b"\0")
-            head = _read(file, 0, min(end, len(self._header) + SHOWN_BYTES))
-            if self._header.startswith(head):  # at most the header, which may be torn
-                torn, keep, ending = head if head != self._header else b"", end, self._header[end:]
+            head = _read(file, 0, len(self._header) + SHOWN_BYTES)
+            lacks_header = head != self._header and self._header.startswith(head.rstrip(b"\0"))
+            if lacks_header and size <= len(self._header):
+                keep, ending = 0, self._header
             else:
                 self._check_header(head)
-                torn, keep, ending = self._plan_last_line(file, end, is_padded=end < size)
-        if keep < size:
+                keep, ending = self._intact_part(file, size)
+            torn = _read(file, keep, min(size, keep + SHOWN_BYTES))
+        if torn:
             os.ftruncate(descriptor, keep)
         _write_all(descriptor, ending)
-        if torn or end < size:
-            shown = repr(torn[:SHOWN_BYTES].decode(errors="replace")) if torn else "NUL bytes"
-            mended = "completed" if torn and ending else "removed"
-            warn(f"The log {self._path} ended in a torn line, which was {mended}: {shown}.")
+        if torn:
+            shown = torn.rstrip(b"\0").decode(errors="replace") or "NUL bytes"
+            warn(f"The log {self._path} ended in a torn line, which was cut off: {shown!r}.")
+        elif size == 0 and self._left_as is not None:
+            warn(f"The log {self._path} was removed or emptied. It starts again, with later rows.")
         return keep + len(ending)
 
     def _check_header(self, head: bytes) -> None:
         """A spreadsheet may have saved the log with a byte-order mark and other line ends."""
-        head, labels = head.removeprefix(codecs.BOM_UTF8), self._header[:-1]
+        head, labels = (text.removeprefix(codecs.BOM_UTF8) for text in (head, self._header[:-1]))
         if head.startswith(labels) and head[len(labels) :][:1] in (b"\n", b"\r", b""):
             return
         found, ours = (
@@ -121,24 +124,18 @@ class Log:
             f"{found!r}, not with {ours!r}. It was left as it is; pass another path as log=."
         )
 
-    def _plan_last_line(
-        self, file: BinaryIO, end: int, is_padded: bool
-    ) -> tuple[bytes, int, bytes]:
-        """The torn text if there is any, how many bytes to keep, and what to add to them."""
-        start = _start_of_line(file, end)
-        if start == end:
-            return b"", end, b""
-        line = _read(file, start, end)
-        is_header = start < len(self._header)
-        if is_header or (line.count(b",") >= self._separators and not is_padded):
-            return b"", end, b"\n"
-        return line, start, b""
+    def _intact_part(self, file: BinaryIO, size: int) -> tuple[int, bytes]:
+        """How many bytes to keep, and the line end that they lack, if they do."""
+        end = _end_without(file, size, b"\0")  # a power cut can leave NUL bytes
+        start = _end_without(file, end, _ALL_BUT_LINE_ENDS)
+        is_header = start < min(end, len(self._header))
+        is_whole = end == size and _read(file, start, end).count(b",") >= self._separators
+        return (end, b"\n") if is_header or is_whole else (start, b"")
 
 
 def _write_all(descriptor: int, data: bytes | bytearray) -> None:
-    written = 0
-    while written < len(data):  # once, unless the disk is nearly full
-        written += os.write(descriptor, data[written:])
+    while data:  # once, unless the disk is nearly full
+        data = data[os.write(descriptor, data) :]
 
 
 def _read(file: BinaryIO, start: int, end: int) -> bytes:
@@ -153,7 +150,3 @@ def _end_without(file: BinaryIO, end: int, padding: bytes) -> int:
         if kept := _read(file, start, stop).rstrip(padding):
             return start + len(kept)
     return 0
-
-
-def _start_of_line(file: BinaryIO, end: int) -> int:
-    return _end_without(file, end, bytes(set(range(256)) - set(b"\r\n")))

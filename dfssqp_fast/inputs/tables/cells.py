@@ -14,7 +14,10 @@ Cell = str | float
 UNCALCULATED = "=(a formula without a value)"
 """Stands for a cell of a workbook that no spreadsheet program has calculated."""
 
-_PLAIN_CHARACTERS = str.maketrans("−–‐’", "---'", "\ufeff\u200b\u200e\u200f")
+# Not Unicode's NFKC, which would make 102 of 10².
+_PLAIN_CHARACTERS = str.maketrans(
+    "−–‐’０１２３４５６７８９．，－＋", "---'0123456789.,-+", "\ufeff\u200b\u200e\u200f"
+)
 _FAILED_WORDS = "na n/a n.a. <na> null none fail failed failure error err crash crashed timeout"
 _FAILED = re.compile(
     "|".join(map(re.escape, _FAILED_WORDS.split()))
@@ -90,5 +93,7 @@ def is_meant_as_number(cell: Cell) -> bool:
 
 
 def is_word(cell: Cell) -> bool:
-    """Whether the cell holds text that is neither meant as a number nor reports a failure."""
-    return not (is_blank(cell) or is_meant_as_number(cell)) and failure_value(tidy(cell)) is None
+    """Whether the cell holds text that is no number, no failure, and no mere "-" or "?"."""
+    text = tidy(cell)
+    says_something = any(map(str.isalnum, text)) and failure_value(text) is None
+    return says_something and not is_meant_as_number(cell)

@@ -25,9 +25,10 @@ def extract(grid: Grid, roles: Roles, wanted: Wanted, torn: int = 0) -> Table:
         variables, names = infer_variables(grid, {roles.objective, *roles.own})
     if grid.is_file:
         check_labelled_totals(grid, roles.objective)
-    *point, fun = read_numbers(grid, [*variables, roles.objective])
+    used = [*variables, roles.objective]
+    *point, fun = read_numbers(grid, used)
     x = np.column_stack([column.values for column in point])
-    batch, sample, was_called = _own_columns(grid, roles)
+    batch, sample, was_called = _own_columns(grid, roles, used)
     rows = Evaluations(x, fun.values, batch, sample, names)
     if not grid.is_file:
         return make_table(rows)
@@ -52,13 +53,13 @@ def _check_coordinates(grid: Grid, column: int, read: Numbers, is_used: Mask) ->
         )
 
 
-def _own_columns(grid: Grid, roles: Roles) -> tuple[Ints, Ints, Mask]:
+def _own_columns(grid: Grid, roles: Roles, others: list[int]) -> tuple[Ints, Ints, Mask]:
     """Each row's batch and sample, and whether its batch is filled in."""
     n = len(grid.row_names)
     columns = [i for i in roles.own[1:] if i != roles.objective and not _is_text(grid, i)]
     if len(columns) < 2:
         return np.full(n, ABSENT), np.full(n, ABSENT), np.zeros(n, bool)
-    (batch, has_batch), (sample, _) = (_counts(grid, i) for i in columns)
+    (batch, has_batch), (sample, _) = (_counts(grid, i, others) for i in columns)
     return batch, sample, has_batch
 
 
@@ -70,9 +71,13 @@ def _is_text(grid: Grid, column: int) -> bool:
     return not any(map(is_number, cells)) and any(map(is_word, cells))
 
 
-def _counts(grid: Grid, column: int) -> tuple[Ints, Mask]:
+def _counts(grid: Grid, column: int, others: list[int]) -> tuple[Ints, Mask]:
+    """The whole numbers, and which cells have one. The `others` show the decimal mark."""
     cells = grid.columns[column]
-    values = (plain_numbers(cells) or read_numbers(grid, [column])[0]).values
+    plain = plain_numbers(cells)
+    if plain is None or np.any(np.modf(plain.values)[0] > 0):  # 12.345 may have a thousands mark
+        plain = read_numbers(grid, [column, *others])[0]
+    values = plain.values
     is_filled = ~np.isnan(values)
     is_count = (values == np.floor(values)) & (values >= ABSENT) & (values < 2.0**63)
     for row in np.flatnonzero(is_filled & ~is_count)[:1].tolist():

@@ -60,5 +60,4 @@ def _is_torn_header(data: bytes, names: tuple[str, ...]) -> bool:
     except (InputError, UnicodeError):  # no log has these names
         return False
     bare = csv_line(column_names(names, len(names))[: len(names) + 1]).encode()
-    written = data.rstrip(b"\0")
-    return whole.startswith(written) and written not in (whole, whole[:-1], bare[:-1])
+    return whole.startswith(data.rstrip(b"\0")) and data not in (whole, whole[:-1], bare[:-1])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -84,9 +85,7 @@ def _cell_of(entry: Any) -> Cell:
 def _labelled_frame(points: Any) -> Any:
     """X as a DataFrame if its variables have labels, and else None."""
     if isinstance(points, list | tuple) and points and labels_of(points[0]) is not None:
-        import pandas
-
-        points = pandas.DataFrame(list(points))
+        points = import_module("pandas").DataFrame(list(points))
     elif hasattr(points, "to_frame") and getattr(points, "name", None) is not None:
         points = points.to_frame()
     is_labelled = is_frame(points) and list(points.columns) != list(range(points.shape[1]))

@@ -50,7 +50,7 @@ def find_header(rows: Sequence[Row], wanted: Wanted) -> tuple[tuple[int, int], i
             best, position = fit, i
         if is_log_header(row):
             break
-    return (best, position)
+    return best, position
 
 
 def wanted_keys(wanted: Wanted) -> set[str]:
@@ -72,7 +72,7 @@ def read_sheet(sheet: Sheet, wanted: Wanted) -> Table:
     width = len(labels)
     check_table_size(sheet.origin, len(positions) * width, MAX_TABLE_CELLS, "cells")
     rows = [sheet.rows[i] for i in positions]
-    rows = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
+    rows = [row if len(row) >= width else row + [""] * (width - len(row)) for row in rows]
     columns = [[row[i] for row in rows] for i in range(width)]
     row_numbers = [i + 1 for i in positions]
     grid = Grid(sheet.origin, labels, columns, row_numbers, True, sheet.expects_points)

@@ -12,23 +12,24 @@ from dfssqp_fast.inputs.tables.grid import Grid
 
 _TOTAL = r"(grand |sub-?)?totals?|sum|summe|gesamt|somme|totale|totaal"
 _STATISTIC = r"mean|average|avg|median|min|max|std|stdev"
-_IN_ANY_COLUMN = re.compile(rf"^\s*({_TOTAL}) ?:?\s*$", re.IGNORECASE)
-_IN_FIRST_COLUMN = re.compile(rf"^\s*({_TOTAL}|{_STATISTIC}) ?:?\s*$", re.IGNORECASE)
+_IN_ANY_COLUMN = re.compile(rf"({_TOTAL}) ?:?", re.IGNORECASE)
+_IN_FIRST_COLUMN = re.compile(rf"({_TOTAL}|{_STATISTIC}) ?:?", re.IGNORECASE)
 """Further right, "average" is more likely a note."""
 FEWEST_SUMMED = 3
 """With fewer rows above it, a row could well equal their sum by chance."""
 
 
 def check_labelled_totals(grid: Grid, objective: int) -> None:
+    values = grid.columns[objective]
     for column, cells in enumerate(grid.columns):
         pattern = _IN_ANY_COLUMN if column else _IN_FIRST_COLUMN
-        for row, cell in enumerate(cells):
-            is_label = isinstance(cell, str) and cell[-1:] > "9" and pattern.match(cell)
-            if is_label and is_number(grid.columns[objective][row]):
+        # Text that begins with a letter sorts after the digits, and this test is quick.
+        for row in [i for i, cell in enumerate(cells) if str(cell).lstrip() >= "A"]:
+            if pattern.fullmatch(cell := tidy(cells[row])) and is_number(values[row]):
                 raise grid.fault(
                     row,
                     column,
-                    f"{tidy(cell)!r} marks a row of totals, which is no evaluation. "
+                    f"{cell!r} marks a row of totals, which is no evaluation. "
                     "Remove the row, or else reword this cell.",
                 )
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.inputs.tables.cells import (
-    is_blank,
     is_meant_as_number,
     is_word,
     key_of,
@@ -25,6 +24,8 @@ _INDEX = re.compile(
     r"#|№|(index|idx|id|no|nr|row|run|trial|experiment)\.?([ _]?(#|id|no\.?|nr\.?|number|order))?"
 )
 _NOTES = re.compile(r"(note|comment|remark)s?|date|datetime|timestamp")
+_DIGITS = re.compile(r"\d+")
+_WHOLE = re.compile(r"\d+([., ']\d{3})*([.,]0*)?")
 
 
 def infer_variables(grid: Grid, taken: Collection[int]) -> tuple[list[int], tuple[str, ...]]:
@@ -56,8 +57,9 @@ def _is_variable(grid: Grid, column: int, is_log: bool) -> bool:
         return False
     if not (is_unnamed or is_index):
         return True
-    counts = [tidy(cell) for cell in cells if not (is_blank(cell) or is_word(cell))]
-    if all(map(str.isdecimal, counts)) and (is_unnamed or len(set(counts)) == len(counts)):
+    counts = [tidy(cell) for cell in cells if is_meant_as_number(cell)]
+    is_whole = all(map((_DIGITS if is_log else _WHOLE).fullmatch, counts))
+    if is_whole and (is_unnamed or len(set(counts)) == len(counts)):  # sorting may shuffle them
         return False
     if is_log:
         return True
