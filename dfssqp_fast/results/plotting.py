@@ -1,4 +1,4 @@
-"""A result's history as a figure."""
+"""A result's history as a figure, and what the figures have in common."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ try:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 except ImportError as error:
-    raise ImportError("plot() needs matplotlib: pip install 'dfssqp[plot]'") from error
+    raise ImportError("A plot needs matplotlib: pip install 'dfssqp[plot]'") from error
 
 
 DEFAULT_VARIABLES = 6
@@ -34,9 +34,8 @@ def file_formats() -> list[str]:
 
 def plot_result(result: ResultFields, alpha: float, variables: Any) -> Figure:
     """On the left the whole path, feasibility and stationarity; on the right, each variable."""
-    chosen = _choose(result, variables)
-    height = max(6.0, 1.3 * len(chosen))
-    figure = pyplot.figure(figsize=(10, height), layout="constrained")
+    chosen = choose(result, list(range(min(result.x.size, DEFAULT_VARIABLES))), variables)
+    figure = new_figure(10, max(6.0, 1.3 * len(chosen)))
     columns = figure.add_gridspec(1, 2)
     overview = columns[0].subgridspec(3, 1).subplots(sharex=True, squeeze=False)[:, 0]
     details = columns[1].subgridspec(len(chosen), 1).subplots(sharex=True, squeeze=False)[:, 0]
@@ -46,7 +45,7 @@ def plot_result(result: ResultFields, alpha: float, variables: Any) -> Figure:
         _draw_variable(panel, result, i, alpha, f"C{colour}")
     overview[0].set(title="The whole run", ylabel="estimate")
     # Matplotlib would leave out a name that begins with an underscore.
-    names = [f" {_plain_label(result, i)}" for i in chosen]
+    names = [f" {plain_label(result, i)}" for i in chosen]
     figure.legend(overview[0].lines, names, loc="outside lower center", ncols=DEFAULT_VARIABLES)
     _draw_measure(overview[1], history.nfev, history.maxcv, "largest violation")
     _draw_measure(overview[2], history.nfev, history.stationarity, "stationarity")
@@ -55,14 +54,23 @@ def plot_result(result: ResultFields, alpha: float, variables: Any) -> Figure:
     details[0].set_title(f"Near the answer, with {100 * (1 - alpha):g}% intervals")
     details[-1].set(xlabel="objective evaluations", xlim=(0, 1.02 * max(result.nfev, 1)))
     details[-1].xaxis.set(major_locator=MaxNLocator(4), major_formatter="{x:,.0f}")
-    figure.suptitle(f"{result.status.name} after {result.nfev:,} evaluations")
+    figure.suptitle(headline(result))
     return figure
 
 
-def _choose(result: ResultFields, variables: Any) -> list[int]:
+def new_figure(width: float, height: float) -> Figure:
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def headline(result: ResultFields) -> str:
+    return f"{result.status.name} after {result.nfev:,} evaluations"
+
+
+def choose(result: ResultFields, default: list[int], variables: Any) -> list[int]:
+    """The indices of `variables`, which the user gave as indices or names."""
     d = result.x.size
     if variables is None:
-        return list(range(min(d, DEFAULT_VARIABLES)))
+        return default
     places: dict[Any, int] = {i: i for i in range(d)} | {
         label(result.names, i): i for i in range(d)
     }
@@ -72,9 +80,19 @@ def _choose(result: ResultFields, variables: Any) -> list[int]:
     return [places[each] for each in wanted]
 
 
-def _plain_label(result: ResultFields, i: int) -> str:
+def plain(text: str) -> str:
     """Matplotlib would read what lies between two dollar signs as a formula."""
-    return label(result.names, i).replace("$", r"\$")
+    return text.replace("$", r"\$")
+
+
+def plain_label(result: ResultFields, i: int) -> str:
+    return plain(label(result.names, i))
+
+
+def write_instead(panel: Axes, note: str) -> None:
+    """In a panel that has nothing to draw."""
+    panel.text(0.5, 0.5, note, ha="center", transform=panel.transAxes)
+    panel.set_yticks([])
 
 
 def _draw_variable(panel: Axes, result: ResultFields, i: int, alpha: float, colour: str) -> None:
@@ -85,7 +103,7 @@ def _draw_variable(panel: Axes, result: ResultFields, i: int, alpha: float, colo
     panel.plot(history.nfev, history.x[:, i], colour)
     panel.vlines(result.nfev, low[-1], high[-1], "black")
     panel.plot(result.nfev, result.x[i], "k.")
-    panel.set_ylabel(_plain_label(result, i))
+    panel.set_ylabel(plain_label(result, i))
     panel.ticklabel_format(axis="y", useOffset=False)
     centre, late = result.x[i], history.nfev >= result.nfev / 2
     reach = max(ZOOM * stderr[-1], 1.2 * np.abs(history.x[late, i] - centre).max())
@@ -98,6 +116,4 @@ def _draw_measure(panel: Axes, nfev: Any, values: Floats, name: str) -> None:
     if (values > 0).any():
         panel.semilogy(nfev, np.maximum(values, SMALLEST_SHOWN), "k")
     else:
-        note = "zero throughout" if (values == 0).any() else "not yet measured"
-        panel.text(0.5, 0.5, note, ha="center", transform=panel.transAxes)
-        panel.set_yticks([])
+        write_instead(panel, "zero throughout" if (values == 0).any() else "not yet measured")

@@ -81,6 +81,15 @@ class Result(ResultFields):
 
         return plot_result(self, alpha, variables)
 
+    def plot_fit(self, alpha: float = 0.05, variables: ArrayLike | None = None) -> Figure:
+        """Draw a fit to `evaluations` in slices through x, with its residuals and the progress.
+
+        `variables` lists the indices or names to draw; the first six free ones by default.
+        """
+        from dfssqp_fast.results.fit_plot import plot_fit
+
+        return plot_fit(self, alpha, variables)
+
     def _estimate(self) -> Floats:
         return np.concatenate([self.x, self.multipliers])
 
