@@ -41,9 +41,9 @@ RATIOS = (
     Ratio("10000000 iterations", "1000000 iterations", at_most=10 * _SLACK),
     Ratio("bytes, 10000000 iterations", "bytes, 1000000 iterations", at_most=_SLACK),
     Ratio("warm start, paper", "importing numba and scipy.optimize", at_most=2),
-    Ratio("warm start, default", "importing numba and scipy.optimize", at_most=2),
+    Ratio("warm start, batch", "importing numba and scipy.optimize", at_most=2),
     Ratio("cold start, paper", "one second", at_most=30),
-    Ratio("cold start, default", "one second", at_most=30),
+    Ratio("cold start, batch", "one second", at_most=30),
 )
 
 

@@ -12,7 +12,7 @@ IMPORTS = "import numba, scipy.optimize"
 FIRST_RESULT = """
 import time
 import numba, numpy as np
-import dfssqp_fast, dfssqp_ref
+import dfssqp_fast
 
 @numba.njit
 def fun(x, xi):
@@ -30,7 +30,7 @@ x0, started = np.array([3.0, 5.0, -3.0, 2.0, -2.0]), time.perf_counter()
 fun(x0, sample(np.random.default_rng(0))), constraints(x0)
 print(time.perf_counter() - started)
 dfssqp_fast.minimize(
-    fun, x0, constraints=constraints, sample=sample, config={config}, max_evals=100_000, rng=0
+    fun, x0, constraints=constraints, sample=sample, method="{method}", max_evals=100_000, rng=0
 )
 """
 
@@ -45,10 +45,9 @@ def seconds(script, cache):
 
 
 def test_first_result(figures, tmp_path):
-    configs = {"paper": "dfssqp_ref.Config.paper()", "default": "None"}
     cases = {"importing numba and scipy.optimize": (IMPORTS, tmp_path)}
-    for method, config in configs.items():
-        case = FIRST_RESULT.format(config=config), tmp_path / method
+    for method in ("paper", "batch"):
+        case = FIRST_RESULT.format(method=method), tmp_path / method
         figures[f"cold start, {method}"] = seconds(*case)
         cases[f"warm start, {method}"] = case
     rounds = [[seconds(*case) for case in cases.values()] for _ in range(9)]

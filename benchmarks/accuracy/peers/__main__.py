@@ -1,4 +1,4 @@
-"""Compare dfssqp at its defaults with its tuned peers: python -m benchmarks.accuracy.peers
+"""Compare the batch method with its tuned peers: python -m benchmarks.accuracy.peers
 
 Prints the recorded results, after running again the solvers that --rerun names.
 """
@@ -27,7 +27,7 @@ def rerun(solver: str, noise: str, args: argparse.Namespace) -> None:
     names = args.problems or REGULAR
     if solver == record.OURS:
         seeds = range(args.seed, args.seed + args.runs)
-        calls = [(name, Scenario(noise), seed) for name in names for seed in seeds]
+        calls = [(name, Scenario(noise), seed, "batch") for name in names for seed in seeds]
         parts = Figures(run_all(run_trial, calls, args.jobs)).by_problem.values()
         entries = [{"error": float(f"{part.error:.3g}"), "runs": args.runs} for part in parts]
     else:
