@@ -163,6 +163,11 @@ def test_a_torn_last_line_is_set_aside(read, end):
     assert (table.rows.fun.tolist(), len(table.pending), table.incomplete) == ([3], 0, 1)
 
 
+def test_an_empty_file_may_be_a_log_that_never_began(read):
+    with pytest.warns(UserWarning, match="is empty"):
+        assert read("", d=2).rows.x.shape == (0, 2)
+
+
 def test_suggestions_appended_to_a_log_are_pending(read):
     assert read(LOG + "a,b\n4.0,5.0\n").pending.tolist() == [[4, 5]]
 

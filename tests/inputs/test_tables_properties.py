@@ -77,7 +77,7 @@ def test_a_log_cut_at_any_byte_gives_its_first_rows(path, padding):
     )
     rows.to_csv(path)
     whole = path.read_bytes()
-    for size in range(len(whole) + 1):
+    for size in range(1, len(whole) + 1):
         path.write_bytes(whole[:size] + padding)
         table = read_table(path, rows.names)
         n = len(table.rows)

@@ -9,7 +9,8 @@ from dfssqp_fast.core.types import Ints, Mask
 from dfssqp_fast.inputs.tables.cells import is_number, is_word
 from dfssqp_fast.inputs.tables.grid import Grid
 from dfssqp_fast.inputs.tables.header import Roles, Wanted
-from dfssqp_fast.inputs.tables.numbers import Numbers, plain_numbers, read_numbers
+from dfssqp_fast.inputs.tables.numbers import read_numbers
+from dfssqp_fast.inputs.tables.plain import Numbers
 from dfssqp_fast.inputs.tables.table import Table, make_table
 from dfssqp_fast.inputs.tables.totals import check_labelled_totals, check_last_row
 from dfssqp_fast.inputs.tables.variables import infer_variables
@@ -66,7 +67,7 @@ def _own_columns(grid: Grid, roles: Roles, others: list[int]) -> tuple[Ints, Int
 def _is_text(grid: Grid, column: int) -> bool:
     """Such as a laboratory's own codes for its batches and samples."""
     cells = grid.columns[column]
-    if plain_numbers(cells) is not None:
+    if grid.plain[column] is not None:
         return False
     return not any(map(is_number, cells)) and any(map(is_word, cells))
 
@@ -74,7 +75,7 @@ def _is_text(grid: Grid, column: int) -> bool:
 def _counts(grid: Grid, column: int, others: list[int]) -> tuple[Ints, Mask]:
     """The whole numbers, and which cells have one. The `others` show the decimal mark."""
     cells = grid.columns[column]
-    plain = plain_numbers(cells)
+    plain = grid.plain[column]
     if plain is None or np.any(np.modf(plain.values)[0] > 0):  # 12.345 may have a thousands mark
         plain = read_numbers(grid, [column, *others])[0]
     values = plain.values

@@ -16,6 +16,7 @@ from dfssqp_fast.inputs.tables.sheet import read_sheet
 from dfssqp_fast.inputs.tables.size import check_table_size
 from dfssqp_fast.inputs.tables.table import Table, make_table
 from dfssqp_fast.inputs.tables.workbook import read_workbook
+from dfssqp_fast.inputs.values import warn
 
 ZIP_START = b"PK\x03\x04"
 OTHER_FORMATS = {
@@ -36,6 +37,8 @@ def read_file(path: Path, wanted: Wanted) -> Table:
     if data.startswith(ZIP_START):
         return read_sheet(read_workbook(origin, data, wanted), wanted)
     if (names := wanted.variables) and _is_torn_header(data, names):
+        if not data:  # a failed export leaves one too
+            warn(f"The table {path} is empty.")
         no_rows = Evaluations.of(np.empty((0, len(names))), np.empty(0), names)
         return make_table(no_rows, torn=int(bool(data)))
     return read_sheet(read_delimited(origin, data, wanted), wanted)

@@ -4,15 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-from numpy.typing import NDArray
+from functools import cached_property
 
 from dfssqp_fast.core.errors import InputError
-from dfssqp_fast.inputs.tables.cells import Cell
-
-Column = Sequence[Cell] | NDArray[Any]
-"""An array holds numbers only."""
+from dfssqp_fast.inputs.tables.plain import Column, Numbers, plain_numbers
 
 
 @dataclass(frozen=True)
@@ -34,6 +29,11 @@ class Grid:
     row_names: Sequence[object]
     is_file: bool = False
     expects_points: bool = True
+
+    @cached_property
+    def plain(self) -> list[Numbers | None]:
+        """Each column's numbers, if the quick way reads them."""
+        return [plain_numbers(cells) for cells in self.columns]
 
     def fault(self, row: int, column: int, cause: str) -> InputError:
         label = self.labels[column].strip()

@@ -15,8 +15,9 @@ from dfssqp_fast.core.types import Floats
 from dfssqp_fast.inputs.labels import labels_of
 from dfssqp_fast.inputs.tables.cells import Cell
 from dfssqp_fast.inputs.tables.extraction import extract
-from dfssqp_fast.inputs.tables.grid import Column, Grid
+from dfssqp_fast.inputs.tables.grid import Grid
 from dfssqp_fast.inputs.tables.header import Roles, Wanted, find_roles, find_variables
+from dfssqp_fast.inputs.tables.plain import Column
 from dfssqp_fast.inputs.tables.table import Table, make_table
 from dfssqp_fast.inputs.values import real_array, show
 

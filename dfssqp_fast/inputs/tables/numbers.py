@@ -3,59 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
-from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.inputs.tables.cells import UNCALCULATED, failure_value, readings, tidy
-from dfssqp_fast.inputs.tables.grid import Column, Grid
+from dfssqp_fast.inputs.tables.grid import Grid
+from dfssqp_fast.inputs.tables.plain import Column, Numbers, plain_numbers
 from dfssqp_fast.inputs.values import show
-
-
-@dataclass
-class Numbers:
-    """A column that has been read.
-
-    Attributes:
-        values: NaN where a cell is blank.
-        blank: which cells are.
-        marks: the decimal marks of the cells that can be read in only one way.
-        open_cells: by row, both readings of each cell such as 1,234.
-    """
-
-    values: Floats
-    blank: Mask
-    marks: set[str] = field(default_factory=set)
-    open_cells: dict[int, dict[str, float]] = field(default_factory=dict)
 
 
 def read_numbers(grid: Grid, columns: Sequence[int]) -> list[Numbers]:
     """A column's own cells settle its decimal mark, and failing that the other columns do."""
-    plain = [plain_numbers(grid.columns[i]) for i in columns]
-    read = [column for column in plain if column is not None]
+    read = [column for i in columns if (column := grid.plain[i]) is not None]
     if grid.expects_points and len(read) == len(columns):
         return read
-    read = [_read_cells(grid, i) for i in columns]
+    read = [_with_one_mark(grid.columns[i]) or _read_cells(grid, i) for i in columns]
     marks_of_table = set().union(*(column.marks for column in read))
     for i, column in zip(columns, read, strict=True):
         _settle(grid, i, column, column.marks or marks_of_table)
     return read
 
 
-def plain_numbers(cells: Column) -> Numbers | None:
-    """The quick way, for a column in which each cell is empty or is a number as Python has it."""
-    if isinstance(cells, np.ndarray):
-        return Numbers(cells.astype(float), np.zeros(len(cells), bool))
-    try:
-        values = np.array([np.nan if cell == "" else float(cell) for cell in cells], float)
-    except (ValueError, OverflowError):
+def _with_one_mark(cells: Column) -> Numbers | None:
+    """The quick way too, if the column has only one kind of mark, and shows it to be decimal."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    marks = {".", ","}.intersection("".join(texts))
+    if len(texts) < len(cells) or len(marks) != 1:
         return None
-    if "_" in "".join([cell for cell in cells if isinstance(cell, str)]):  # float takes 1_0 for 10
+    if not any(readings(text).keys() == marks for text in texts):
         return None
-    blank = np.isnan(values)
-    blank[blank] = [cells[row] == "" for row in np.flatnonzero(blank).tolist()]
-    return Numbers(values, blank)
+    plain = plain_numbers([text.replace(",", ".") for text in texts])
+    return plain and replace(plain, marks=marks)
 
 
 def _read_cells(grid: Grid, column: int) -> Numbers:

@@ -22,6 +22,8 @@ FEWEST_SUMMED = 3
 def check_labelled_totals(grid: Grid, objective: int) -> None:
     values = grid.columns[objective]
     for column, cells in enumerate(grid.columns):
+        if grid.plain[column] is not None:
+            continue
         pattern = _IN_ANY_COLUMN if column else _IN_FIRST_COLUMN
         # Text that begins with a letter sorts after the digits, and this test is quick.
         for row in [i for i, cell in enumerate(cells) if str(cell).lstrip() >= "A"]:

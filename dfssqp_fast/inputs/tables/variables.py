@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from itertools import islice
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from dfssqp_fast.inputs.tables.cells import (
     tidy,
     unmarked,
 )
-from dfssqp_fast.inputs.tables.grid import Column, Grid
+from dfssqp_fast.inputs.tables.grid import Grid
 from dfssqp_fast.inputs.tables.header import is_log_header, listed, repeated_column
-from dfssqp_fast.inputs.tables.numbers import plain_numbers
 
+JUDGED_CELLS = 1_000
+"""So many of a column's cells show whether it holds numbers or notes."""
 _UNNAMED = re.compile(r"(unnamed: \d+(\.\d+)?)?")
 _INDEX = re.compile(
     r"#|№|(index|idx|id|no|nr|row|run|trial|experiment)\.?([ _]?(#|id|no\.?|nr\.?|number|order))?"
@@ -53,7 +55,7 @@ def _is_variable(grid: Grid, column: int, is_log: bool) -> bool:
     is_unnamed, is_index = _UNNAMED.fullmatch(key), _INDEX.fullmatch(key)
     if len(cells) == 0:
         return not (is_unnamed or (not is_log and (is_index or _NOTES.fullmatch(key))))
-    if not _holds_numbers(cells) or (_NOTES.fullmatch(key) and not is_log):
+    if not _holds_numbers(grid, column) or (_NOTES.fullmatch(key) and not is_log):
         return False
     if not (is_unnamed or is_index):
         return True
@@ -72,8 +74,9 @@ def _is_variable(grid: Grid, column: int, is_log: bool) -> bool:
     )
 
 
-def _holds_numbers(cells: Column) -> bool:
+def _holds_numbers(grid: Grid, column: int) -> bool:
     """A stray word among numbers is a mistake to report. A stray number among notes is not."""
-    if (plain := plain_numbers(cells)) is not None:
+    if (plain := grid.plain[column]) is not None:
         return bool(np.isfinite(plain.values).any())
+    cells = list(islice((cell for cell in grid.columns[column] if cell != ""), JUDGED_CELLS))
     return sum(map(is_meant_as_number, cells)) >= max(1, sum(map(is_word, cells)))
