@@ -117,6 +117,13 @@ def assert_same(result, expected, counts=("nit", "nfev", "ncev")):
         np.testing.assert_array_equal(
             getattr(result.history, name), getattr(expected.history, name)
         )
+    if result.evaluations.omitted == expected.evaluations.omitted:  # or one ran in compiled code
+        assert_same_rows(result.evaluations, expected.evaluations)
+
+
+def assert_same_rows(rows, expected):
+    for name in ("x", "fun", "batch", "sample"):
+        np.testing.assert_array_equal(getattr(rows, name), getattr(expected, name), err_msg=name)
 
 
 def assert_solved(result, truth=ANSWER, within=0.02):

@@ -78,7 +78,7 @@ def _linear(node: ast.expr, d: int) -> Floats:
         case ast.Constant(float(value)):
             return np.append(np.zeros(d), value)
         case ast.Name(name) if name.startswith("_"):
-            return np.eye(1, d + 1, int(name.strip("_")))[0]
+            return np.eye(1, d + 1, int(name.strip("_"))).ravel()
         case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
             return (-1.0 if isinstance(sign, ast.USub) else 1.0) * _linear(operand, d)
         case ast.BinOp(left, operator, right):

@@ -113,11 +113,11 @@ def _rounded(point: Floats, setup: Setup) -> Floats:
     for digits in range(_DIGITS, 13):
         places = (digits - 1 - first).tolist()
         rounded = np.array([round(x, n) for x, n in zip(point.tolist(), places, strict=True)])
-        rounded = np.clip(rounded, variables.lower, variables.upper) + 0.0
+        rounded = np.clip(rounded + 0.0, variables.lower, variables.upper)
         values = rows.values(rounded[None, variables.free])[0]
         slack = 1e-13 * (1 + np.abs(values))
         if ((values >= rows.lower - slack) & (values <= rows.upper + slack)).all():
-            return rounded
+            return np.asarray(rounded)
     return point
 
 

@@ -7,7 +7,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
 from dfssqp_fast.core.errors import CheckpointError, InputError
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.evaluation.choice import choose_evaluator
 from dfssqp_fast.evaluation.interrupts import Interrupts
@@ -86,6 +89,7 @@ class Session:
                 self._autosave.try_to_save()
         if run.done:
             self._progress.close()
+            self._flush_log()
 
     def finish(self, objective: Objective, workers: Workers, asynchronous: bool = False) -> None:
         """Evaluate until the run is done. However this ends, the run is whole and is saved."""
@@ -110,6 +114,7 @@ class Session:
                 )
             finally:
                 self._progress.close()
+                self._flush_log()
                 self._autosave.try_to_save()
 
     def _evaluate_batches(
@@ -167,6 +172,12 @@ class Session:
     def _write_to_log(self, part: Pending) -> None:
         assert self._log is not None
         self._log.append(*rows_of([part], self.run.setup))
+
+    def _flush_log(self) -> None:
+        """A last try for rows that a full disk or a locked file has held up."""
+        if self._log is not None:
+            d = self.run.setup.variables.start.size
+            self._log.append(Evaluations.of(np.zeros((0, d)), np.zeros(0)))
 
     def _absorb_leftovers(self) -> None:
         """Values that an exception kept from the method."""

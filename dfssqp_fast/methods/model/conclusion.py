@@ -20,6 +20,7 @@ from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.inference import Inference
 from dfssqp_fast.methods.model.relevance import idle_axes
 from dfssqp_fast.methods.model.rounds import Surrogate
+from dfssqp_fast.methods.model.state import ModelState, generator
 from dfssqp_fast.methods.model.step import Descent, Merit
 from dfssqp_fast.methods.model.trust_region import trust_region
 from dfssqp_fast.methods.model.verdict import Verdict
@@ -33,17 +34,19 @@ _FAILS_AT_X = (
 _NO_BETTER = "No point has proved better than the start, so x is the start, made feasible."
 
 
-def conclude(task: Task, surrogate: Surrogate, spent: int, rng: np.random.Generator) -> Outcome:
+def conclude(task: Task, surrogate: Surrogate, state: ModelState) -> Outcome:
     local = _estimate(task, surrogate)
     model, region, at, data = local.model, local.region, local.at, local.model.fit.data
     x, d, m = model.coordinates.centre, task.x0.size, region.count
-    inference = Inference.of(local, surrogate.model.rough(x), idle_axes(local))
-    verdict = Verdict(task, local, inference, spent, _is_at_an_edge(surrogate, local))
+    # Probes are placed so that the remainder counts for little. Earlier rows may lie anywhere.
+    roughness = settings.ROUGHNESS ** (1 - state.nfev / max(state.evidence, 1))
+    inference = Inference.of(local, surrogate.model.rough(x, roughness), idle_axes(local))
+    verdict = Verdict(task, local, inference, state.evidence, _is_at_an_edge(surrogate, local))
     status, message = verdict.status()
     if not surrogate.domain.allows(x[None])[0]:
         status, message = Status.FAILED_EVALUATIONS, _FAILS_AT_X
     redundant = dependent_rows(at, local.pressed.active)
-    if fault := irregularity(region, at, local.pressed.active, rng):
+    if fault := irregularity(region, at, local.pressed.active, generator(task, 0)):
         status, message, redundant = Status.DEGENERATE_CONSTRAINTS, fault, ()
     active = _active(local, inference)
     if status is Status.SOLVED and not all(row.certain for row in active):

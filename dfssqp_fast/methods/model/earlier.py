@@ -41,7 +41,7 @@ def state_from_rows(task: Task, given: Evaluations) -> tuple[ModelState, Surroga
         return state, None
     state, surrogate = replace(state, peak=counted_peak(state.peak, rows.fun)), None
     for count in range(1, 1 + settings.SETTLING_ROUNDS):
-        record = condensed(rows, surrogate and surrogate.model.about(state.x))
+        record = condensed(rows, surrogate.model.about(state.x) if surrogate else None)
         state = replace(state, record=record)
         if state.halt is None:
             state, surrogate = advanced(task, state, surrogate, count)
@@ -121,11 +121,13 @@ def leaves_a_gap(state: ModelState) -> bool:
 def with_earlier_rows(outcome: Outcome, state: ModelState, task: Task) -> Outcome:
     """With their counts, and without a claim for a point that no row comes near."""
     assert state.earlier is not None
-    if outcome.status is Status.SOLVED:
+    if outcome.status is Status.SOLVED and state.earlier.hull is not None:
         assert state.record is not None
-        low, high = state.record.x.min(axis=0), state.record.x.max(axis=0)
+        rows = np.vstack((state.record.x, state.earlier.hull))
+        low, high = rows.min(axis=0), rows.max(axis=0)
         beyond = np.maximum(low - outcome.x, outcome.x - high)
-        if (far := beyond > 2 * settings.LAST_STRETCH * (high - low) + 1e-9 * abs(high)).any():
+        allowed = 2 * settings.LAST_STRETCH * (high - low) + settings.PRECISION * np.abs(high)
+        if (far := beyond > allowed).any():
             message = (
                 f"Along {task.label(int(far.argmax()))} the model puts the minimiser beyond the "
                 f"rows, where nothing has been measured. {more_calls(full_round(low.size))}"

@@ -37,8 +37,8 @@ def pooled(points: Floats, place: Ints, values: Floats) -> Record:
     calls, counts = np.bincount(place, minlength=n), np.bincount(place[present], minlength=n)
     means = np.bincount(place[present], values[present], n) / np.maximum(counts, 1)
     scatter = np.bincount(place[present], (values - means[place])[present] ** 2, n)
-    columns = (1.0 * each[:, None] for each in (calls, counts, means))
-    return Record(points[:, None], *columns, 1.0 * scatter[:, None, None])
+    table = np.array([calls, counts, means, scatter], float)[:, :, None]
+    return Record(points[:, None], table[0], table[1], table[2], table[3][:, :, None])
 
 
 def _groups(rows: Evaluations, most: int | None) -> list[Record]:

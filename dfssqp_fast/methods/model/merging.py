@@ -19,18 +19,35 @@ _ROWS_AT_A_TIME = 4096
 def merged(rows: Evaluations, count: int, model: Posterior) -> Record:
     """At most `count` points, each the centre of a cell of rows that share no samples.
 
-    Each value is carried to its cell's centre along `model`. An error in the model's slope cancels
-    in the cell's mean, and one in its curvature shifts cells of one shape alike.
+    Each value is carried to its cell's centre along `model`, and an error in the slope cancels in
+    the cell's mean. One in the curvature does not. So a cell sheds its outer rows until the whole
+    effect of the curvature is within the noise of that mean.
     """
     coordinates, data = model.coordinates, model.fit.data
     w = coordinates.of(rows.x)
-    cell = cells(w, count)
-    sizes = np.bincount(cell)
-    centres = np.column_stack([np.bincount(cell, column) for column in w.T]) / sizes[:, None]
+    cell, values = cells(w, count), rows.fun
     parts = np.array_split(w, -(-len(w) // _ROWS_AT_A_TIME))
-    rise = np.concatenate([model.mean(part) for part in parts]) - model.mean(centres)[cell]
-    points = np.clip(coordinates.point(centres), rows.x.min(axis=0), rows.x.max(axis=0))
-    return pooled(points, cell, rows.fun - data.unit * rise)
+    fitted = np.concatenate([model.mean(part) for part in parts])
+    while True:
+        sizes = np.bincount(cell)
+        centres = np.column_stack([np.bincount(cell, column) for column in w.T]) / sizes[:, None]
+        points = np.clip(coordinates.point(centres), rows.x.min(axis=0), rows.x.max(axis=0))
+        at_centres = model.mean(centres)
+        rise = fitted - at_centres[cell]
+        variances = model.fit.noise.among(points, np.maximum(at_centres, 0.0))[0]
+        bent = (np.bincount(cell, rise) ** 2 > sizes * variances) & (sizes > 1)
+        if not bent.any():
+            return pooled(points, cell, values - data.unit * rise)
+        inner = _ranks(((w - centres[cell]) ** 2).sum(axis=1), cell) < (2 * sizes // 3)[cell]
+        w, cell, values, fitted = (each[inner | ~bent[cell]] for each in (w, cell, values, fitted))
+
+
+def _ranks(distances: Floats, cell: Ints) -> Ints:
+    """Of each row within its cell, from 0."""
+    order = np.lexsort((distances, cell))
+    ranks = np.empty(cell.size, np.int64)
+    ranks[order] = np.arange(cell.size) - np.searchsorted(cell[order], cell[order])
+    return ranks
 
 
 def cells(w: Floats, count: int) -> Ints:

@@ -136,7 +136,7 @@ class ModelMethod:
             self._extend(record_of(replace(rows, fun=usable)), usable, (rows.x[0], rows.fun[0]))
 
     def _extend(self, latest: Record, usable: Floats, example: tuple[Floats, float]) -> None:
-        before, local = self._progress, self._surrogate and self._surrogate.local
+        before, local = self._progress, self._surrogate.local if self._surrogate else None
         progress = replace(
             before,
             record=latest
@@ -166,7 +166,7 @@ class ModelMethod:
         # Inference costs more than a step, so the iterate's rough errors go first.
         if atol is None or not (snapshot(surrogate.local).stderr <= atol).all():
             return False
-        outcome = conclude(self._task, surrogate, progress.evidence, generator(self._task, 0))
+        outcome = conclude(self._task, surrogate, progress)
         return outcome.status is Status.SOLVED and outcome.meets(atol)
 
     def set_budget(self, budget: Budget) -> None:
@@ -192,9 +192,7 @@ class ModelMethod:
                 value = float(seen[0]) if seen.size and began_at_x else np.nan
                 outcome = without_model(region, progress.x, value, self._why_no_intervals(seen))
             else:
-                outcome = conclude(
-                    self._task, self._surrogate, progress.evidence, generator(self._task, 0)
-                )
+                outcome = conclude(self._task, self._surrogate, progress)
                 outcome = safeguarded(outcome, self._surrogate, progress.start)
         if outcome.status is not Status.SOLVED:
             outcome = replace(outcome, message=outcome.message + peak_advice(*progress.peak))

@@ -62,7 +62,9 @@ class Record:
         none, more = (0, 0), (0, size - self.size)
         return Record(
             np.pad(self.points, (none, more, none), mode="edge"),
-            *(np.pad(each, (none, more)) for each in (self.calls, self.counts, self.means)),
+            np.pad(self.calls, (none, more)),
+            np.pad(self.counts, (none, more)),
+            np.pad(self.means, (none, more)),
             np.pad(self.scatter, (none, more, more)),
         )
 

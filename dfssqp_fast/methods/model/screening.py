@@ -29,7 +29,7 @@ def sifted(rows: Evaluations, box: Box) -> tuple[Evaluations, dict[str, int]]:
     Rows that are within one box of the bounds show the same objective, and so its curvature.
     """
     margin = np.abs(box.unit)
-    near = ((rows.x >= box.lower - margin) & (rows.x <= box.upper + margin)).all(axis=1)
+    near = is_inside(rows, replace(box, lower=box.lower - margin, upper=box.upper + margin))
     rows = replace(rows[near], fun=screened(rows.fun[near], None))
     wanted = is_inside(rows, box) | ~np.isnan(rows.fun)
     copies = are_copies(rows[wanted])
@@ -58,7 +58,7 @@ def are_copies(rows: Evaluations) -> Mask:
     at_one_point = _ties(keys[alone]) / _ties(point[alone])
     distinct = value[alone & ~repeats]
     anywhere = _ties(distinct) / max(_ties(0 * distinct), 1)
-    return repeats & ~(alone & (at_one_point <= settings.CLEAR**2 * anywhere))
+    return np.asarray(repeats & ~(alone & (at_one_point <= settings.CLEAR**2 * anywhere)))
 
 
 def _ties(keys: Floats | Ints) -> int:

@@ -74,7 +74,7 @@ class ModelState:
         return self.nfev + (0 if self.earlier is None else self.earlier.counts["used"])
 
     def box(self, task: Task) -> Box:
-        return Box.of(task, self.earlier and self.earlier.hull)
+        return Box.of(task, self.earlier.hull if self.earlier else None)
 
 
 def first_state(task: Task, warm: Floats | None) -> ModelState:
@@ -108,7 +108,8 @@ def advanced(
     if not record.can_be_fitted:
         return replace(state, fit=None), None
     reconsider = count % settings.REFIT_STEPS == 0
-    model = regress(record, state.box(task), state.x, previous and previous.model, reconsider)
+    before = previous.model if previous else None
+    model = regress(record, state.box(task), state.x, before, reconsider)
     surrogate = advance(task, state.precision, model)
     if surrogate is None:
         return replace(state, fit=None, halt=UNDIFFERENTIABLE), None

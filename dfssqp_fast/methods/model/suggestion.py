@@ -82,7 +82,8 @@ def _most_informative(model: Surrogate, points: Floats, pending: Floats, count: 
     both, count = np.vstack((pending, points)), min(count, len(points))
     total = len(pending) + count
     plan = Plan(model.local, both, BatchShape(total, 1, 1, total))
-    worth, picks = chance_to_teach(model.domain, both), []
+    worth = chance_to_teach(model.domain, both)
+    picks: list[int] = []
     for turn in range(total):
         plan.start_group()
         gains = np.nan_to_num(worth * plan.gains())
