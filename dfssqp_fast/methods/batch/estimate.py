@@ -71,7 +71,7 @@ class ConstrainedModel:
         small = max(
             reduction * float(np.abs(estimate.solution.move).max()), settings.NEGLIGIBLE_CORRECTION
         )
-        for count in range(settings.MOST_CORRECTIONS):
+        for count in range(settings.MOST_NEWTON_STEPS):
             solution = estimate.solution
             target = _on_bounds(self.region, estimate.at.point + solution.move, solution.sides)
             if np.abs(target - self.objective.centre).max() > settings.MODEL_RANGE:

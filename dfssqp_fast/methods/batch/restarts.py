@@ -32,14 +32,14 @@ def restart_if_needed(context: Context, phase: Iteration) -> Iteration | Recalib
     if plan.search is None:
         return phase
     converging = (
-        state.k == 1 and phase.restarts <= settings.MOST_RESTARTS and _is_significant(phase)
+        state.k == 1 and phase.restarts <= settings.MOST_NEWTON_STEPS and _is_significant(phase)
     )
     if _can_recalibrate(context) and (
         again := _recalibration(context, phase, plan.search, converging)
     ):
         return again
     needed = max(
-        settings.RESTART_BUDGET_LEFT * plan.evaluations,
+        settings.REPEAT_BUDGET_LEFT * plan.evaluations,
         (1 + settings.FEWEST_ITERATIONS) * plan.layout.size,
     )
     if converging and context.remaining >= needed:
@@ -86,7 +86,7 @@ def _recalibration(
         return Recalibration(search, min_evaluations=settings.OVERRUN**2 * used)
     # Steps at full length, one after another, cover a distance that the search covers for less.
     long_steps = _restarts_often(phase) and np.linalg.norm(state.move) >= settings.LONG_STEP
-    if converging and (long_steps or phase.restarts == settings.MOST_RESTARTS):
+    if converging and (long_steps or phase.restarts == settings.MOST_NEWTON_STEPS):
         return Recalibration(_search_at(phase, search), resume_search=True)
     region, point = context.region(layout.scale), state.at.point
     room = probe_room(region, point, layout.axes, layout.one_sided)
@@ -109,8 +109,7 @@ def _has_moved_too_far(context: Context, phase: Iteration, search: SearchState) 
     k, layout, limit = phase.state.k, phase.plan.layout, settings.CALIBRATED_DISTANCE
     distances = np.abs(phase.state.at.point - search.x / layout.scale)
     if k not in settings.REVIEWED_ITERATIONS:
-        limit *= 1 if _restarts_often(phase) else settings.FIRST_STEPS_LEEWAY
-        return bool(k == 1 and distances.max() > limit)
+        return bool(k == 1 and _restarts_often(phase) and distances.max() > limit)
     # Wandering within the noise is no reason to start again.
     moved = (distances - settings.LIKELY * finite(phase.approximate_errors[0])).max()
     if moved > limit:

@@ -2,7 +2,7 @@
 
 Lengths are in scaled variables, and a score is a number of standard errors. spec/batch-method.md
 defines the terms. Most values were tuned on the benchmarks, not derived; for those the reason says
-what they trade off. `python -m benchmarks.batch_constants` shows what each one earns.
+what they trade off. `python -m benchmarks.batch_constants` shows which runs each changes.
 
 A change alters the result that a released checkpoint goes on to.
 """
@@ -19,6 +19,18 @@ RESOLUTION = 1e-9
 """The least distance that counts. Differencing and projection stop about here."""
 NEGLIGIBLE_SHARE = 0.01
 """Of the largest axis's part in a step or in a variance, below which an axis is not counted."""
+STRONG_SIGNAL = 10.0
+"""The score from which a second difference is far above the noise, and can set a length."""
+FEWEST_REPLICATES = 2
+"""That give a variance: of a stencil, or of a rung or the centre within one iteration."""
+MODEL_RANGE = 0.5
+"""Of a quadratic model. No stencil or correction goes further, however loud the noise."""
+MOST_NEWTON_STEPS = 8
+"""In a row, as restarts or as corrections. Newton's method should need fewer."""
+REPEAT_BUDGET_LEFT = 0.5
+"""Of the evaluations, without which neither a scan nor the averages are started afresh."""
+BUDGET_PER_CURVATURE_PROBE = 100
+"""In a stencil, or an iteration without noise. The d² curvatures must leave enough for steps."""
 FEWEST_PER_VARIABLE = 100
 """Evaluations for a scan and enough iterations. The search has the better use for fewer."""
 THREADED_FROM = 16
@@ -63,14 +75,10 @@ LEAST_UNIT_SHARE = 1 / 16
 """Of a large start, which a variable keeps as its unit when it passes through zero."""
 ORDINARY_MOVE = 0.125
 """Of an ordinary variable's scale: its effect is the standard for the small ones."""
-SMALLEST_MOVE = 1e-9
-"""The first move of a variable that starts at zero. A smaller one costs more rounds."""
 MOVE_GROWTH = 8.0
-"""From round to round. It trades the unit's accuracy against the number of rounds."""
+"""Of a small variable's move. It trades the unit's accuracy against the number of rounds."""
 UNIT_REPLICATES = 3
-"""Few, since only an effect far above the noise counts."""
-UNIT_SIGNAL_TO_NOISE = 10.0
-"""Of such an effect. A unit that is wrongly small does more harm than one that is too large."""
+"""Few, as only a strong signal counts: a wrongly small unit does more harm than a large one."""
 CURVED_SHARE = 0.05
 """The second difference over the first, from which a move is of the variable's own size."""
 NEGLIGIBLE_RESPONSE = 1e-10
@@ -97,20 +105,14 @@ START_RADIUS = 0.1
 """Of the first stencil, and the usual radius thereafter. It trades noise against bias."""
 MIN_STENCIL_RADIUS = 1e-6
 """Below which second differences would be mostly rounding."""
-MAX_STENCIL_RADIUS = 0.5
-"""So that the model stays local, however loud the noise."""
 SEARCH_ROOM = 0.9
 """Of the way to a bound, that a probe may go. Objectives fail most on their bounds."""
 LEAST_CENTRAL_SHARE = 0.25
 """Of its radius. With less room a central stencil is noisier than a one-sided one."""
-FEWEST_REPLICATES = 2
-"""That give a variance. A line search takes this many more than its stencil."""
 STENCIL_SHARE = 0.02
 """Of the budget, for one stencil. It trades a step's accuracy against the number of steps."""
 SEARCH_BUDGET_PER_VARIABLE = 5000
 """The most budget of which that share is taken. The search needs no more precision."""
-CROSS_TERM_SHARE = 0.01
-"""Of the budget, for one replicate of the cross terms, whose number grows as d²."""
 FEW_VALUES = 8
 """Distinct values in a stencil that mostly ties, up to which agreement may be chance."""
 TIED_SHARE = 0.7
@@ -140,9 +142,7 @@ LEAST_RADIUS_GROWTH = 0.25
 RADIUS_GROWTH = 2.0
 """The most by which it grows. It trades steps against overshooting the model's range."""
 NOISY_RADIUS_GROWTH = 3.0
-"""The same while the signal is weak, and a step at this radius would be wasted."""
-WEAK_SIGNAL = 10.0
-"""The score of a second difference, below which that is so."""
+"""The same without a strong signal, when a step at this radius would be wasted."""
 MOST_FAILED_STENCILS = 12
 """In a row, after which the slope is given up. By then the radii are a thousandth, or less."""
 RETRIES_AT_FULL_RADIUS = 2
@@ -250,8 +250,6 @@ MOST_SCAN_REPLICATES = 1000
 """The scan keeps every value, in memory and in checkpoints."""
 EXTENSION_SHARE = 0.25
 """Of the remaining budget, the most for one further round."""
-RESCAN_BUDGET_LEFT = 0.5
-"""Of the budget, without which a scan is not repeated with central probes."""
 CENTRE_SHIFT = 1e-5
 """Of the replicates' centres: enough to change a hash of x, too little to change the mean."""
 USABLE_SHARE = 0.25
@@ -385,8 +383,6 @@ CURVATURE_SHARES = 0.04, 0.3
 """The least and the most for curvatures, which decide `success`, while the slopes decide x."""
 CURVATURE_ACCURACY = 0.04
 """The relative error sought. A tenth of the most allowed, it hardly widens an interval."""
-BUDGET_PER_CURVATURE_PROBE = 100
-"""Without noise, so that the curvatures of many variables leave a budget for several iterations."""
 FREE_BLOCK_WEIGHT = 4.0
 """Repeats of the free axes' entries for each fixed axis per free one; only they bear on x."""
 AXES_PER_DIAGONAL_REPEAT = 4
@@ -410,10 +406,8 @@ FEWEST_ATOL_EVALUATIONS = 1500
 
 CHECK_RADIUS = 0.25
 """It trades the size of the features seen against the noise. Axes probed twice as far get it."""
-CHECKED_ONE_SIDED_RADIUS = 0.0625
-"""From which a one-sided axis is checked; narrower, as its bias is of lower order."""
 CHECK_ONE_SIDED_SHARE = 0.125
-"""Of its innermost rung, at which it is checked, for the same reason."""
+"""Narrows a one-sided axis's check, and the radius that gets one: its bias is of lower order."""
 CHECK_SHARE = 0.1
 """Of the budget. It trades the test's power against the intervals' width."""
 CHECK_REPLICATE_RATIO = 2
@@ -436,22 +430,16 @@ VARIABLES_PER_REFACTOR_DELAY = 4
 
 # Restarts and recalibration
 
-MOST_RESTARTS = 8
-"""Of the averages after a significant first step. Newton's method should need fewer."""
 REPEATED_RESTARTS = 2
 """From which calibration is suspected of having ended too far from the minimiser."""
 LONG_STEP = 0.2
 """Nearly MAX_STEP. After repeated restarts it sends the run back to the search."""
-RESTART_BUDGET_LEFT = 0.5
-"""Of the planned evaluations, without which the averages are not started afresh."""
 RECALIBRATION_BUDGET_LEFT = 0.4
 """Of the budget, without which calibrating again is not worth the iterations dropped."""
 RECALIBRATION_ITERATIONS = 10
 """The same for what is left of `max_iter`."""
 CALIBRATED_DISTANCE = 0.3
 """Within which a scan holds. It trades the cost of another against the bias of stale radii."""
-FIRST_STEPS_LEEWAY = 3.0
-"""On that distance before repeated restarts, while x is expected to move further."""
 SLIGHT_DISTANCE = 0.05
 """Within which a review is skipped, unless a curvature is over its ceiling."""
 REVIEWED_ITERATIONS = 3, 6
@@ -471,12 +459,10 @@ NOISE_FREE_PRECISION = 1e-8
 """A run without noise stops once its standard errors are this small."""
 LATE_PRECISION_FACTOR = 20
 """On that after FEWEST_TO_STOP iterations; many more would improve on it only slowly."""
-FEWEST_NOISE_FREE_EVALUATIONS = 500
-"""Before such a stop. A shock that comes once in 150 would very likely have shown."""
 FEWEST_TO_STOP = 8
 """Iterations before a stop on `atol`, so that the early reviews have been passed."""
 FEWEST_SAMPLES_TO_STOP = 500
-"""Stopping on a variance that rests on little data would favour the runs that underestimate it."""
+"""Fewer would favour the runs that underestimate the noise, or miss a shock of one in 150."""
 STOPPING_TESTS = 32
 """After n iterations the test is made once in 1 + n / 32, as it costs more than a step."""
 
@@ -492,16 +478,12 @@ SHRINKAGE_ITERATIONS = 2
 """Of the weighted estimate of that spread, from the median."""
 UNSHRUNK_SCORE = 5.0
 """At which a cross term is left alone. High, since there may be thousands."""
-MOST_CORRECTIONS = 8
-"""Newton steps on the model. What they leave undone counts as error."""
 CORRECTION_REDUCTION = 1e-4
-"""Of the first such step, at which they end; the rest is far below the standard error."""
+"""Of the first Newton correction, at which they end; the rest is far below a standard error."""
 PERTURBED_REDUCTION = 1e-2
 """The same at an interval's end, where only the curvature is wanted."""
 NEGLIGIBLE_CORRECTION = 1e-11
 """They end here in any case, well below RESOLUTION."""
-MODEL_RANGE = 0.5
-"""From the averaged iterate, beyond which no correction goes."""
 CORRECTION_FLOOR_SHARE = 1e-3
 """Of the iterations' curvature floor. The averaged curvature needs no damping."""
 CHEAP_CURVATURE_VARIABLES = 20

@@ -18,7 +18,7 @@ def is_precise(context: Context, phase: Iteration) -> bool:
         return False
     # Under noise even a vertex, where x is exact at once, leaves `fun` to sharpen.
     noise_free = search is not None and search.noise_free
-    noise_free &= context.spent >= settings.FEWEST_NOISE_FREE_EVALUATIONS
+    noise_free &= context.spent >= settings.FEWEST_SAMPLES_TO_STOP
     early = count < settings.FEWEST_TO_STOP
     too_few = early or phase.sums.counts.sum() < settings.FEWEST_SAMPLES_TO_STOP
     if not noise_free and (atol is None or too_few):

@@ -19,9 +19,6 @@ from dfssqp_fast.methods.protocol import LARGEST_ARRAY
 from dfssqp_ref import Config
 from dfssqp_ref.extensions.design import Axis, ProbeDesign
 
-_FEWEST_PAIRS = 2
-"""On a rung in an iteration, since their variance is taken within it."""
-
 
 @dataclass(frozen=True)
 class Calibration:
@@ -52,10 +49,10 @@ def allocate(context: Context, data: ScanData, min_evaluations: int) -> Calibrat
     total = max(min(context.remaining, max(needed, min_evaluations)), 1)
     iterations = _iterations(context, total, d)
     curvature = _CurvaturePlan.of(context, data, sensitivity, total, iterations)
-    centres = max(round(settings.CENTRE_SHARE * total / iterations), 2)
+    centres = max(round(settings.CENTRE_SHARE * total / iterations), settings.FEWEST_REPLICATES)
     left = total / iterations - 4 * curvature.choice.rungs * curvature.probes - centres
-    pairs = shares * max(left / 2, d * _FEWEST_PAIRS)
-    fewest = _FEWEST_PAIRS * iterations if total == context.remaining else 0.0
+    pairs = shares * max(left / 2, d * settings.FEWEST_REPLICATES)
+    fewest = settings.FEWEST_REPLICATES * iterations if total == context.remaining else 0.0
     slopes = estimates.choose_slopes(pairs * iterations, fewest, sensitivity.travel)
 
     prior_weight = curvature.variance / settings.PRIOR_HESSIAN_ERROR**2
@@ -204,11 +201,11 @@ def _whole_pairs(pairs: Floats, slopes: SlopeChoice) -> Ints:
     used = np.arange(slopes.noise.shape[1]) < slopes.rungs[:, None]
     noise = np.where(used, finite(slopes.noise, nan=1.0, posinf=1.0) + 1e-300, 0.0)
     ideal = pairs[:, None] * noise / noise.sum(axis=1, keepdims=True)
-    spare = np.maximum(ideal - _FEWEST_PAIRS, 0.0)
-    left = max(pairs.sum() - _FEWEST_PAIRS * used.sum(), 0.0)
+    spare = np.maximum(ideal - settings.FEWEST_REPLICATES, 0.0)
+    left = max(pairs.sum() - settings.FEWEST_REPLICATES * used.sum(), 0.0)
     running = np.floor(np.cumsum(spare) * left / max(spare.sum(), 1e-300) + 1e-9)
     extra = np.diff(running, prepend=0.0).reshape(spare.shape)
-    return np.where(used, _FEWEST_PAIRS + extra, 0).astype(np.int64)
+    return np.where(used, settings.FEWEST_REPLICATES + extra, 0).astype(np.int64)
 
 
 def _axes(

@@ -110,7 +110,7 @@ class RadiusScan:
         if affordable and scan.rounds < settings.MOST_SCAN_ROUNDS:
             return replace(scan, wanted=wanted)
         central = self._better_central(data.estimates, pairs)
-        if central.any() and context.remaining >= settings.RESCAN_BUDGET_LEFT * context.total:
+        if central.any() and context.remaining >= settings.REPEAT_BUDGET_LEFT * context.total:
             two_sided = self.search.two_sided | self.basis.axes[central].any(axis=0)
             search = replace(self.search, two_sided=two_sided)
             return RadiusScan.start(context, search, self.min_evaluations)

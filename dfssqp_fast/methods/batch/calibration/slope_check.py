@@ -38,12 +38,10 @@ class SlopeCheck:
         design, basis, estimates = calibration.config.probes, data.basis, data.estimates
         assert design is not None
         innermost = np.array([axis.radius / 2 ** (len(axis.pairs) - 1) for axis in design.axes])
+        share = settings.CHECK_ONE_SIDED_SHARE
         # A one-sided slope decides whether its bound is active, so it is checked even if not free.
-        wide = np.where(
-            basis.one_sided,
-            innermost >= settings.CHECKED_ONE_SIDED_RADIUS,
-            basis.free & (innermost >= 2 * settings.CHECK_RADIUS),
-        )
+        least = 2 * settings.CHECK_RADIUS * np.where(basis.one_sided, share, 1.0)
+        wide = (basis.one_sided | basis.free) & (innermost >= least)
         if data.search.smooth_noise or not wide.any():
             return calibration
         # A whole number of the run's batches, so that none of the budget is left over.
@@ -52,7 +50,7 @@ class SlopeCheck:
         replicates = int(evaluations / (2 * wide.sum()))
         if replicates < settings.CHECK_REPLICATE_RATIO * estimates.slopes.replicates:
             return calibration
-        narrowed = np.where(basis.one_sided, settings.CHECK_ONE_SIDED_SHARE * innermost, np.inf)
+        narrowed = np.where(basis.one_sided, share * innermost, np.inf)
         radii = np.minimum(narrowed, settings.CHECK_RADIUS)
         ends = np.column_stack((radii, np.where(basis.one_sided, 0.0, -radii)))
         slopes, errors = estimates.best_slopes

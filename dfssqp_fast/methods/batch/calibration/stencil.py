@@ -157,7 +157,7 @@ class Stencil:
             hessian,
             curvature_noise,
             rounding=roughness if repeats and not smooth else rounding,
-            radii=np.minimum(radii, settings.MAX_STENCIL_RADIUS),
+            radii=np.minimum(radii, settings.MODEL_RANGE),
             smooth_noise=mostly_smooth or roughness <= from_rounding or noise_free,
             noise_free=noise_free,
             failed=failed,
@@ -233,7 +233,7 @@ def _radius_growth(terms: _Terms, roughness: float, rounding: float, noise_free:
     signal = np.maximum(np.maximum(second, settings.SIGNAL_SLOPE_WEIGHT * first), 1e-300)
     rough = roughness > settings.ZERO_ROUNDINGS * rounding
     wanted = np.maximum(np.sqrt(settings.AMPLE_SIGNAL * roughness / signal), 1.0) if rough else 1.0
-    noisy = second < settings.WEAK_SIGNAL * noise
+    noisy = second < settings.STRONG_SIGNAL * noise
     most = np.where(noisy, settings.NOISY_RADIUS_GROWTH, settings.RADIUS_GROWTH)
     allowed = np.maximum(misfit, 1e-300) ** -0.5
     growth = np.clip(np.minimum(wanted, allowed), settings.LEAST_RADIUS_GROWTH, most)

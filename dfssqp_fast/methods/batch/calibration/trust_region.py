@@ -46,14 +46,12 @@ class StencilPhase:
             return at
         free = at.equality_face.tangent
         count = free.shape[1]
-        affordable = min(settings.CROSS_TERM_SHARE * context.total, LARGEST_ARRAY / (8 * d))
-        if count * (count + 1) > max(affordable, 4 * d):
+        affordable = context.total / settings.BUDGET_PER_CURVATURE_PROBE
+        if count * (count + 1) > max(min(affordable, LARGEST_ARRAY / (8 * d)), 4 * d):
             free = free[:, :0]
         # Probing along the last principal axes keeps a steep direction's error out of a flat one.
         directions = search.principal_axes(scale, free)
-        radii = np.clip(
-            search.radii / scale, settings.MIN_STENCIL_RADIUS, settings.MAX_STENCIL_RADIUS
-        )
+        radii = np.clip(search.radii / scale, settings.MIN_STENCIL_RADIUS, settings.MODEL_RANGE)
         stencil = Stencil.around(context.region(scale), at.point, radii, directions)
         return cls(search, scale, at, stencil)
 

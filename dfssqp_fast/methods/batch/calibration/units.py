@@ -54,7 +54,7 @@ class UnitSearch:
         if task.x_scale is not None or not undecided.any():
             return Units(units)
         ordinary = np.minimum(settings.ORDINARY_MOVE * scale_at(task, task.x0, units), size / 2)
-        distances = np.where(small, np.maximum(size / 2, settings.SMALLEST_MOVE), ordinary)
+        distances = np.where(small, np.maximum(size / 2, settings.RESOLUTION), ordinary)
         responses = np.zeros((size.size, task.constraints.lower.size))
         return cls(units, undecided, distances, np.nan, responses)
 
@@ -94,7 +94,7 @@ class UnitSearch:
 
     def _differences(self, values: Floats) -> tuple[Floats, Floats]:
         """The size of each variable's first difference, and of its second if that is not noise."""
-        moved, margin = self._moved, settings.UNIT_SIGNAL_TO_NOISE
+        moved, margin = self._moved, settings.STRONG_SIGNAL
         centre, (half, full) = values[:, :1], np.split(values[:, 1:], 2, axis=1)
         first, second = np.zeros((2, moved.size))
         first[moved] = np.abs(moments(full - centre).mean)
