@@ -132,7 +132,8 @@ def _with_interval(x: float, ends: Floats) -> str:
     if width <= 1e-7 * size:
         return f"{x:.7g}"
     digits = max(3, 2 + math.floor(math.log10(size)) - math.floor(math.log10(width)))
-    return f"{x:.{digits}g}  [{ends[0]:.{digits}g}, {ends[1]:.{digits}g}]"
+    value, low, high = (f"{each:#.{digits}g}".rstrip(".") if each else "0" for each in (x, *ends))
+    return f"{value}  [{low}, {high}]"
 
 
 def _draw_bounds(panel: Axes, cut: Slice, bounds: Floats) -> None:

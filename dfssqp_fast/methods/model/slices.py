@@ -14,11 +14,18 @@ from dfssqp_fast.inputs import make_task
 from dfssqp_fast.inputs.earlier import in_free_variables
 from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD
 from dfssqp_fast.inputs.variables import Variables
-from dfssqp_fast.methods.model.coordinates import Box
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.coordinates import Box, standardised
+from dfssqp_fast.methods.model.domain import unexplained
 from dfssqp_fast.methods.model.earlier import fitted, usable_rows
+from dfssqp_fast.methods.model.hyperparameters import Prior, most_probable
+from dfssqp_fast.methods.model.likelihood import Data
 from dfssqp_fast.methods.model.posterior import Posterior
+from dfssqp_fast.methods.model.regression import regress
 from dfssqp_fast.methods.model.state import arithmetic
 
+WALLS = (0.8, 0.95)
+"""Quantiles of the points' heights, from which a fit that left some unexplained is tried again."""
 GRID = 101
 """Points along a slice."""
 SHARE_SHOWN = 0.75
@@ -100,6 +107,7 @@ class FitAbout:
                     "A fit needs values at three different points or more, and not all equal. "
                     f"Usable values: {valued:,} of {len(evaluations):,}."
                 )
+            model = _reconsidered(model)
             rough = model.rough(task.x0)
             return cls(variables.free, rough, rows, _residuals(rough), _left_out(model))
 
@@ -120,7 +128,7 @@ class FitAbout:
             low, high = _range(model, i, interval)
             grid = _grid(model, i, low, high)
             mean, stderr, rise_stderr = _band(model, _on_axis(model, i, grid))
-            within = (record.x[:, i] >= low) & (record.x[:, i] <= high)
+            within = (record.x[:, i] >= low) & (record.x[:, i] <= high) & ~_strays(model)
             positions = record.x[within, i]
             failures = self.rows.x[np.isnan(self.rows.fun), i]
             stretch = model.coordinates.stretch(np.array([[low], [high]]))[:, i]
@@ -162,6 +170,36 @@ def _task(variables: Variables, rows: Evaluations) -> Task:
     )
 
 
+def _reconsidered(model: Posterior) -> Posterior:
+    """The likeliest of the model and fresh fits that take the high points seriously.
+
+    A fit from scratch may put a valley's steep walls down to misfit, and then finds no bowl.
+    """
+    if not unexplained(model).any():
+        return model
+    data = model.fit.data
+    heights = np.quantile(data.y[data.y > 0], WALLS)
+    return min([model, *(_fitted_in_unit(data, height) for height in heights)], key=_loss)
+
+
+def _fitted_in_unit(data: Data, height: float) -> Posterior:
+    """Starts with this height as the unit, so that nothing below it counts as misfit."""
+    centre, unit = data.noise_coordinates.centre, height * data.unit
+    excess = np.maximum(data.y / height - settings.CLEAR, 0.0)
+    coordinates = standardised(data.box, np.zeros(centre.size), centre, data.record.x)
+    start = Data(data.record, data.box, coordinates, data.level, unit, 0 * excess, excess)
+    model = Posterior.of(most_probable(start, [(Prior.of(start).mean, settings.NEWTON_STEPS)]))
+    for _ in range(settings.SETTLING_ROUNDS // 2):
+        model = regress(data.record, data.box, centre, model)
+    return model
+
+
+def _loss(model: Posterior) -> float:
+    """The negative log likelihood in the user's unit, in which fits can be compared."""
+    data = model.fit.data
+    return float(model.fit.loss + data.record.counts.sum() * np.log(data.unit))
+
+
 def _mean(model: Posterior, w: Floats) -> Floats:
     return model.fit.data.level + model.fit.data.unit * model.mean(w)
 
@@ -180,7 +218,7 @@ def _without_levels(model: Posterior) -> Floats:
     together = _together(model)
     weights = together / _error_variances(model)
     levels = weights / weights.sum(axis=1, keepdims=True)
-    return np.eye(len(levels)) - levels * (together.sum(axis=1, keepdims=True) > 1)
+    return np.asarray(np.eye(len(levels)) - levels * (together.sum(axis=1, keepdims=True) > 1))
 
 
 def _together(model: Posterior) -> Mask:
@@ -189,8 +227,15 @@ def _together(model: Posterior) -> Mask:
     return np.asarray(group[:, None] == group)
 
 
+def _strays(model: Posterior) -> Mask:
+    """The few points that share no sample where most do. Their level cannot be taken out."""
+    alone = _together(model).sum(axis=1) == 1
+    return np.asarray(alone & (alone.mean() < 0.5))
+
+
 def _residuals(model: Posterior) -> Floats:
-    return _without_levels(model) @ (model.fit.data.record.y - _mean(model, model.rows))
+    residuals = model.fit.data.record.y - _mean(model, model.rows)
+    return np.asarray(_without_levels(model) @ residuals)
 
 
 def _left_out(model: Posterior) -> Floats:
