@@ -79,6 +79,8 @@ nav:
       - constraints.md
       - failures.md
       - long-runs.md
+      - evaluations.md
+      - experiments.md
       - contributing.md
   - Explanation:
       - How it works:

@@ -41,7 +41,7 @@ def timed_run(options: argparse.Namespace, calls: int, seed: int, **mode: Any) -
     return sum(slept) / options.workers / (time.perf_counter() - started), result
 
 
-def row(options: argparse.Namespace, calls: int, asynchronous: bool) -> list[str]:
+def row(options: argparse.Namespace, calls: int, asynchronous: bool | None) -> list[str]:
     seeds = range(options.seed, options.seed + options.runs)
     mode = {"asynchronous": asynchronous, "progress": False}
     busy, results = zip(*(timed_run(options, calls, seed, **mode) for seed in seeds), strict=True)
@@ -62,7 +62,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     timed_run(argparse.Namespace(**vars(options) | {"sleep": 0}), 50, 0)  # load the solver
-    rows = [row(options, calls, mode) for calls in options.budgets for mode in (False, True)]
+    rows = [row(options, calls, mode) for calls in options.budgets for mode in (False, None, True)]
     print(markdown([["calls", "asynchronous", "busy", "cover", "error"], *rows]))
 
 

@@ -39,7 +39,7 @@ def minimize(
     vectorized: bool = False,
     log: FilePath | None = None,
     evaluations: Any = None,
-    asynchronous: bool = False,
+    asynchronous: bool | None = None,
 ) -> Result:
     """Minimise the mean of a noisy function under deterministic constraints.
 
@@ -74,7 +74,8 @@ def minimize(
         evaluations: earlier values to start from: a path to a CSV or .xlsx file, a DataFrame, an
             `Evaluations`, or `(X, y)`. They do not count towards `max_evals`.
         asynchronous: keep the workers busy while a slow call is under way. The result then
-            depends on the order in which calls finish, so `rng` no longer repeats it.
+            depends on the order in which calls finish. By default that is done only for a noisy
+            objective without `sample`, whose runs do not repeat in any case.
 
     Returns:
         A `Result`. Look at `success` first, then at `x` and `conf_int()`, or print `summary()`.

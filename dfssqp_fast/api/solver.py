@@ -13,7 +13,7 @@ from dfssqp_fast.checkpoint.archive import FilePath, read_path
 from dfssqp_fast.core.errors import CheckpointError
 from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.evaluation.interrupts import Interrupts
-from dfssqp_fast.evaluation.workers import Workers, check_overlap, read_workers
+from dfssqp_fast.evaluation.workers import Workers, read_asynchronous, read_workers
 from dfssqp_fast.inputs import make_budget, read_setup
 from dfssqp_fast.inputs.callback import read_callback
 from dfssqp_fast.inputs.earlier import names_the_file
@@ -175,15 +175,14 @@ class Solver:
         *,
         workers: Workers = 1,
         vectorized: bool = False,
-        asynchronous: bool = False,
+        asynchronous: bool | None = None,
     ) -> Result:
         """Evaluate `fun` as `minimize` does until the run is done, and return the result."""
         objective = read_objective(fun, args, self._run.setup.sample, vectorized)
         checked_workers = read_workers(workers)
-        if asynchronous:
-            check_overlap(checked_workers)
+        asynchronous = read_asynchronous(asynchronous, checked_workers)
         try:
-            self._session.finish(objective, checked_workers, bool(asynchronous))
+            self._session.finish(objective, checked_workers, asynchronous)
             return self.result()
         except BaseException as error:
             if self.nfev and not isinstance(error, CheckpointError):

@@ -48,7 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", "--rng", type=int, metavar="N", help="makes the run repeatable")
     add("--checkpoint", metavar="FILE", help="keep the run in FILE, and resume it if FILE exists")
     add("--workers", type=int, default=1, metavar="N", help="processes; -1 for every core")
-    add("--asynchronous", action="store_true", help="keep the workers busy; not repeatable")
+    add(
+        "--asynchronous",
+        action=argparse.BooleanOptionalAction,
+        help="keep the workers busy during a slow call, or wait for each whole batch",
+    )
     add("--log", metavar="FILE", help="append each value to the CSV file FILE as it arrives")
     add("--evaluations", metavar="FILE", help="start from the table of earlier values in FILE")
     add("--alpha", type=_level, default=0.05, help="for intervals at level 1 - ALPHA (0.05)")

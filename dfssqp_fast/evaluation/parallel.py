@@ -66,6 +66,11 @@ class ParallelEvaluator:
         self._longest = SliceSize(LONGEST_PART_SECONDS)
         self._shortest = SliceSize(SHORTEST_PART_SECONDS)
 
+    @property
+    def width(self) -> int:
+        """How many calls can run at once."""
+        return self._workers.width
+
     def fill(self, pending: Pending, pause: Callable[[], None]) -> None:
         self._workers.spread(self._parts(pending), self._collect, pause)
 

@@ -50,13 +50,19 @@ def is_serial(workers: Workers) -> bool:
     return isinstance(workers, int) and workers == 1
 
 
-def check_overlap(workers: Workers) -> None:
-    """Refuse workers that take their work all at once."""
-    if not (isinstance(workers, int) or hasattr(workers, "submit")):
+def read_asynchronous(asynchronous: object, workers: Workers) -> bool | None:
+    """False if the checked `workers` cannot take one call at a time."""
+    if asynchronous not in (None, False, True):
+        raise InputError(f"asynchronous must be True, False or None, not {show(asynchronous)}.")
+    is_map = not (isinstance(workers, int) or hasattr(workers, "submit"))
+    if asynchronous and is_map:
         raise InputError(
             "asynchronous=True needs workers that take one call at a time: a number, an Executor "
             "or a Dask client. A map-like callable waits for its slowest call."
         )
+    if is_map or is_serial(workers):
+        return False
+    return None if asynchronous is None else bool(asynchronous)
 
 
 class WorkerGroup(Protocol):

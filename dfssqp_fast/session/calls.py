@@ -97,4 +97,4 @@ def _sample_labels(setup: Setup, stream: int, draws: Ints) -> Ints:
         hashed = hashlib.sha256(repr((setup.seed, stream)).encode()).digest()
         return int.from_bytes(hashed) % _LABELS + draws.astype(np.int64)
     seeds = sample_generator(setup.seed, 0, stream).integers(SEED_LIMIT, size=draws.max() + 1)
-    return seeds.take(draws)
+    return np.asarray(seeds[draws])

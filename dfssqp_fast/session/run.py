@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from dfssqp_fast.core.errors import InputError
-from dfssqp_fast.core.evaluations import joined
+from dfssqp_fast.core.evaluations import Evaluations, joined
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.task import Budget
 from dfssqp_fast.core.types import State
@@ -163,8 +163,10 @@ class Run:
             maxcv=outcome.maxcv,
         )
         history = self.recorder.history(self.setup.variables, self.method.nit, self.nfev, last)
-        evaluations = self.calls.evaluations(self._unfinished, self.nfev)
-        return make_result(outcome, self.setup, history, evaluations)
+        return make_result(outcome, self.setup, history, self.evaluations())
+
+    def evaluations(self) -> Evaluations:
+        return self.calls.evaluations(self._unfinished, self.nfev)
 
     def state(self) -> State:
         pending = self.pending

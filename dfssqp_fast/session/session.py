@@ -22,6 +22,7 @@ from dfssqp_fast.inputs.values import read_ids, read_told_values, warn
 from dfssqp_fast.session.calls import rows_of
 from dfssqp_fast.session.compiled_loop import CompiledLoop
 from dfssqp_fast.session.log import Log
+from dfssqp_fast.session.overlap import should_overlap
 from dfssqp_fast.session.progress import RunProgress
 from dfssqp_fast.session.run import Run
 from dfssqp_fast.session.saving import Autosave
@@ -91,7 +92,9 @@ class Session:
             self._progress.close()
             self._flush_log()
 
-    def finish(self, objective: Objective, workers: Workers, asynchronous: bool = False) -> None:
+    def finish(
+        self, objective: Objective, workers: Workers, asynchronous: bool | None = False
+    ) -> None:
         """Evaluate until the run is done. However this ends, the run is whole and is saved."""
         run, logged = self.run, self._log is not None
         run.stopped = run.asked = False
@@ -109,16 +112,18 @@ class Session:
             try:
                 unwatched = is_serial(workers) and self._callback is None and not logged
                 loop = CompiledLoop.find(run.setup, objective) if unwatched else None
-                self._evaluate_batches(
-                    evaluator, loop, guard, asynchronous and not is_serial(workers)
-                )
+                self._evaluate_batches(evaluator, loop, guard, asynchronous)
             finally:
                 self._progress.close()
                 self._flush_log()
                 self._autosave.try_to_save()
 
     def _evaluate_batches(
-        self, evaluator: Evaluator, loop: CompiledLoop | None, guard: Interrupts, overlap: bool
+        self,
+        evaluator: Evaluator,
+        loop: CompiledLoop | None,
+        guard: Interrupts,
+        asynchronous: bool | None,
     ) -> None:
         run = self.run
 
@@ -138,8 +143,9 @@ class Session:
             ):
                 loop.finish([run], pause)
                 return
-            if overlap and run.can_overlap:
-                self._overlap(cast("ParallelEvaluator", evaluator), pause)
+            workers = cast("ParallelEvaluator", evaluator)  # unless asynchronous is False
+            if asynchronous is not False and should_overlap(run, asynchronous, workers.width):
+                self._overlap(workers, pause)
                 continue
             pending = self._logged(run.next_batch())
             if not (resumed and pending.known.all()):

@@ -121,7 +121,7 @@ solve_seeded(fun, config=config, max_evals=budget, checkpoint=sys.argv[1])
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 @pytest.mark.parametrize(
-    ("method", "moment", "budget"), [("default", "saving", 200), ("paper", "evaluating", 6000)]
+    ("method", "moment", "budget"), [("default", "saving", 360), ("paper", "evaluating", 6000)]
 )
 def test_a_killed_run_resumes_to_the_same_result(method, moment, budget, path):
     process = python("-c", KILLED_RUN, path, method, moment, budget)

@@ -1,8 +1,8 @@
 """Every code sample in the README and the manual runs, and every link leads somewhere.
 
 A page's Python blocks run in order, in one namespace. A block with title="name" is a file for
-later blocks. Of the shell commands, `dfssqp solve` and `dfssqp check` are run; the others install,
-test or measure for minutes, so that only their options and paths are checked.
+later blocks. Of the shell commands, `dfssqp solve`, `suggest` and `check` are run; the others
+install, test or measure for minutes, so only their options and paths are checked.
 """
 
 import inspect
@@ -50,7 +50,8 @@ def run_page(page):
 
 def run_command(line):
     expected = re.search(r"# exit status (\d+)", line)
-    for command in re.findall(r"(?:^|[ /])dfssqp ((?:solve|check|reproduce)\b[^&|>;]*)", line):
+    pattern = r"(?:^|[ /])dfssqp ((?:solve|suggest|check|reproduce)\b[^&|>;]*)"
+    for command in re.findall(pattern, line):
         words = shlex.split(command, comments=True)
         if words[0] == "reproduce":
             cli._parser(words[0]).parse_args(words)

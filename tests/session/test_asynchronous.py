@@ -8,11 +8,13 @@ import pytest
 
 from dfssqp_fast import InputError, Solver, Status
 from dfssqp_fast.inputs.tables import read_table
+from dfssqp_fast.session.run import Run
 from dfssqp_fast.session.saving import Autosave, save_run
 from tests.cases import (
     Spy,
     assert_same,
     assert_solved,
+    bowl,
     draw,
     line,
     noisy,
@@ -99,6 +101,25 @@ def test_it_changes_nothing_for_one_worker_or_the_batch_method(overlap):
     assert_same(solve_short(asynchronous=True), plain_run())
     batch = {"method": "batch", "max_evals": 2000}
     assert_same(solve_seeded(**batch, **overlap), plain_run(**batch))
+
+
+@pytest.mark.parametrize(
+    ("f", "changes", "overlaps"),
+    [
+        (noisy(), {}, True),
+        (noisy(), {"asynchronous": False}, False),
+        (noisy(), {"max_evals": 40}, False),
+        (bowl, {}, False),
+        (tilted, {"sample": draw}, False),
+    ],
+)
+def test_by_default_only_a_run_that_cannot_repeat_overlaps(
+    overlap, f, changes, overlaps, monkeypatch
+):
+    rounds, more_batches = [], Run.more_batches
+    monkeypatch.setattr(Run, "more_batches", lambda run: rounds.append(1) or more_batches(run))
+    solve_base(one_at_a_time(f), **{"workers": overlap["workers"], "max_evals": 60} | changes)
+    assert bool(rounds) == overlaps
 
 
 def test_a_map_is_refused():

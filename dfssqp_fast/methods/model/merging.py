@@ -39,7 +39,8 @@ def merged(rows: Evaluations, count: int, model: Posterior) -> Record:
         if not bent.any():
             return pooled(points, cell, values - data.unit * rise)
         inner = _ranks(((w - centres[cell]) ** 2).sum(axis=1), cell) < (2 * sizes // 3)[cell]
-        w, cell, values, fitted = (each[inner | ~bent[cell]] for each in (w, cell, values, fitted))
+        kept = inner | ~bent[cell]
+        w, cell, values, fitted = w[kept], cell[kept], values[kept], fitted[kept]
 
 
 def _ranks(distances: Floats, cell: Ints) -> Ints:

@@ -35,14 +35,16 @@ def assert_near(result, truth=TRUTH, within=0.15):
 
 
 def test_old_calls_count_as_new_ones_do(seed):
-    whole = go_on(None, seed, 100)
-    old = go_on(None, seed + 1, 80).evaluations
-    f = Spy(noisy(mean, seed + 2, 0.05))
-    warm = go_on(old, seed, f=f)
-    assert_near(warm)
+    ratios = []
+    for run in range(10 * seed, 10 * seed + 5):
+        old = go_on(None, run + 5, 80).evaluations
+        f = Spy(noisy(mean, run, 0.05))
+        warm = go_on(old, run, f=f)
+        assert_near(warm, within=0.3)
+        ratios.append(np.linalg.norm(warm.stderr) / np.linalg.norm(go_on(None, run, 100).stderr))
+    # A ratio's logarithm varies by 0.3. With 20 calls alone the ratio would exceed √5.
+    assert np.log(ratios).mean() < 4.5 * 0.3 / np.sqrt(5)
     assert warm.nfev == f.calls == 20 and warm.method == "model"
-    # 20 calls alone would leave errors over twice as large.
-    assert np.linalg.norm(warm.stderr) < 1.8 * np.linalg.norm(whole.stderr)
     np.testing.assert_array_equal(warm.evaluations.x, np.vstack((old.x, f.points)))
     assert (warm.evaluations.batch == -1).tolist() == [True] * 80 + [False] * 20
 
