@@ -6,7 +6,7 @@ import csv
 import io
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class Evaluations:
             `sample="seed"` it is the seed. Without `sample=` it is −1.
         names: the labels of the variables, if they have any.
         omitted: how many earlier calls of the run are not among the rows.
+        constraints: what each call gave for the k rows of an `ExpectationConstraint`, (n, k).
     """
 
     x: Floats
@@ -45,6 +46,11 @@ class Evaluations:
     sample: Ints
     names: tuple[str, ...] | None = None
     omitted: int = 0
+    constraints: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def __post_init__(self) -> None:
+        if self.constraints.shape[1] == 0:
+            object.__setattr__(self, "constraints", np.zeros((len(self.fun), 0)))
 
     @classmethod
     def of(cls, x: Floats, fun: Floats, names: tuple[str, ...] | None = None) -> Evaluations:
@@ -63,6 +69,7 @@ class Evaluations:
             fun=self.fun[rows],
             batch=self.batch[rows],
             sample=self.sample[rows],
+            constraints=self.constraints[rows],
         )
 
     def to_frame(self) -> Any:

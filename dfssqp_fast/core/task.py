@@ -36,6 +36,24 @@ class Constraints(Protocol):
 
 
 @dataclass(frozen=True)
+class NoisyRows:
+    """lower ≤ E[rows] ≤ upper, for rows that come from the objective's own calls.
+
+    Attributes:
+        confidence: with which the answer is to meet each row; NaN if its estimate will do.
+    """
+
+    lower: Floats
+    upper: Floats
+    confidence: Floats
+
+    def sized(self, count: int) -> NoisyRows:
+        """For `count` rows. One pair of limits stands for as many as the calls return."""
+        parts = self.lower, self.upper, self.confidence
+        return NoisyRows(*(np.broadcast_to(part, count) for part in parts))
+
+
+@dataclass(frozen=True)
 class Task:
     """A checked problem, without its objective.
 
@@ -48,6 +66,7 @@ class Task:
         label: what to call a variable in a message, from its index.
         earlier: evaluations to start from. A point is NaN if it is not one of this problem, and
             `omitted` counts the rows that were incomplete.
+        noisy: the constraints that the calls estimate. `constraints` holds only the exact ones.
     """
 
     x0: Floats
@@ -60,6 +79,7 @@ class Task:
     run: int = 0
     label: Callable[[int], str] = "x[{}]".format
     earlier: Evaluations | None = None
+    noisy: NoisyRows | None = None
 
     @property
     def is_bounded(self) -> bool:

@@ -30,6 +30,8 @@ class Outcome:
         method: the one that gave the estimate.
         config: what ran; None if the run ended before calibration did.
         redundant: rows of the constraints that the other rows imply.
+        constraint_values, constraint_stderr: the estimated mean of each noisy row at x, and its
+            standard error. Everywhere else the noisy rows follow the exact ones among the m.
     """
 
     x: Floats
@@ -45,6 +47,8 @@ class Outcome:
     active: tuple[ActiveConstraint, ...] = ()
     redundant: tuple[int, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)
+    constraint_values: Floats = field(default_factory=lambda: np.zeros(0))
+    constraint_stderr: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def without_intervals(

@@ -65,7 +65,10 @@ class Method(Protocol):
         """The next points; the same ones until `absorb` is called."""
 
     def absorb(self, values: Floats) -> None:
-        """Take the values at the proposed points. NaN and infinite ones are set aside."""
+        """Take the values at the proposed points. NaN and infinite ones are set aside.
+
+        They have shape (n,). With k noisy rows they have (n, 1 + k), the objective first.
+        """
 
     def set_budget(self, budget: Budget) -> None:
         """Replace the budget; a finished run goes on if there is now more."""
