@@ -59,7 +59,7 @@ def row(label: str, trials: Sequence[Trial], peers: Mapping[str, Best]) -> list[
         str(sum(effort.outside for effort in efforts)),
         cell(np.median([effort.batches for effort in efforts] or np.nan), ".0f"),
         cell(np.median([effort.seconds for effort in efforts] or np.nan), ".2f"),
-        _failures(trials),
+        failures(trials),
     ]
 
 
@@ -73,7 +73,7 @@ def cell(value: float, form: str) -> str:
     return "–" if np.isnan(value) else format(value, form)
 
 
-def _failures(trials: Sequence[Trial]) -> str:
+def failures(trials: Sequence[Trial]) -> str:
     counts = Counter(trial.status.lower() for trial in trials if not trial.success)
     counts.update("x infeasible" for trial in trials if not trial.feasible)
     return ", ".join(f"{count} {status}" for status, count in counts.most_common())

@@ -132,11 +132,12 @@ def judge(name: str, seed: int, result: Any, effort: Effort) -> Trial:
         feasible=problem.feasible(x),
         gap=problem.gap(x),
         effort=effort,
-        **(_judge_intervals(problem, result) if result.success else {}),
+        **(judge_intervals(problem, result) if result.success else {}),
     )
 
 
-def _judge_intervals(problem: Problem, result: Any) -> dict[str, Any]:
+def judge_intervals(problem: Problem, result: Any) -> dict[str, Any]:
+    """The fields `z`, `covered` and `covered_free` of a `Trial`."""
     x, stderr = np.asarray(result.x, float), np.asarray(result.stderr, float)
     true = _nearest_minimiser(problem, x, stderr)
     low, high = np.asarray(result.conf_int()).T

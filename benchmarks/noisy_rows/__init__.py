@@ -1,0 +1,1 @@
+"""Studies whose constraints come out of the simulator, with the objective."""
