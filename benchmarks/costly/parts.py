@@ -20,6 +20,7 @@ from dfssqp_fast.methods.model import (
     rounds,
     settings,
     thinning,
+    trust_region,
 )
 
 Patch = Callable[[], AbstractContextManager[Any]]
@@ -63,7 +64,7 @@ WITHOUT: dict[str, Patch] = {
     "misfit": _settings(MISFIT=-100.0),
     "noise-growth": _settings(NOISE_POWER_SD=1e-4, NOISE_TILT_SD=1e-4),
     "caution": _settings(CAUTION=0.0),
-    "trust-region": _replacing(rounds, "trust_region", _whole_box),
+    "trust-region": _replacing(trust_region, "trust_region", _whole_box),
     "choice-of-probes": _replacing(rounds, "choose", _at_random),
     "valley-probes": _replacing(probes, "_along_the_valley", lambda _, limits, *args: limits[:0]),
     "choice-of-rows": _replacing(thinning, "_least_useful", _oldest),

@@ -10,10 +10,11 @@ from scipy.optimize import Bounds, NonlinearConstraint
 
 from dfssqp_fast.core.task import Task
 from dfssqp_fast.inputs.setup import make_task
-from dfssqp_fast.methods.geometry.region import Region
+from dfssqp_fast.methods.geometry.region import FULL_PRECISION
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box, standardised
 from dfssqp_fast.methods.model.face import LocalModel
+from dfssqp_fast.methods.model.fitted_region import FittedRegion
 from dfssqp_fast.methods.model.likelihood import WARP_STEP, Data, Likelihood
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.record import Record
@@ -117,9 +118,9 @@ class Case:
 
     @cached_property
     def fast_local(self):
-        region = Region(self.task, self.scale)
+        region = FittedRegion(self.task, self.scale, FULL_PRECISION)
         u = self.centre / self.scale
-        return LocalModel.of(self.fast_model, region, region.linearise(u, region.at(u)))
+        return LocalModel.of([self.fast_model], region, region.linearise(u, region.at(u)))
 
     @cached_property
     def scale(self):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from dfssqp_fast.methods.geometry.subproblem import Quadratic
 from dfssqp_fast.methods.model import settings as product_settings
-from dfssqp_fast.methods.model.face import in_scaled_variables
+from dfssqp_fast.methods.model.fitted_region import in_scaled_variables
 from dfssqp_fast.methods.model.hyperparameters import Prior
 from dfssqp_fast.methods.model.posterior import Functionals
 from dfssqp_ref.extensions.model import face, hyperparameters, posterior, regression

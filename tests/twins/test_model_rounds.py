@@ -91,7 +91,7 @@ def test_face_and_the_designs_targets(case):
     assert_close(local.principal[0], face.principal[0], 10 * tolerance)
     assert_close(local.sizes / face.sizes, np.ones(len(face.sizes)), case.warp_tolerance)
 
-    (derivatives, found), (targets, weights) = fast_design.targets(local), case.targets
+    [(_, derivatives, found)], (targets, weights) = fast_design.targets(local), case.targets
     variances = case.fast_model.variances(derivatives)[0]
     ones = np.ones(len(weights))
     assert_close(variances / list(map(face.variance, targets)), ones, case.warp_tolerance)
@@ -119,7 +119,7 @@ def test_greedy_design(case, replicates):
     plan = design.plan(case.model, W, points, replicates, product_settings.CLEAR)
     expected = design.greedy(plan, chances, groups, size)
     # Gains are compared along the product's picks, since a near tie may go either way.
-    fast, tie = fast_design._Plan(case.fast_local, points, shape), False
+    fast, tie = fast_design.Plan(case.fast_local, points, shape), False
     for number, group in enumerate(picks):
         fast.start_group()
         for place, pick in enumerate(group):
@@ -157,7 +157,7 @@ def test_thinning(case, count):
 @given(model_cases(rows=21, constrained=True))
 def test_covariance_of_x_and_the_multipliers(case):
     local, face, tolerance = case.fast_local, case.face, 5 * case.warp_tolerance
-    found = Inference.of(local, case.fast_model.rough(case.centre))
+    found = Inference.of(local, [case.fast_model.rough(case.centre)])
     rough = regression.roughened(case.model, case.centre, 1.0)
     known = inference.slopes(rough, case.scale, **constants("warp_sd", "fewest_samples"))
     axes = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +16,20 @@ from dfssqp_fast.methods.geometry.regularity import dependent_rows, irregularity
 from dfssqp_fast.methods.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.batch_config import batch_config
+from dfssqp_fast.methods.model.constrained_step import placed, step
 from dfssqp_fast.methods.model.domain import nearest_between_rows
+from dfssqp_fast.methods.model.errors import own_covariance
 from dfssqp_fast.methods.model.face import LocalModel
+from dfssqp_fast.methods.model.fitted_region import FittedRegion
 from dfssqp_fast.methods.model.inference import Inference
+from dfssqp_fast.methods.model.margins import Margins
 from dfssqp_fast.methods.model.relevance import idle_axes
-from dfssqp_fast.methods.model.rounds import Surrogate
+from dfssqp_fast.methods.model.rounds import Surrogate, caution
+from dfssqp_fast.methods.model.row_conclusion import row_gains, tightened, unmet, with_rows
 from dfssqp_fast.methods.model.state import ModelState, generator
 from dfssqp_fast.methods.model.step import Descent, Merit
 from dfssqp_fast.methods.model.trust_region import trust_region
-from dfssqp_fast.methods.model.verdict import Verdict
+from dfssqp_fast.methods.model.verdict import Verdict, more_calls
 from dfssqp_fast.methods.outcome import UNCLEAR_ACTIVE_SET, Outcome
 from dfssqp_fast.methods.protocol import Snapshot
 
@@ -35,68 +41,142 @@ _NO_BETTER = "No point has proved better than the start, so x is the start, made
 
 
 def conclude(task: Task, surrogate: Surrogate, state: ModelState) -> Outcome:
-    local = _estimate(task, surrogate)
-    model, region, at, data = local.model, local.region, local.at, local.model.fit.data
-    x, d, m = model.coordinates.centre, task.x0.size, region.count
     # Probes are placed so that the remainder counts for little. Earlier rows may lie anywhere.
     roughness = settings.ROUGHNESS ** (1 - state.nfev / max(state.evidence, 1))
-    inference = Inference.of(local, surrogate.model.rough(x, roughness), idle_axes(local))
-    verdict = Verdict(task, local, inference, state.evidence, _is_at_an_edge(surrogate, local))
+    local = _estimate(surrogate)
+    if local.region.relaxed:
+        outcome = _least_violation(local, _margins(surrogate, local, roughness), state.evidence)
+    else:
+        rough = [each.rough(local.model.coordinates.centre, roughness) for each in surrogate.models]
+        inference = Inference.of(local, rough, idle_axes(local))
+        outcome = _outcome(task, surrogate, local, inference, state.evidence)
+        if task.noisy is not None and not np.isnan(task.noisy.confidence).all():
+            outcome = _backed_off(outcome, surrogate, local, roughness, state.evidence)
+    outcome = safeguarded(outcome, surrogate, state.start, local.region)
+    if task.noisy is None:
+        return outcome
+    return with_rows(outcome, local.region, _row_errors(surrogate, outcome.x, roughness))
+
+
+def _outcome(
+    task: Task, surrogate: Surrogate, local: LocalModel, inference: Inference, spent: int
+) -> Outcome:
+    model, region, at, data = local.model, local.region, local.at, local.model.fit.data
+    x, d, m = model.coordinates.centre, task.x0.size, region.count
+    verdict = Verdict(task, local, inference, spent, _is_at_an_edge(surrogate, local))
     status, message = verdict.status()
     if not surrogate.domain.allows(x[None])[0]:
         status, message = Status.FAILED_EVALUATIONS, _FAILS_AT_X
-    redundant = dependent_rows(at, local.pressed.active)
-    if fault := irregularity(region, at, local.pressed.active, generator(task, 0)):
+    pressed = local.pressed.active
+    redundant = dependent_rows(at, pressed)
+    if fault := irregularity(region.exact, region.exact_part(at), pressed, generator(task, 0)):
         status, message, redundant = Status.DEGENERATE_CONSTRAINTS, fault, ()
     active = _active(local, inference)
     if status is Status.SOLVED and not all(row.certain for row in active):
         message += UNCLEAR_ACTIVE_SET
-    units = np.append(region.scale, np.full(m, data.unit))
+    units = np.append(region.scale, data.unit / row_gains(local))
     cov = inference.cov[: d + m, : d + m] * np.outer(units, units)
     # Where no curvature shows, a variable may be anywhere within its bounds.
     anywhere = np.flatnonzero(verdict.shares(~(inference.doubts < 1)) > 0.5)
     cov[anywhere], cov[:, anywhere] = 0.0, 0.0
     cov[anywhere, anywhere] = data.box.width[anywhere] ** 2
-    noise = data.unit * np.sqrt(model.fit.noise.variance)
-    hessian = data.unit * local.objective.hessian
     return Outcome(
         # Calls stop a hair short of a bound. Only a smooth objective is sure to be the same on it.
         x=x if status is Status.SOLVED else np.clip(x, *just_inside(task)),
-        multipliers=data.unit * local.pressed.multipliers[:m],
+        multipliers=units[d:] * local.pressed.multipliers[:m],
         cov=cov,
-        fun=data.level + data.unit * float(model.at_centre[0][0]),
         fun_stderr=data.unit * float(np.sqrt(inference.value_variance)),
-        maxcv=region.largest_violation(at.values),
         status=status,
         message=message,
-        method="model",
-        config=batch_config(region, at.point, local.standard_units, hessian, noise),
         active=active,
         redundant=redundant,
         diagnostics=_diagnostics(local, inference),
+        **_at_the_centre(local),
     )
 
 
-def safeguarded(outcome: Outcome, surrogate: Surrogate, start: Floats) -> Outcome:
+def _at_the_centre(local: LocalModel) -> dict[str, Any]:
+    """The fields of an `Outcome` that do not depend on the verdict."""
+    model, region, data = local.model, local.region, local.model.fit.data
+    noise = data.unit * np.sqrt(model.fit.noise.variance)
+    hessian = data.unit * local.objective.hessian
+    return {
+        "fun": data.level + data.unit * float(model.at_centre[0][0]),
+        "maxcv": region.largest_violation(local.at.values),
+        "method": "model",
+        "config": batch_config(region, local.at.point, local.standard_units, hessian, noise),
+    }
+
+
+def _least_violation(local: LocalModel, margins: Margins, spent: int) -> Outcome:
+    x = np.clip(local.model.coordinates.centre, *just_inside(local.region.task))
+    verdict = unmet(local, margins, spent)
+    outcome = Outcome.without_intervals(x, local.region.count, verdict, **_at_the_centre(local))
+    error = local.model.fit.data.unit * np.sqrt(abs(own_covariance(local.model)[0, 0]))
+    return replace(outcome, fun_stderr=float(error))
+
+
+def _row_errors(surrogate: Surrogate, x: Floats, roughness: float) -> Floats:
+    """Of the noisy rows' levels at x."""
+    rough = (row.model.rough(x, roughness) for row in surrogate.rows)
+    return np.sqrt(np.abs([own_covariance(each)[0, 0] for each in rough]))
+
+
+def _margins(surrogate: Surrogate, local: LocalModel, roughness: float) -> Margins:
+    return Margins.of(local, _row_errors(surrogate, local.model.coordinates.centre, roughness))
+
+
+def _backed_off(
+    outcome: Outcome, surrogate: Surrogate, local: LocalModel, roughness: float, spent: int
+) -> Outcome:
+    """With x drawn back from the noisy inequalities. Its intervals still aim at the minimiser."""
+    region, margins = local.region, _margins(surrogate, local, roughness)
+    assert region.task.noisy is not None
+    confidence, point = region.task.noisy.sized(len(region.rows)).confidence, local.at.point
+    for _ in range(settings.REFIT_STEPS):  # as the errors change with the point
+        limits = tightened(region, margins, confidence)
+        crossed = limits[0] > limits[1]
+        inner = region.within(np.where(crossed, limits.mean(axis=0), limits))
+        point = step(local.model, inner, surrogate.domain, local.at.point, _caution(local))
+        margins = replace(margins, errors=_judged_errors(surrogate, region, point, roughness))
+    moved = _moved(outcome, surrogate, point * region.scale, region)
+    moved = replace(moved, fun_stderr=float(np.hypot(outcome.fun_stderr, moved.fun - outcome.fun)))
+    if not (crossed.any() or placed(inner, point)[0].relaxed):
+        return moved
+    message = "No point is yet known to meet the noisy rows with the confidence asked for. "
+    return replace(moved, status=Status.BUDGET_TOO_SMALL, message=message + more_calls(3 * spent))
+
+
+def _judged_errors(
+    surrogate: Surrogate, region: FittedRegion, point: Floats, roughness: float
+) -> Floats:
+    x = point * region.scale
+    pairs = zip(region.rows, _row_errors(surrogate, x, roughness), strict=True)
+    return np.array([row.error_at_limit(row.level(x), error) for row, error in pairs])
+
+
+def safeguarded(
+    outcome: Outcome, surrogate: Surrogate, start: Floats, region: FittedRegion
+) -> Outcome:
     """An unsolved estimate is drawn back from where calls fail, and is no worse than `start`."""
-    if outcome.status is Status.SOLVED:
+    if outcome.status is Status.SOLVED or region.relaxed:
         return outcome
     # A start that no row holds was beaten in every round, or the probes would have gone there.
     doubted = surrogate.model.fit.data.record.called_at(start).any() and not surrogate.beats(start)
     if doubted and not np.allclose(start, outcome.x, rtol=settings.PRECISION, atol=0):
-        outcome = _moved(outcome, surrogate, start)
+        outcome = _moved(outcome, surrogate, start, region)
         return replace(outcome, active=(), message=f"{outcome.message} {_NO_BETTER}")
     if _is_at_an_edge(surrogate, surrogate.local):
-        region, inside = surrogate.local.region, nearest_between_rows(surrogate.model, outcome.x)
-        if found := project(region, surrogate.local.at, inside / region.scale, steps=20):
-            outcome = _moved(outcome, surrogate, found[0] * region.scale)
+        inside, at = nearest_between_rows(surrogate.model, outcome.x), surrogate.local.at
+        if found := project(surrogate.local.region, at, inside / region.scale, steps=20):
+            outcome = _moved(outcome, surrogate, found[0] * region.scale, region)
     return replace(outcome, message=f"{outcome.message} x is the best estimate so far.")
 
 
-def _moved(outcome: Outcome, surrogate: Surrogate, x: Floats) -> Outcome:
+def _moved(outcome: Outcome, surrogate: Surrogate, x: Floats, region: FittedRegion) -> Outcome:
     """With x as its answer, and the way there as a further error."""
     assert outcome.cov is not None
-    model, region, d = surrogate.local.model, surrogate.local.region, x.size
+    model, d = surrogate.local.model, x.size
     rise, sd = model.change(x)
     cov, unit = outcome.cov.copy(), model.fit.data.unit
     cov[:d, :d] += np.outer(x - outcome.x, x - outcome.x)
@@ -131,7 +211,8 @@ def snapshot(local: LocalModel) -> Snapshot:
     model, region, at, data = local.model, local.region, local.at, local.model.fit.data
     axes = local.principal[1]
     inverse = (axes.T / local.sizes) @ axes
-    stderr = np.sqrt(np.abs(np.einsum("ij,ji->i", inverse @ local.gradient_cov, inverse)))
+    along = np.abs(np.einsum("ij,ji->i", inverse @ local.gradient_cov, inverse))
+    stderr = np.sqrt(along + local.across**2 @ local.row_errors**2)
     residual = local.objective.gradient + local.reaction
     return Snapshot(
         x=model.coordinates.centre.copy(),
@@ -142,16 +223,30 @@ def snapshot(local: LocalModel) -> Snapshot:
     )
 
 
-def _estimate(task: Task, surrogate: Surrogate) -> LocalModel:
+def _estimate(surrogate: Surrogate) -> LocalModel:
     """The iterate, moved on to the mean's own minimiser if the curvature supports that step."""
     region, at = surrogate.local.region, surrogate.local.at
     x = at.point * region.scale
-    local = LocalModel.of(surrogate.model.about(x), region, at)
-    if not (local.principal[0] > 2 * local.curvature_errors).all():
+    local = LocalModel.of([each.about(x) for each in surrogate.models], region, at)
+    if region.relaxed or _caution(local) > 0:
         return local
-    limits = trust_region(surrogate.model, x, task.x0)
-    at = Descent(Merit(local.model, 0.0), region, surrogate.domain, limits).run(at)
-    return LocalModel.of(surrogate.model.about(at.point * region.scale), region, at)
+    if region.rows:
+        region = region.about(x)
+        region, found = placed(region, step(local.model, region, surrogate.domain, at.point, 0.0))
+        if found is None:
+            return local
+        at = found
+    else:
+        limits = trust_region(surrogate.model, x, region.task.x0)
+        at = Descent(Merit(local.model, 0.0), region, surrogate.domain, limits).run(at)
+    x = at.point * region.scale
+    return LocalModel.of([each.about(x) for each in surrogate.models], region, at)
+
+
+def _caution(local: LocalModel) -> float:
+    """None is needed where every curvature is clearly positive."""
+    supported = (local.principal[0] > 2 * local.curvature_errors).all()
+    return 0.0 if supported else caution(local.at.point.size)
 
 
 def _is_at_an_edge(surrogate: Surrogate, local: LocalModel) -> bool:
@@ -168,15 +263,16 @@ def _active(local: LocalModel, inference: Inference) -> tuple[ActiveConstraint, 
     below, above = at.gaps(at.point, at.values)
     errors = np.sqrt(np.abs(np.einsum("ij,ij->i", at.rows @ inference.cov[:d, :d], at.rows)))
     close = np.minimum(-below, above) <= settings.CLEAR * errors
-    units = local.model.fit.data.unit / np.append(np.ones(region.count), region.scale)
+    close[region.noisy] = inference.margins.near
+    units = local.model.fit.data.unit / np.append(row_gains(local), region.scale)
     stderr = np.sqrt(inference.cov.diagonal()[d:])
     return tuple(
         ActiveConstraint.of_row(
             row,
             region.count,
-            upper=above[row] < -below[row],
+            upper=(above[row] < -below[row]) == (units[row] > 0),
             multiplier=local.pressed.multipliers[row] * units[row],
-            stderr=stderr[row] * units[row],
+            stderr=stderr[row] * abs(units[row]),
             certain=local.held[row],
         )
         for row in np.flatnonzero(at.inequalities & (close | local.pressed.active)).tolist()

@@ -2,40 +2,77 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from dfssqp_fast.core.arrays import lower_triangle
 from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.domain import Domain
-from dfssqp_fast.methods.model.face import LocalModel
-from dfssqp_fast.methods.model.posterior import Functionals
+from dfssqp_fast.methods.model.face import LocalModel, Term
+from dfssqp_fast.methods.model.likelihood import outcome_variance
+from dfssqp_fast.methods.model.margins import Margins
+from dfssqp_fast.methods.model.posterior import Functionals, Posterior
 from dfssqp_fast.methods.model.schedule import BatchShape
 
 
-def targets(local: LocalModel) -> tuple[Functionals, Floats]:
-    """The derivatives that decide x and its intervals, and the weight of each one's variance."""
-    axes, sizes, model = local.principal[1], local.sizes, local.model
+def targets(local: LocalModel) -> list[tuple[Term, Functionals, Floats]]:
+    """For each output that matters: what of it decides x and its intervals, and with what weights.
+
+    A weight is that of a variance, in a sum that the probes are to make small.
+    """
+    axes, sizes = local.principal[1], local.sizes
     first, second = lower_triangle(len(axes))
-    parts = (
-        local.slopes(axes),
-        local.curvatures(first, second),
-        local.slopes(local.face.normal.T),
-    )
-    derivatives = Functionals(
-        *(np.vstack([getattr(p, name) for p in parts]) for name in ("slope", "left", "right"))
-    )
+
+    def derivatives(term: Term) -> Functionals:
+        curvatures = local.curvatures(term, first, second)
+        return _stacked(term.slopes(axes), curvatures, term.slopes(local.face.normal.T))
+
     slope, curvature, normal = np.split(
-        model.variances(derivatives)[0] + 1e-300, np.cumsum([len(axes), first.size])
+        local.variances(derivatives) + 1e-300, np.cumsum([len(axes), first.size])
     )
     relative = 1 / sizes[first] / sizes[second]
     blur = max(float(relative @ curvature), (settings.MOST_DOUBT / 2) ** 2 * len(axes), 1e-300)
-    weights = (
-        1 / sizes / max(float(slope @ (1 / sizes)), 1e-300),
-        settings.CURVATURE_WEIGHT * relative / blur,
-        settings.MULTIPLIER_WEIGHT / normal / max(normal.size, 1),
+    weights = np.concatenate(
+        (
+            1 / sizes / max(float(slope @ (1 / sizes)), 1e-300),
+            settings.CURVATURE_WEIGHT * relative / blur,
+            settings.MULTIPLIER_WEIGHT / normal / max(normal.size, 1),
+        )
     )
-    return derivatives, np.concatenate(weights)
+    found, own = [], _targets_of_rows(local, float(slope @ sizes**-2.0))
+    for j, term in enumerate(local.terms):
+        parts = [(derivatives(term), term.weight**2 * weights)] if term.weight else []
+        if parts := parts + ([own[j - 1]] if j - 1 in own else []):
+            functionals, each = zip(*parts, strict=True)
+            found.append((term, _stacked(*functionals), np.concatenate(each)))
+    return found
+
+
+def _targets_of_rows(local: LocalModel, along: float) -> dict[int, tuple[Functionals, Floats]]:
+    """The slope across the face and the level, of each noisy row that is near its limit.
+
+    `along` is the squared error of x along the face. The levels get their share of the two errors.
+    """
+    margins = Margins.of(local, local.row_errors)
+    near = np.flatnonzero(margins.near).tolist()
+    lengths = np.linalg.norm(margins.normals / local.standard_units, axis=1)
+    across = np.linalg.norm((lengths * margins.errors)[near]) + 1e-300
+    share = settings.LEVEL_WEIGHT * across / (across + np.sqrt(along))
+    found = {}
+    for j in near:
+        slope = local.terms[1 + j].slopes(np.array([margins.normals[j], 0 * margins.normals[j]]))
+        blur = max(margins.doubts[j], settings.MOST_DOUBT / 2) ** 2
+        weights = np.array([settings.CURVATURE_WEIGHT / blur, share / local.row_errors[j] ** 2])
+        found[j] = replace(slope, values=1), weights / len(near)
+    return found
+
+
+def _stacked(*parts: Functionals) -> Functionals:
+    arrays = (np.vstack([getattr(p, name) for p in parts]) for name in ("slope", "left", "right"))
+    slope, left, right = arrays
+    return Functionals(slope, left, right, parts[-1].values)
 
 
 def choose(local: LocalModel, domain: Domain, points: Floats, shape: BatchShape) -> Ints:
@@ -62,28 +99,61 @@ def chance_to_teach(domain: Domain, points: Floats) -> Floats:
 
 
 class Plan:
-    """The covariances among the targets and the candidates, given the points picked so far.
+    """The points picked so far, and what each further one would teach of all the outputs."""
 
-    Each is kept twice: for the mean objective, and for the values on the current group's samples.
+    def __init__(self, local: LocalModel, points: Floats, shape: BatchShape) -> None:
+        self._outputs = [
+            _OutputPlan(term.model, derivatives, weights, points, shape)
+            for term, derivatives, weights in targets(local)
+        ]
+
+    def start_group(self) -> None:
+        for output in self._outputs:
+            output.start_group()
+
+    def gains(self) -> Floats:
+        """How much each candidate would take off the targets' weighted variance."""
+        return np.asarray(np.sum([output.gains() for output in self._outputs], axis=0))
+
+    def add(self, pick: int) -> None:
+        for output in self._outputs:
+            output.add(pick)
+
+
+class _OutputPlan:
+    """The covariances among one output's targets and the candidates, given the picks so far.
+
+    Each is kept twice: for the output's mean, and for its values on the current group's samples.
     Without `sample=` the two are the same arrays.
     """
 
-    def __init__(self, local: LocalModel, points: Floats, shape: BatchShape) -> None:
-        model, noise = local.model, local.model.fit.noise
+    def __init__(
+        self,
+        model: Posterior,
+        derivatives: Functionals,
+        weights: Floats,
+        points: Floats,
+        shape: BatchShape,
+    ) -> None:
+        noise = model.fit.noise
         self._kernel, self._w = model.kernel, model.coordinates.of(points)
         cross = model.kernel.between(self._w, model.rows)
         self._whitened = model.whiten(cross)
         prior = model.kernel.variances(self._w)
         self._variances = np.abs(prior - (self._whitened**2).sum(axis=1))
 
-        heights = np.maximum(cross @ model.weights - model.at_centre[0][0], 0.0)
-        own, shared = noise.among(points, heights)
+        means = cross @ model.weights
+        heights, sizes = np.maximum(means - model.at_centre[0][0], 0.0), np.ones(len(points))
+        if model.fit.data.logits is not None:
+            # A logit that is large but unsure may yet give both outcomes.
+            moderated = means / np.sqrt(1 + np.pi / 8 * self._variances)
+            heights, sizes = 0 * heights, outcome_variance(moderated) ** -0.5
+        own, shared = noise.among(points, heights, sizes)
         stderr = np.sqrt(noise.variance / shape.replicates)
         misfit = noise.misfit * np.maximum(heights - settings.CLEAR * stderr, 0.0) ** 4
         self._own = own / shape.replicates + misfit + settings.JITTER * prior
         self._shared = None if shared is None else shared / shape.replicates
 
-        derivatives, weights = targets(local)
         explained = model.variances(derivatives)[1] @ self._whitened.T
         self._effects = model.with_values(derivatives, self._w) - explained
         self._effects *= np.sqrt(weights)[:, None]
@@ -100,7 +170,6 @@ class Plan:
             self._group_variances = self._variances + self._shared.diagonal()
 
     def gains(self) -> Floats:
-        """How much each candidate would take off the targets' weighted variance."""
         total = np.maximum(self._group_variances, 0.0) + self._own
         return np.asarray(np.einsum("kc,kc->c", self._group_effects, self._group_effects) / total)
 

@@ -9,18 +9,19 @@ import numpy as np
 
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import Status
-from dfssqp_fast.core.task import Task
+from dfssqp_fast.core.task import NoisyRows, Task
 from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.methods.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.grouping import is_shared, record_of
 from dfssqp_fast.methods.model.merging import merged
+from dfssqp_fast.methods.model.noisy_rows import still_chances
 from dfssqp_fast.methods.model.penalty import counted_peak
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.record import Record
 from dfssqp_fast.methods.model.regression import regress
-from dfssqp_fast.methods.model.rounds import Surrogate
+from dfssqp_fast.methods.model.rounds import Rows, Surrogate
 from dfssqp_fast.methods.model.schedule import full_round
 from dfssqp_fast.methods.model.screening import agree_with, describe, is_inside, sifted
 from dfssqp_fast.methods.model.state import EarlierRows, ModelState, advanced, first_state
@@ -35,13 +36,16 @@ def state_from_rows(task: Task, given: Evaluations) -> tuple[ModelState, Surroga
     valued = rows[~np.isnan(rows.fun)]
     stream = (1 + zlib.crc32(given.fun.tobytes()) % 2**20) << 32
     earlier = EarlierRows(counts, _hull(rows), stream)
-    warm = np.clip(low_point(valued), *just_inside(task)) if len(valued) else None
+    warm = np.clip(low_point(valued, task.noisy), *just_inside(task)) if len(valued) else None
     state = replace(first_state(task, warm), earlier=earlier)
     if len(rows) == 0:
         return state, None
     state, surrogate = replace(state, peak=counted_peak(state.peak, rows.fun)), None
+    if task.noisy is not None:
+        state = replace(state, chances=still_chances(task.noisy, (), rows.constraints))
     for count in range(1, 1 + settings.SETTLING_ROUNDS):
-        record = condensed(rows, surrogate.model.about(state.x) if surrogate else None)
+        guides = (surrogate.model.about(state.x), surrogate.rows) if surrogate else (None, ())
+        record = condensed(rows, *guides)
         state = replace(state, record=record)
         if state.halt is None:
             state, surrogate = advanced(task, state, surrogate, count)
@@ -51,15 +55,20 @@ def state_from_rows(task: Task, given: Evaluations) -> tuple[ModelState, Surroga
 
 
 def usable_rows(task: Task, given: Evaluations) -> tuple[Evaluations, dict[str, int]]:
-    """Rows beyond the bounds stay only if they go on as those within do: they may be nonsense."""
-    rows, counts = sifted(given, Box.of(task))
+    """Rows beyond the bounds stay only if they go on as those within do: they may be nonsense.
+
+    That is not tested of noisy rows, so with them none stays.
+    """
+    rows, counts = sifted(given, Box.of(task), task.noisy)
     inside = is_inside(rows, Box.of(task))
     within = rows[inside & ~np.isnan(rows.fun)]
-    if not inside.all() and len(within) >= full_round(task.x0.size):
+    agree = task.noisy is None
+    if agree and not inside.all() and len(within) >= full_round(task.x0.size):
         model = fitted(within, Box.of(task, _hull(rows)), low_point(within))
-        if model is not None and not agree_with(model, _evenly(rows[~inside], len(model.rows))):
-            counts["outside"] += int((~inside).sum())
-            rows = rows[inside]
+        agree = model is None or agree_with(model, _evenly(rows[~inside], len(model.rows)))
+    if not agree:
+        counts["outside"] += int((~inside).sum())
+        rows = rows[inside]
     return rows, {"used": 0, "failed": int(np.isnan(rows.fun).sum()), **counts, "surplus": 0}
 
 
@@ -74,7 +83,7 @@ def fitted(rows: Evaluations, box: Box, centre: Floats) -> Posterior | None:
     return model
 
 
-def condensed(rows: Evaluations, model: Posterior | None) -> Record:
+def condensed(rows: Evaluations, model: Posterior | None, noisy: Rows = ()) -> Record:
     """A record that the model can hold. Merging rows takes a model, so the first is of a few."""
     room, shared = capacity(rows.x.shape[1]), is_shared(rows)
     if len(rows) <= room:
@@ -88,7 +97,7 @@ def condensed(rows: Evaluations, model: Posterior | None) -> Record:
     if len(single := record_of(alone)) <= room:
         return record.joined(single)
     if model is not None:
-        return record.joined(merged(alone, max(room, 1), model))
+        return record.joined(merged(alone, max(room, 1), model, noisy))
     order = np.argsort(single.y, kind="stable")
     return record.joined(single[order[_spaced(len(order), room)]])
 
@@ -105,9 +114,12 @@ def _hull(rows: Evaluations) -> Floats | None:
     return np.array([rows.x.min(axis=0), rows.x.max(axis=0)]) if len(rows) else None
 
 
-def low_point(rows: Evaluations) -> Floats:
-    """The middle of the lowest rows. The very lowest may be so by luck."""
-    lowest = np.argsort(rows.fun, kind="stable")[: int(len(rows) ** 0.5)]
+def low_point(rows: Evaluations, noisy: NoisyRows | None = None) -> Floats:
+    """The middle of the lowest rows, of those that break the fewest limits. One may be by luck."""
+    broken = np.zeros(len(rows))
+    if noisy is not None:
+        broken = ((rows.constraints < noisy.lower) | (rows.constraints > noisy.upper)).sum(axis=1)
+    lowest = np.lexsort((rows.fun, broken))[: int(len(rows) ** 0.5)]
     return np.asarray(np.median(rows.x[lowest], axis=0))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,24 +10,13 @@ import numpy as np
 
 from dfssqp_fast.core.types import Floats, Ints, Mask
 from dfssqp_fast.methods.geometry.linearisation import Face, Linearisation
-from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.geometry.subproblem import Quadratic, Solution, solve_subproblem
 from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.coordinates import Coordinates
+from dfssqp_fast.methods.model.fitted_region import FittedRegion, in_scaled_variables
 from dfssqp_fast.methods.model.posterior import Functionals, Posterior
 
 _TIGHT = 1e-7
 """A row this close to its limit, in scaled variables, holds with equality."""
-
-
-def in_scaled_variables(
-    model: Quadratic, coordinates: Coordinates, x: Floats, scale: Floats
-) -> Quadratic:
-    """From derivatives in the model's coordinates at x, by the chain rule."""
-    here = coordinates.moved(x)
-    gain = scale / here.length
-    bend = -here.rate * scale * gain * model.gradient
-    return Quadratic(gain * model.gradient, model.hessian * np.outer(gain, gain) + np.diag(bend))
 
 
 def first_order_multipliers(at: Linearisation, gradient: Floats) -> Solution:
@@ -42,45 +32,100 @@ def first_order_multipliers(at: Linearisation, gradient: Floats) -> Solution:
 
 
 @dataclass(frozen=True)
-class LocalModel:
-    """The model at its centre, which is feasible, in the scaled variables of `region`.
+class Term:
+    """One output's model, and its weight in the Lagrangian.
 
     Attributes:
-        gradient_cov: of the objective's gradient.
+        gain: the change in the model's coordinates for a unit change in the scaled variables.
+    """
+
+    model: Posterior
+    weight: float
+    gain: Floats
+
+    @property
+    def gradient_cov(self) -> Floats:
+        return np.asarray(self.model.at_centre[1][1:, 1:] * np.outer(self.gain, self.gain))
+
+    def slopes(self, directions: Floats) -> Functionals:
+        return Functionals.slopes(directions * self.gain)
+
+    def curvatures(self, left: Floats, right: Floats) -> Functionals:
+        """The gradient enters through the warps."""
+        left, right, coordinates = left * self.gain, right * self.gain, self.model.coordinates
+        return Functionals(-coordinates.rate * coordinates.length * left * right, left, right)
+
+
+@dataclass(frozen=True)
+class LocalModel:
+    """The models at their centre, which is feasible, in the scaled variables of `region`.
+
+    Attributes:
+        terms: the objective's, and then each noisy row's.
+        objective: in a relaxed region it is the violation instead.
         pressed: the active rows, with a multiplier for each of the m + d.
         held: the equalities, and the active rows whose multipliers are beyond doubt.
     """
 
-    model: Posterior
-    region: Region
+    terms: tuple[Term, ...]
+    region: FittedRegion
     at: Linearisation
     objective: Quadratic
     lagrangian: Quadratic
-    gradient_cov: Floats
     pressed: Solution
     held: Mask
 
     @classmethod
-    def of(cls, model: Posterior, region: Region, at: Linearisation) -> LocalModel:
-        mean, cov, _ = model.at_centre
-        coordinates, gain = model.coordinates, region.scale / model.coordinates.length
-        in_model = Quadratic(mean[1:], model.hessian(np.zeros(gain.size)))
-        objective = in_scaled_variables(in_model, coordinates, coordinates.centre, region.scale)
+    def of(cls, models: Sequence[Posterior], region: FittedRegion, at: Linearisation) -> LocalModel:
+        weights, objective = _aim(models[0], region, at)
         pressed = first_order_multipliers(at, objective.gradient)
         hessian = objective.hessian + region.curvature(at, pressed.multipliers)
-        cov = cov[1:, 1:] * np.outer(gain, gain)
-        held = pressed.active.copy()
-        response = at.face(held).inverse
-        stderr = np.sqrt(np.abs(np.einsum("ir,ij,jr->r", response, cov, response)))
+        weights[1:] += pressed.multipliers[region.noisy]
+        terms = tuple(
+            Term(model, float(weight), region.scale / model.coordinates.length)
+            for model, weight in zip(models, weights, strict=True)
+        )
+        lagrangian, held = Quadratic(objective.gradient, hessian), pressed.active.copy()
+        all_held = cls(terms, region, at, objective, lagrangian, pressed, pressed.active)
+        response = all_held.face.inverse
+        stderr = np.sqrt(
+            np.abs(np.einsum("ir,ij,jr->r", response, all_held.gradient_cov, response))
+        )
         force = (pressed.multipliers * pressed.sides * at.norms)[held]
         held[held] = force > settings.CLEAR * stderr
-        lagrangian = Quadratic(objective.gradient, hessian)
-        return cls(model, region, at, objective, lagrangian, cov, pressed, held | at.equalities)
+        return replace(all_held, held=held | at.equalities)
+
+    @property
+    def model(self) -> Posterior:
+        """The objective's."""
+        return self.terms[0].model
+
+    @property
+    def gain(self) -> Floats:
+        return self.terms[0].gain
 
     @cached_property
-    def gain(self) -> Floats:
-        """The change in the model's coordinates for a unit change in the scaled variables."""
-        return self.region.scale / self.model.coordinates.length
+    def weighty(self) -> list[Term]:
+        """The terms that count in the Lagrangian."""
+        return [term for term in self.terms if term.weight]
+
+    @cached_property
+    def row_errors(self) -> Floats:
+        """The standard error of each noisy row's level."""
+        return np.sqrt(np.abs([term.model.at_centre[1][0, 0] for term in self.terms[1:]]))
+
+    @cached_property
+    def across(self) -> Floats:
+        """The move of x when a held noisy row's level proves higher by one, (d, k)."""
+        moves = np.zeros((self.at.point.size, self.held.size))
+        moves[:, self.held] = -self.face.inverse / self.at.norms[self.held]
+        return moves[:, self.region.noisy]
+
+    @cached_property
+    def gradient_cov(self) -> Floats:
+        """Of the Lagrangian's gradient, with what the moves `across` do to it."""
+        changes = self.lagrangian.hessian @ self.across * self.row_errors
+        return sum((t.weight**2 * t.gradient_cov for t in self.weighty), start=changes @ changes.T)
 
     @cached_property
     def reaction(self) -> Floats:
@@ -117,30 +162,27 @@ class LocalModel:
             )
         return (bends / self.at.norms)[:, self.held]
 
-    def slopes(self, directions: Floats) -> Functionals:
-        return Functionals.slopes(directions * self.gain)
+    def curvatures(self, term: Term, first: Ints, second: Ints) -> Functionals:
+        """The Lagrangian's Hessian between these pairs of axes, as far as it rests on `term`.
 
-    def curvatures(self, first: Ints, second: Ints) -> Functionals:
-        """The Lagrangian's Hessian between these pairs of axes, as far as it rests on the model.
-
-        The gradient enters through the warps, and through the multipliers that weigh the rows.
+        The gradient enters through the multipliers that weigh the rows.
         """
-        own = self._own_curvatures(first, second)
+        own = term.curvatures(self.principal[1][first], self.principal[1][second])
         if not self.bends.any():
             return own
         by_multipliers = (first == second)[:, None] * (self.bends[first] @ self._pulls)
-        return replace(own, slope=own.slope + by_multipliers * self.gain)
+        return replace(own, slope=own.slope + by_multipliers * term.gain)
 
-    def _own_curvatures(self, first: Ints, second: Ints) -> Functionals:
-        left, right = self.principal[1][first] * self.gain, self.principal[1][second] * self.gain
-        coordinates = self.model.coordinates
-        return Functionals(-coordinates.rate * coordinates.length * left * right, left, right)
+    def variances(self, derivatives: Callable[[Term], Functionals]) -> Floats:
+        """Of the Lagrangian's `derivatives`."""
+        each = [t.weight**2 * t.model.variances(derivatives(t))[0] for t in self.weighty]
+        return np.asarray(np.sum(each, axis=0))
 
     @cached_property
     def _pulls(self) -> Floats:
         """`pulls`, with x moving only as far as each curvature stands out from its error."""
-        (curvatures, axes), each = self.principal, np.arange(len(self.principal[0]))
-        variances = self.model.variances(self._own_curvatures(each, each))[0]
+        curvatures, axes = self.principal
+        variances = self.variances(lambda term: term.curvatures(axes, axes))
         return self.pulls(-(axes.T * curvatures / (curvatures**2 + variances + 1e-300)) @ axes)
 
     def pulls(self, moves: Floats) -> Floats:
@@ -151,9 +193,24 @@ class LocalModel:
     def curvature_errors(self) -> Floats:
         """The standard error of each principal curvature."""
         each = np.arange(len(self.principal[0]))
-        return np.sqrt(self.model.variances(self.curvatures(each, each))[0])
+        return np.sqrt(self.variances(lambda term: self.curvatures(term, each, each)))
 
     @cached_property
     def sizes(self) -> Floats:
         """The size of each principal curvature, which is at least its error."""
         return np.asarray(np.hypot(self.principal[0], self.curvature_errors) + 1e-100)
+
+
+def _aim(model: Posterior, region: FittedRegion, at: Linearisation) -> tuple[Floats, Quadratic]:
+    """What is being minimised, as a weight for each output, and its derivatives."""
+    if region.relaxed:
+        weights = region.shortfalls(at.values)
+        weights = weights / np.abs(weights).max()
+        gradient = weights @ at.jacobian[region.noisy]
+        return np.append(0.0, weights), Quadratic(
+            gradient, region.noisy_curvature(at.point, weights)
+        )
+    coordinates = model.coordinates
+    in_model = Quadratic(model.at_centre[0][1:], model.hessian(np.zeros(at.point.size)))
+    objective = in_scaled_variables(in_model, coordinates, coordinates.centre, region.scale)
+    return np.eye(1 + len(region.rows))[0], objective

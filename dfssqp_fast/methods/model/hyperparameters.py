@@ -43,6 +43,8 @@ class Prior:
         lower[layout.growth.start] = 0.0  # or a plateau without noise would draw every probe
         lower[layout.warps] *= box.sides == 2
         upper[layout.warps] *= box.can_warp
+        if data.logits is not None:
+            _know_the_noise(data, lower, upper)
         tie = np.zeros(layout.size)
         tie[layout.lengths], tie[layout.signal] = -2 / d, (-1.0, 0.0, 1.0, 0.0)
         precision = _precision(layout, sd)
@@ -63,6 +65,15 @@ class Prior:
             gradient += shortfall / settings.TIE_SD * self.tie
             hessian += np.outer(self.tie, self.tie) / settings.TIE_SD**2
         return float(loss), gradient, hessian
+
+
+def _know_the_noise(data: Data, lower: Floats, upper: Floats) -> None:
+    """A 0/1 outcome has the variance p(1 − p). Only how much of it a group shares is open."""
+    layout, size = data.layout, data.record.size
+    lower[layout.growth] = upper[layout.growth] = upper[layout.noise] = 0.0
+    lower[layout.noise.start] = -np.log(size)
+    if size > 1:
+        lower[layout.noise.start + 1] = np.log1p(-1 / size)
 
 
 def _precision(layout: Layout, sd: Floats) -> Floats:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dfssqp_fast.core.types import Floats, Mask
-from dfssqp_fast.methods.geometry.subproblem import Quadratic
 from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.face import LocalModel, in_scaled_variables
+from dfssqp_fast.methods.model.errors import Errors
+from dfssqp_fast.methods.model.face import LocalModel, Term
+from dfssqp_fast.methods.model.fitted_region import derivatives
+from dfssqp_fast.methods.model.margins import Margins
 from dfssqp_fast.methods.model.posterior import Posterior
 
 
@@ -24,6 +27,7 @@ class Inference:
         changes: its relative change across the interval.
         distances: Newton's step along each axis, in standard errors.
         biases: how far a kink that the model has rounded off may have moved x, likewise.
+        row_errors: the standard errors of the noisy rows' levels.
     """
 
     cov: Floats
@@ -33,21 +37,20 @@ class Inference:
     changes: Floats
     distances: Floats
     biases: Floats
+    margins: Margins
+    row_errors: Floats
 
     @classmethod
-    def of(cls, local: LocalModel, rough: Posterior, idle: Mask | bool = False) -> Inference:
-        """The curvatures are those of `local`, and the slopes' errors those of `rough`.
+    def of(
+        cls, local: LocalModel, rough: Sequence[Posterior], idle: Mask | bool = False
+    ) -> Inference:
+        """The curvatures are those of `local`, and the other errors those of `rough`.
 
         The curvatures of the `idle` axes count as unknown.
         """
-        curvatures, axes = local.principal
-        _, joint, whitened = rough.at_centre
-        correction, each = rough.sandwich(whitened)
-        effective, record = float(each[1:].mean()), rough.fit.data.record
-        joint = joint + effective / (effective + settings.FEWEST_SAMPLES) * correction
-        samples = float(record.replicates @ (record.counts.sum(axis=1) > 0))
-        joint *= 1 + 2 / samples  # as Student's t has it
-        gradient_cov = _semidefinite(joint[1:, 1:]) * np.outer(local.gain, local.gain)
+        (curvatures, axes), joint = local.principal, Errors.of(local, rough)
+        gradient_cov, row_errors = joint.gradient_cov, np.sqrt(joint.row_variances)
+        margins = Margins.of(local, row_errors)
         doubts = np.where(idle | (curvatures <= 0), np.inf, local.curvature_errors / curvatures)
         slope_errors = np.sqrt(np.einsum("ai,ij,aj->a", axes, gradient_cov, axes)) + 1e-150
         # The runs that pass the checks are those whose curvature came out high.
@@ -55,14 +58,15 @@ class Inference:
         gains = np.minimum(
             np.where(doubts < 1, widening / curvatures, np.inf), _room(local) / slope_errors
         )
-        slopes = axes @ (local.gain * rough.at_centre[0][1:] + local.reaction)
-        newton = (gains * slopes) @ axes
+        slopes = axes @ joint.residual
+        newton = (gains * slopes) @ axes - joint.shift
         errors = gains * np.hypot(slope_errors, slopes)
         changes = _curvature_changes(local, 2 * errors)
         biases = np.where(doubts < 1, _kink_biases(local, errors), 0.0)
         stretch = np.hypot(1.0, np.minimum(biases, settings.CLEAR / 2))
         response = _response(local, -(axes.T * (stretch * gains)) @ axes)
         cov, errors = response @ gradient_cov @ response.T, stretch * errors
+        cov += _across(local, joint, margins, response)
         sag = local.face.inverse @ (errors**2 @ local.bends) / 2
         least = settings.PRECISION * np.minimum(np.abs(local.at.point), 1.0)
         least = np.diag(np.maximum(least, 10 * local.region.precision) ** 2)
@@ -71,7 +75,8 @@ class Inference:
         # f at the estimate exceeds the least f by half a χ² of the curvature-weighted errors.
         excess = np.abs(curvatures) @ errors**2
         distances = np.abs(axes @ (local.objective.gradient + local.reaction)) / slope_errors
-        return cls(cov, abs(joint[0, 0]) + excess**2, samples, doubts, changes, distances, biases)
+        checks = local.model.fit.data.record.samples, doubts, changes, distances, biases
+        return cls(cov, joint.value_variance + excess**2, *checks, margins, row_errors)
 
     @property
     def flat(self) -> Mask:
@@ -79,9 +84,18 @@ class Inference:
         return ~((self.doubts <= settings.MOST_DOUBT) & (self.changes <= settings.MOST_DOUBT))
 
 
-def _semidefinite(cov: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(cov)
-    return np.asarray((vectors * np.abs(values)) @ vectors.T)
+def _across(local: LocalModel, joint: Errors, margins: Margins, response: Floats) -> Floats:
+    """What the errors of the noisy rows' levels add to the covariance of x and the multipliers.
+
+    A row that is not held may yet bind, and would then push x back by up to its error.
+    """
+    held, d = local.held[local.region.noisy], local.at.point.size
+    widening = 1 + 2 * min(margins.doubts[held].max(initial=0.0), 1.0) ** 2
+    direct = widening * np.eye(len(response), d)
+    mixed = response @ joint.coupling @ direct.T
+    depths = np.where(held, 0.0, np.maximum(margins.errors - margins.slack / settings.CLEAR, 0.0))
+    pushes = (margins.normals.T * depths) @ (margins.normals.T * depths).T
+    return np.asarray(direct @ (joint.across_cov + pushes) @ direct.T + mixed + mixed.T)
 
 
 def _room(local: LocalModel) -> Floats:
@@ -114,16 +128,12 @@ def _layers(local: LocalModel, variances: Floats) -> Floats:
 
 def _curvature_changes(local: LocalModel, widths: Floats) -> Floats:
     """Between the estimate and either end of its interval along each axis."""
-    model, region, (curvatures, axes) = local.model, local.region, local.principal
+    region, (curvatures, axes) = local.region, local.principal
 
     def along(axis: Floats, length: float) -> float:
         x = region.clip(local.at.point + length * axis) * region.scale
-        w = model.coordinates.of(x)
-        gradient = model.kernel.first_order(w, model.rows)[1:] @ model.weights
-        there = in_scaled_variables(
-            Quadratic(gradient, model.hessian(w)), model.coordinates, x, region.scale
-        )
-        return float(axis @ there.hessian @ axis)
+        hessians = (t.weight * derivatives(t.model, x, region.scale).hessian for t in local.weighty)
+        return float(axis @ sum(hessians) @ axis)
 
     changes = [
         (along(axis, 0.0) - min(along(axis, width), along(axis, -width)))
@@ -138,15 +148,22 @@ def _kink_biases(local: LocalModel, errors: Floats) -> Floats:
     The signs of that are a rise that soon falls behind the parabola, and that is lopsided.
     The rounding hides a mild lopsidedness, so some is assumed wherever the rise falls behind.
     """
-    model, (curvatures, axes) = local.model, local.principal
+    curvatures, axes = local.principal
     room = np.minimum(*(local.region.room(local.at.point, sign * axes) for sign in (1, -1)))
     lengths = np.minimum(settings.KINK_REACH * errors, np.minimum(room, _room(local)))
-    w = lengths[:, None] * axes * local.gain
-    ahead, behind = np.split(model.mean(np.vstack((w, -w))) - model.at_centre[0][0], 2)
-    parabola = np.einsum("ai,ij,aj->a", w, model.hessian(0 * local.gain), w)
+    signs = [_signs_of_a_kink(term, lengths[:, None] * axes) for term in local.weighty]
+    behind_parabola, imbalance, rounding = np.sum(signs, axis=0)
     rise = np.abs(curvatures) * lengths**2
-    lag = np.maximum(parabola - ahead - behind, 0.0) / rise
-    lopsided = np.abs(ahead - behind - 2 * w @ model.at_centre[0][1:]) / rise
+    lag, lopsided = np.maximum(behind_parabola, 0.0) / rise, np.abs(imbalance) / rise
     # Too short a line shows only rounding.
-    seen = rise > settings.JITTER * model.kernel.variances(w) * np.abs(model.weights).sum()
-    return np.where(seen, settings.KINK * (lopsided + lag / 4) * np.sqrt(lag), 0.0)
+    return np.where(rise > rounding, settings.KINK * (lopsided + lag / 4) * np.sqrt(lag), 0.0)
+
+
+def _signs_of_a_kink(term: Term, moves: Floats) -> tuple[Floats, Floats, Floats]:
+    """The term's even and odd departures from its parabola, and their rounding."""
+    model, w = term.model, moves * term.gain
+    ahead, behind = np.split(model.mean(np.vstack((w, -w))) - model.at_centre[0][0], 2)
+    parabola = np.einsum("ai,ij,aj->a", w, model.hessian(0 * term.gain), w)
+    rounding = settings.JITTER * model.kernel.variances(w) * np.abs(model.weights).sum()
+    even, odd = parabola - ahead - behind, ahead - behind - 2 * w @ model.at_centre[0][1:]
+    return term.weight * even, term.weight * odd, abs(term.weight) * rounding

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import expit
 
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
@@ -16,6 +17,11 @@ from dfssqp_fast.methods.model.noise import SHARED_PARTS, Noise, shared_covarian
 from dfssqp_fast.methods.model.record import Record
 
 WARP_STEP = 1e-5
+
+
+def outcome_variance(logits: Floats) -> Floats:
+    """p(1 − p), which is also dp/dlogit. It is kept from underflow."""
+    return np.asarray(expit(logits) * expit(-logits) + settings.PRECISION)
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,7 @@ class Data:
         noise_coordinates: standardised, under the warps of the previous fit.
         heights: how far above the level each row is expected to be.
         excess: how far above the level each row is beyond doubt.
+        logits: given for values of 0 and 1, whose likelihood is then linearised about them.
     """
 
     record: Record
@@ -69,6 +76,7 @@ class Data:
     unit: float
     heights: Floats
     excess: Floats
+    logits: Floats | None = None
 
     @cached_property
     def layout(self) -> Layout:
@@ -76,10 +84,23 @@ class Data:
 
     @cached_property
     def y(self) -> Floats:
+        if self.logits is not None:
+            return self.logits + (self.record.y - expit(self.logits)) / outcome_variance(
+                self.logits
+            )
         return (self.record.y - self.level) / self.unit
 
     @cached_property
+    def gains(self) -> Floats:
+        """The derivative of `y` in the record's means, (groups, size)."""
+        if self.logits is not None:
+            return self.record.by_group(1 / outcome_variance(self.logits))
+        return self.record.live / self.unit
+
+    @cached_property
     def scatter(self) -> Floats:
+        if self.logits is not None:
+            return self.record.scatter * self.gains[:, :, None] * self.gains[:, None, :]
         return self.record.scatter / self.unit / self.unit
 
     @cached_property
@@ -94,6 +115,8 @@ class Data:
             shared = shared_covariances(coordinates, points, np.ones(SHARED_PARTS + d), apart=True)
             parts = np.concatenate((parts, shared))
         features = size_features(coordinates.of(points), record.by_group(self.heights))
+        if self.logits is not None:
+            parts = parts * np.sqrt(self.gains[:, :, None] * self.gains[:, None, :])
         return parts * record.pairs, features
 
     def standardised(self, warps: Floats) -> Coordinates:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,37 +11,49 @@ from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.grouping import pooled
+from dfssqp_fast.methods.model.noisy_rows import RowModel
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.record import Record
 
 _ROWS_AT_A_TIME = 4096
 
 
-def merged(rows: Evaluations, count: int, model: Posterior) -> Record:
+def merged(
+    rows: Evaluations, count: int, model: Posterior, noisy: Sequence[RowModel] = ()
+) -> Record:
     """At most `count` points, each the centre of a cell of rows that share no samples.
 
-    Each value is carried to its cell's centre along `model`, and an error in the slope cancels in
-    the cell's mean. One in the curvature does not. So a cell sheds its outer rows until the whole
-    effect of the curvature is within the noise of that mean.
+    Each value is carried to its cell's centre along its model, and an error in the slope cancels
+    in the cell's mean. One in the curvature does not. So a cell sheds its outer rows until the
+    whole effect of the curvature is within the noise of that mean.
     """
-    coordinates, data = model.coordinates, model.fit.data
-    w = coordinates.of(rows.x)
-    cell, values = cells(w, count), rows.fun
-    parts = np.array_split(w, -(-len(w) // _ROWS_AT_A_TIME))
-    fitted = np.concatenate([model.mean(part) for part in parts])
+    coordinates, models = model.coordinates, [RowModel(model, 1.0, -np.inf, np.inf), *noisy]
+    w, values = coordinates.of(rows.x), np.column_stack((rows.fun, rows.constraints))
+    cell = cells(w, count)
+    parts = np.array_split(rows.x, -(-len(w) // _ROWS_AT_A_TIME))
+    fitted = np.vstack([_predicted(models, part)[0] for part in parts])
     while True:
         sizes = np.bincount(cell)
-        centres = np.column_stack([np.bincount(cell, column) for column in w.T]) / sizes[:, None]
+        centres = _sums(cell, w) / sizes[:, None]
         points = np.clip(coordinates.point(centres), rows.x.min(axis=0), rows.x.max(axis=0))
-        at_centres = model.mean(centres)
+        at_centres, variances = _predicted(models, points)
         rise = fitted - at_centres[cell]
-        variances = model.fit.noise.among(points, np.maximum(at_centres, 0.0))[0]
-        bent = (np.bincount(cell, rise) ** 2 > sizes * variances) & (sizes > 1)
+        bent = (_sums(cell, rise) ** 2 > sizes[:, None] * variances).any(axis=1) & (sizes > 1)
         if not bent.any():
-            return pooled(points, cell, values - data.unit * rise)
+            return pooled(points, cell, values - rise if noisy else (values - rise)[:, 0])
         inner = _ranks(((w - centres[cell]) ** 2).sum(axis=1), cell) < (2 * sizes // 3)[cell]
         kept = inner | ~bent[cell]
         w, cell, values, fitted = w[kept], cell[kept], values[kept], fitted[kept]
+
+
+def _predicted(models: Sequence[RowModel], points: Floats) -> tuple[Floats, Floats]:
+    """Each output's mean at the points, and the variance of a call there, (n, outputs)."""
+    means, variances = zip(*(each.predicted(points) for each in models), strict=True)
+    return np.column_stack(means), np.column_stack(variances)
+
+
+def _sums(cell: Ints, columns: Floats) -> Floats:
+    return np.column_stack([np.bincount(cell, column) for column in columns.T])
 
 
 def _ranks(distances: Floats, cell: Ints) -> Ints:

@@ -12,14 +12,16 @@ from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.methods.geometry.start import just_inside
-from dfssqp_fast.methods.model.conclusion import conclude, safeguarded, snapshot, without_model
+from dfssqp_fast.methods.model.conclusion import conclude, snapshot, without_model
 from dfssqp_fast.methods.model.earlier import leaves_a_gap, state_from_rows, with_earlier_rows
-from dfssqp_fast.methods.model.grouping import record_of
+from dfssqp_fast.methods.model.grouping import outputs_of, record_of, with_outputs
+from dfssqp_fast.methods.model.noisy_rows import restored_rows, screened_calls, still_chances
 from dfssqp_fast.methods.model.penalty import counted_peak, peak_advice
 from dfssqp_fast.methods.model.probes import scattered
 from dfssqp_fast.methods.model.record import Record
 from dfssqp_fast.methods.model.regression import ABSURD, screened
 from dfssqp_fast.methods.model.rounds import Surrogate
+from dfssqp_fast.methods.model.row_conclusion import with_unknown_rows
 from dfssqp_fast.methods.model.schedule import BatchShape, next_shape
 from dfssqp_fast.methods.model.state import (
     ModelState,
@@ -127,16 +129,26 @@ class ModelMethod:
     def absorb(self, values: Floats) -> None:
         shape, points = self._probes()
         with arithmetic():
-            usable = screened(values, self._progress.fit)
+            usable = self._screened(values)
             self._extend(shape.record(points, usable), usable, (points[0, 0], values[0]))
 
     def absorb_rows(self, rows: Evaluations) -> None:
         with arithmetic():
-            usable = screened(rows.fun, self._progress.fit)
-            self._extend(record_of(replace(rows, fun=usable)), usable, (rows.x[0], rows.fun[0]))
+            values = outputs_of(rows)
+            usable = self._screened(values)
+            self._extend(record_of(with_outputs(rows, usable)), usable, (rows.x[0], values[0]))
 
-    def _extend(self, latest: Record, usable: Floats, example: tuple[Floats, float]) -> None:
+    def _screened(self, values: Floats) -> Floats:
+        progress, noisy = self._progress, self._task.noisy
+        if noisy is None:
+            return screened(values, progress.fit)
+        return screened_calls(noisy, values, (progress.fit, *progress.row_fits))
+
+    def _extend(self, latest: Record, usable: Floats, example: tuple[Floats, Floats]) -> None:
         before, local = self._progress, self._surrogate.local if self._surrogate else None
+        if self._task.noisy is not None:
+            chances = still_chances(self._task.noisy, before.chances, usable[:, 1:])
+            before, usable = replace(before, chances=chances), usable[:, 0]
         progress = replace(
             before,
             record=latest
@@ -151,8 +163,8 @@ class ModelMethod:
         if progress.set_aside == progress.nfev and progress.nit >= FUTILE_BATCHES:
             raise InputError(
                 f"The objective gave no usable value in {progress.nfev} calls at and around "
-                f"the start. At x = {example[0].tolist()} it returned {example[1]}; a value "
-                f"must be finite, and below {ABSURD:g} in size."
+                f"the start. At x = {example[0].tolist()} it returned {example[1].tolist()}; "
+                f"a value must be finite, and below {ABSURD:g} in size."
             )
         self._settle(*advanced(self._task, progress, self._surrogate, progress.nit))
 
@@ -191,9 +203,11 @@ class ModelMethod:
                 began_at_x = progress.set_aside == 0 and progress.earlier is None
                 value = float(seen[0]) if seen.size and began_at_x else np.nan
                 outcome = without_model(region, progress.x, value, self._why_no_intervals(seen))
+                if self._task.noisy is not None:
+                    count = len(progress.chances) or self._task.noisy.lower.size
+                    outcome = with_unknown_rows(outcome, count)
             else:
                 outcome = conclude(self._task, self._surrogate, progress)
-                outcome = safeguarded(outcome, self._surrogate, progress.start)
         if outcome.status is not Status.SOLVED:
             outcome = replace(outcome, message=outcome.message + peak_advice(*progress.peak))
         if progress.halt is not None:
@@ -237,5 +251,9 @@ class ModelMethod:
         self._current, self._surrogate, self._proposed = progress, None, None
         if progress is not None and progress.fit is not None:
             with arithmetic():
-                model = progress.fit.model(progress.record, progress.box(self._task))
-                self._surrogate = Surrogate.at(self._task, progress.precision, model, progress.x)
+                task, record, box = self._task, progress.record, progress.box(self._task)
+                model = progress.fit.model(record, box)
+                rows = (
+                    restored_rows(task.noisy, progress.row_fits, record, box) if task.noisy else ()
+                )
+                self._surrogate = Surrogate.at(task, progress.precision, model, rows, progress.x)

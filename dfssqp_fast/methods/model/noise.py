@@ -69,10 +69,15 @@ class Noise:
         """Of one call at the centre."""
         return self.white + float(self.shared[:1].sum())
 
-    def among(self, points: Floats, heights: Floats) -> tuple[Floats, Floats | None]:
-        """Each point's own variance, and the covariance that one sample adds among them."""
+    def among(
+        self, points: Floats, heights: Floats, known: Floats | float = 1.0
+    ) -> tuple[Floats, Floats | None]:
+        """Each point's own variance, and the covariance that one sample adds among them.
+
+        `known` is a factor in the noise's size that is not fitted.
+        """
         u = self.coordinates.of(points)
-        size = np.exp(size_features(u, heights) @ self.growth)
+        size = known * np.exp(size_features(u, heights) @ self.growth)
         if self.shared.size == 0:
             return self.white * size**2, None
         shared = shared_covariances(self.coordinates, points, self.shared)

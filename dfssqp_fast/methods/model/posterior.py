@@ -18,11 +18,15 @@ from dfssqp_fast.methods.model.likelihood import WARP_STEP, Likelihood, factoris
 
 @dataclass(frozen=True)
 class Functionals:
-    """k linear functionals at the centre: slopeᵀ∇f + leftᵀ ∇²f right, each array (k, d)."""
+    """k linear functionals at the centre: slopeᵀ∇f + leftᵀ ∇²f right, each array (k, d).
+
+    The last `values` of them are the value of f instead.
+    """
 
     slope: Floats
     left: Floats
     right: Floats
+    values: int = 0
 
     @classmethod
     def slopes(cls, directions: Floats) -> Functionals:
@@ -85,6 +89,11 @@ class Posterior:
         """At the rows of w."""
         return self.kernel.between(w, self.rows) @ self.weights
 
+    def gradient(self, x: Floats) -> Floats:
+        """Of the mean, in the user's variables."""
+        slopes = self.kernel.first_order(self.coordinates.of(x), self.rows)[1:] @ self.weights
+        return slopes / self.coordinates.stretch(x)
+
     def change(self, x: Floats) -> tuple[float, float]:
         """The mean and the standard deviation of f at x, less f at the centre."""
         w = np.array([self.coordinates.of(x), self._zero])
@@ -105,13 +114,20 @@ class Posterior:
         r = record.replicates[:, None, None]
         noise, inverse = self.fit.group_noise / r, np.zeros(record.pairs.shape)
         inverse[record.pairs] = self.inverse[record.pair_rows]
-        residuals = noise @ record.by_group(self.weights)[:, :, None]
+        residuals = self.residuals[:, :, None]
         # The expected square of each mean's error, given the data, and the replicates' scatter.
         seen = residuals * residuals.transpose(0, 2, 1) + noise - noise @ inverse @ noise
         seen = (seen + self.fit.data.scatter * record.pairs / r) / r
         shares = np.einsum("gik,gik->gk", weights, noise @ weights) + 1e-300
         samples = 1 / ((shares / shares.sum(axis=0)) ** 2 / r[:, 0]).sum(axis=0)
         return np.einsum("gik,gil->kl", weights, (seen - noise) @ weights), samples
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The expected noise in each mean, given the data, (groups, size)."""
+        record = self.fit.data.record
+        noise = self.fit.group_noise / record.replicates[:, None, None]
+        return np.asarray(noise @ record.by_group(self.weights)[:, :, None])[:, :, 0]
 
     @cached_property
     def inverse(self) -> Floats:
@@ -123,13 +139,16 @@ class Posterior:
 
     def with_values(self, derivatives: Functionals, w: Floats) -> Floats:
         """The prior covariance of `derivatives` with the values at the rows of w."""
-        first = derivatives.slope @ self.kernel.first_order(self._zero, w)[1:]
+        cross = self.kernel.first_order(self._zero, w)
+        first = derivatives.slope @ cross[1:]
+        first[len(first) - derivatives.values :] = cross[0]
         return first + self.kernel.second_order(derivatives.left, derivatives.right, w)
 
     def variances(self, derivatives: Functionals) -> tuple[Floats, Floats]:
         """Their posterior variances, and their whitened covariances with the rows."""
         prior = derivatives.slope**2 @ self.kernel.gradient_covariance(self._zero).diagonal()
         prior += self.kernel.second_order_variances(derivatives.left, derivatives.right)
+        prior[prior.size - derivatives.values :] = self.kernel.constant + self.kernel.remainder
         whitened = self.whiten(self.with_values(derivatives, self.rows))
         basis, bends, root = self._warps
         by_warps = (derivatives.left * derivatives.right * bends - whitened @ basis.T) @ root

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ class Record:
         calls, counts: how often each point was called, and how often it gave a value.
         means: the mean of those values; zero if there was none.
         scatter: the sums of products of their deviations from the means, (groups, size, size).
+        constraint_means: the same means of k noisy rows, (groups, size, k); None if there are none.
+        joint_scatter: that among the objective and those, (groups, size, size, 1 + k, 1 + k).
     """
 
     points: Floats
@@ -29,43 +31,68 @@ class Record:
     counts: Floats
     means: Floats
     scatter: Floats
+    constraint_means: Floats | None = None
+    joint_scatter: Floats | None = None
 
     @classmethod
     def of(cls, points: Floats, values: Floats) -> Record:
-        """From `values` of shape (groups, replicates, size), NaN where a call failed."""
-        present = ~np.isnan(values)
-        counts = present.sum(axis=1).astype(float)
-        means = _mean(values, present, axis=1)
-        if not present.all() and values.shape[2] > 1:
-            means, levels = _means_and_levels(values, present, means)
-            values = np.where(present, values, means[:, None] + levels[:, :, None])
-            present = (counts > 0)[:, None] & (present.sum(axis=2, keepdims=True) > 0)
-        deviations = np.where(present, values - means[:, None], 0.0)
+        """From `values` of shape (groups, replicates, size), NaN where a call failed.
+
+        A fourth axis holds the objective and then the noisy rows, which fail together.
+        """
+        outputs = [values] if values.ndim == 3 else list(np.moveaxis(values, 3, 0))
+        counts = (~np.isnan(outputs[0])).sum(axis=1).astype(float)
+        means, deviations = zip(*map(_means_and_deviations, outputs), strict=True)
         calls = np.full(counts.shape, float(values.shape[1]))
-        return cls(points, calls, counts, means, deviations.transpose(0, 2, 1) @ deviations)
+        scatter = deviations[0].transpose(0, 2, 1) @ deviations[0]
+        if values.ndim == 3:
+            return cls(points, calls, counts, means[0], scatter)
+        joint = np.einsum("agri,bgrj->gijab", deviations, deviations, optimize=True)
+        return cls(points, calls, counts, means[0], scatter, np.stack(means[1:], axis=2), joint)
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, groups: slice | Ints | Mask) -> Record:
-        return Record(*(getattr(self, each.name)[groups] for each in fields(self)))
+        return Record(*(each[groups] for each in self._arrays))
+
+    @property
+    def _arrays(self) -> list[Floats]:
+        return [array for each in fields(self) if (array := getattr(self, each.name)) is not None]
+
+    @property
+    def constraint_count(self) -> int:
+        return 0 if self.constraint_means is None else self.constraint_means.shape[2]
+
+    def of_constraint(self, j: int, sign: float = 1.0) -> Record:
+        """With noisy row j, times `sign`, as the objective."""
+        assert self.constraint_means is not None and self.joint_scatter is not None
+        means, scatter = self.constraint_means[..., j], self.joint_scatter[..., 1 + j, 1 + j]
+        return Record(self.points, self.calls, self.counts, sign * means, scatter.copy())
 
     def joined(self, later: Record) -> Record:
-        size = max(self.size, later.size)
-        both = self.padded(size), later.padded(size)
-        return Record(*(np.concatenate([getattr(r, f.name) for r in both]) for f in fields(self)))
+        size, count = max(self.size, later.size), max(self.constraint_count, later.constraint_count)
+        both = (each.padded(size)._widened(count)._arrays for each in (self, later))
+        return Record(*map(np.concatenate, zip(*both, strict=True)))
+
+    def _widened(self, count: int) -> Record:
+        """With this many noisy rows. Calls that all failed have not shown how many there are."""
+        if count == self.constraint_count:
+            return self
+        joint = np.zeros((*self.scatter.shape, 1 + count, 1 + count))
+        means = np.zeros((*self.means.shape, count))
+        return replace(self, constraint_means=means, joint_scatter=joint)
 
     def padded(self, size: int) -> Record:
         """With groups of this size. The further points have no calls."""
         if size == self.size:
             return self
         none, more = (0, 0), (0, size - self.size)
+        single, paired = (none, more, none), (none, more, more, none, none)
+        rest = zip(self._arrays[1:], (single, single, single, paired, single, paired), strict=False)
         return Record(
-            np.pad(self.points, (none, more, none), mode="edge"),
-            np.pad(self.calls, (none, more)),
-            np.pad(self.counts, (none, more)),
-            np.pad(self.means, (none, more)),
-            np.pad(self.scatter, (none, more, more)),
+            np.pad(self.points, single, mode="edge"),
+            *(np.pad(array, widths[: array.ndim]) for array, widths in rest),
         )
 
     @property
@@ -95,13 +122,20 @@ class Record:
 
     @property
     def can_be_fitted(self) -> bool:
-        return np.unique(self.y).size >= 2 and len(np.unique(self.x, axis=0)) >= 3
+        outputs = [self, *map(self.of_constraint, range(self.constraint_count))]
+        varies = any(np.unique(each.y).size >= 2 for each in outputs)
+        return varies and len(np.unique(self.x, axis=0)) >= 3
 
     @cached_property
     def replicates(self) -> Floats:
         """The samples behind each group's means; at least one."""
         rows = np.maximum(self.live.sum(axis=1), 1)
         return np.asarray(np.maximum(self.counts.sum(axis=1) / rows, 1.0))
+
+    @cached_property
+    def samples(self) -> float:
+        """The independent ones, from which the noise is measured."""
+        return float(self.replicates @ (self.counts.sum(axis=1) > 0))
 
     @cached_property
     def pairs(self) -> Mask:
@@ -130,6 +164,16 @@ class Record:
         """Of each row's mean, from its own replicates; zero where there is only one."""
         squares, counts = np.einsum("gii->gi", self.scatter)[self.live], self.counts[self.live]
         return np.asarray(np.sqrt(squares / counts / np.maximum(counts - 1, 1)))
+
+
+def _means_and_deviations(values: Floats) -> tuple[Floats, Floats]:
+    present = ~np.isnan(values)
+    means = _mean(values, present, axis=1)
+    if not present.all() and values.shape[2] > 1:
+        means, levels = _means_and_levels(values, present, means)
+        values = np.where(present, values, means[:, None] + levels[:, :, None])
+        present = np.asarray(present.any(axis=1, keepdims=True) & present.any(2, keepdims=True))
+    return means, np.where(present, values - means[:, None], 0.0)
 
 
 def _means_and_levels(values: Floats, present: Mask, means: Floats) -> tuple[Floats, Floats]:

@@ -28,6 +28,7 @@ class Fit:
     unit: float
     heights: Floats
     excess: Floats
+    logits: Floats | None = None
 
     @classmethod
     def of(cls, model: Posterior) -> Fit:
@@ -39,12 +40,12 @@ class Fit:
             data.unit,
             data.heights,
             data.excess,
+            data.logits,
         )
 
     def model(self, record: Record, box: Box) -> Posterior:
-        data = Data(
-            record, box, self.noise_coordinates, self.level, self.unit, self.heights, self.excess
-        )
+        rows = self.heights, self.excess, self.logits
+        data = Data(record, box, self.noise_coordinates, self.level, self.unit, *rows)
         return Posterior.of(Likelihood(data, self.theta))
 
 
@@ -67,7 +68,12 @@ def screened(values: Floats, fit: Fit | None) -> Floats:
 
 
 def regress(
-    record: Record, box: Box, centre: Floats, previous: Posterior | None, reconsider: bool = False
+    record: Record,
+    box: Box,
+    centre: Floats,
+    previous: Posterior | None,
+    reconsider: bool = False,
+    is_objective: bool = True,
 ) -> Posterior:
     """The model of `record`, with its trend about `centre`. To `reconsider` costs a second fit."""
     if previous is None:
@@ -77,8 +83,8 @@ def regress(
         excess = np.maximum((record.y - level) / unit - settings.CLEAR, 0.0)
         data = Data(record, box, coordinates, level, unit, none, excess)
         return Posterior.of(most_probable(data, [(Prior.of(data).mean, settings.NEWTON_STEPS)]))
-    data = _data(record, box, centre, previous)
-    starts = [(_carried_over(previous.fit, data), settings.REFIT_STEPS)]
+    data = _data(record, box, centre, previous, is_objective)
+    starts = [(carried_over(previous.fit, data), settings.REFIT_STEPS)]
     if reconsider and (poles := _poles_nearby(data, previous)) is not None:
         starts.append((poles, settings.NEWTON_STEPS))
     return Posterior.of(most_probable(data, starts))
@@ -104,22 +110,29 @@ def _poles_nearby(data: Data, previous: Posterior) -> Floats | None:
     return theta
 
 
-def _data(record: Record, box: Box, centre: Floats, previous: Posterior) -> Data:
+def _data(
+    record: Record, box: Box, centre: Floats, previous: Posterior, is_objective: bool
+) -> Data:
     """Weights that followed the rows' own noise would bias the mean, so heights are predicted."""
     before = previous.fit.data
     predicted = previous.mean(previous.coordinates.of(np.vstack((centre, record.x))))
     predicted = before.level + before.unit * predicted
-    level = float(np.clip(predicted[0], record.y.min(), np.median(record.y)))
+    highest = np.median(record.y) if is_objective else record.y.max()
+    level = float(np.clip(predicted[0], record.y.min(), highest))
     noise = before.unit * np.sqrt(previous.fit.noise.variance / record.counts[record.live])
     unit = max(typical_height(record.y, level), float(np.median(noise)))
     stderr = np.maximum(noise, record.standard_errors())
     excess = np.maximum(record.y - level - settings.CLEAR * stderr, 0.0) / unit
+    if not is_objective:  # whose mean matters, and would sink if its noise's tail were discounted
+        cliffs = np.maximum(record.y - level - settings.CLEAR**2 * stderr, 0.0)
+        expected = np.minimum(predicted[1:], record.y.max()) - level - settings.CLEAR * noise
+        excess = np.maximum(expected, cliffs) / unit
     heights = np.clip(predicted[1:] - level, 0.0, record.y.max() - level) / unit
     coordinates = standardised(box, previous.fit.theta[before.layout.warps], centre, record.x)
     return Data(record, box, coordinates, level, unit, heights, excess)
 
 
-def _carried_over(previous: Likelihood, data: Data) -> Floats:
+def carried_over(previous: Likelihood, data: Data) -> Floats:
     """The previous hyperparameters, in the units of `data`."""
     layout, theta, standard = data.layout, previous.theta.copy(), data.noise_coordinates
     theta[layout.lengths] = np.log(previous.coordinates.stretch(standard.centre) / standard.length)

@@ -16,9 +16,13 @@ from dfssqp_fast.methods.model.posterior import Posterior
 
 def idle_axes(local: LocalModel) -> Mask:
     """The axes that lie mostly along variables on which neither f nor a held row depends."""
-    bending = (local.lagrangian.hessian - local.objective.hessian).diagonal()
-    constrained = local.at.rows[local.held].any(axis=0) | (bending != 0)
-    idle = ~constrained & (effects(local.model) < settings.RELEVANT)
+    region, exact = local.region, local.held.copy()
+    exact[region.noisy] = False
+    fitted = region.noisy_curvature(local.at.point, local.pressed.multipliers[region.noisy])
+    bending = (local.lagrangian.hessian - (local.objective.hessian + fitted)).diagonal()
+    constrained = local.at.rows[exact].any(axis=0) | (bending != 0)
+    largest = np.max([effects(term.model) for term in local.weighty], axis=0)
+    idle = ~constrained & (largest < settings.RELEVANT)
     return np.asarray((local.principal[1] / local.standard_units) ** 2 @ idle > 0.5)
 
 

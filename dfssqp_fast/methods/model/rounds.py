@@ -10,16 +10,20 @@ import numpy as np
 from dfssqp_fast.core.task import Task
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.geometry.linearisation import Linearisation
-from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.constrained_step import placed, step
 from dfssqp_fast.methods.model.design import choose
 from dfssqp_fast.methods.model.domain import Domain
 from dfssqp_fast.methods.model.face import LocalModel
+from dfssqp_fast.methods.model.fitted_region import FittedRegion
+from dfssqp_fast.methods.model.noisy_rows import RowModel
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.probes import candidates, scattered
 from dfssqp_fast.methods.model.schedule import BatchShape
 from dfssqp_fast.methods.model.step import Descent, Merit
-from dfssqp_fast.methods.model.trust_region import trust_region
+from dfssqp_fast.methods.model.trust_region import joint_trust_region
+
+Rows = tuple[RowModel, ...]
 
 
 @dataclass(frozen=True)
@@ -31,19 +35,39 @@ class Surrogate:
     local: LocalModel
 
     @classmethod
-    def of(cls, model: Posterior, domain: Domain, region: Region, at: Linearisation) -> Surrogate:
-        rough = model.rough(at.point * region.scale, settings.ROUGHNESS)
+    def of(
+        cls, model: Posterior, domain: Domain, region: FittedRegion, at: Linearisation
+    ) -> Surrogate:
+        x, models = at.point * region.scale, (model, *(row.model for row in region.rows))
+        rough = [each.rough(x, settings.ROUGHNESS) for each in models]
         return cls(model, domain, LocalModel.of(rough, region, at))
 
     @classmethod
-    def at(cls, task: Task, precision: float, model: Posterior, x: Floats) -> Surrogate | None:
+    def at(
+        cls, task: Task, precision: float, model: Posterior, rows: Rows, x: Floats
+    ) -> Surrogate | None:
         """What `advance` returned when its step led to x."""
-        region, at = _linearised(task, precision, model, x)
+        region = _region(task, precision, model, rows)
+        region, at = placed(region, x / region.scale)
         return None if at is None else cls.of(model, Domain.of(model, task.constraints), region, at)
 
+    @property
+    def rows(self) -> Rows:
+        """The noisy rows' models, as fitted."""
+        return self.local.region.rows
+
+    @property
+    def models(self) -> tuple[Posterior, ...]:
+        return (self.model, *(row.model for row in self.rows))
+
+    def limits(self, lost: bool = False) -> Floats:
+        """The trust region about the iterate."""
+        x, start = self.local.model.coordinates.centre, self.local.region.task.x0
+        return joint_trust_region(self.models, x, start, lost)
+
     def beats(self, start: Floats) -> bool:
-        """Whether the iterate is lower than `start` beyond doubt, or calls fail there."""
-        if not self.domain.allows(start[None])[0]:
+        """Whether the iterate is lower than `start` beyond doubt, or that is no place to stay."""
+        if not self.domain.allows(start[None])[0] or not all(r.holds(start) for r in self.rows):
             return True
         model, data = self.local.model, self.model.fit.data
         clear = settings.CLEAR / 2 + caution(start.size)
@@ -61,8 +85,7 @@ class Surrogate:
         """(groups, size, d). Until the iterate beats `start`, some of them stay about that."""
         x = self.local.model.coordinates.centre
         lost = not self.beats(start)
-        limits = trust_region(self.model, x, task.x0, lost)
-        points = candidates(self.local, limits, rng)
+        points = candidates(self.local, self.limits(lost), rng)
         points = points[choose(self.local, self.domain, points, shape)]
         if not self.domain.allows(x[None])[0]:
             points[0, 0] = x  # only a call there can show whether that is so
@@ -80,22 +103,23 @@ def caution(d: int) -> float:
     return settings.CAUTION * math.sqrt(d)
 
 
-def advance(task: Task, precision: float, model: Posterior) -> Surrogate | None:
+def advance(task: Task, precision: float, model: Posterior, rows: Rows = ()) -> Surrogate | None:
     """Step from the model's centre. None if the constraints cannot be differentiated there."""
-    x = model.coordinates.centre
-    region, at = _linearised(task, precision, model, x)
+    x, region = model.coordinates.centre, _region(task, precision, model, rows)
+    at = region.linearise(x / region.scale, region.at(x / region.scale))
     if at is None:
         return None
     domain = Domain.of(model, task.constraints)
-    merit = Merit(model, caution(x.size))
-    at = Descent(merit, region, domain, trust_region(model, x, task.x0)).from_best(at)
-    return Surrogate.of(model, domain, region, at)
+    if rows:
+        point = step(model, region, domain, at.point, caution(x.size), may_jump=True)
+        region, at = placed(region, point)
+    else:
+        limits = joint_trust_region([model], x, task.x0)
+        at = Descent(Merit(model, caution(x.size)), region, domain, limits).from_best(at)
+    return None if at is None else Surrogate.of(model, domain, region, at)
 
 
-def _linearised(
-    task: Task, precision: float, model: Posterior, x: Floats
-) -> tuple[Region, Linearisation | None]:
+def _region(task: Task, precision: float, model: Posterior, rows: Rows) -> FittedRegion:
     data = model.fit.data
     scale = data.box.scale(data.noise_coordinates.centre, data.noise_coordinates.length)
-    region = Region(task, scale, precision)
-    return region, region.linearise(x / scale, region.at(x / scale))
+    return FittedRegion(task, scale, precision, rows)

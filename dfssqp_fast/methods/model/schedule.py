@@ -46,9 +46,10 @@ class BatchShape:
         shape = self.replicates, self.groups, self.size
         # A sample that only some of a group have would upset the differences within the group.
         calls = self.calls - self.calls % self.size * (self.calls > self.groups * self.size)
-        full = np.append(values[:calls], np.full(math.prod(shape) - calls, np.nan))
-        made = np.reshape(np.arange(full.size) < calls, shape)
-        record = Record.of(points, full.reshape(shape).transpose(1, 0, 2))
+        full = np.full((math.prod(shape), *values.shape[1:]), np.nan)
+        full[:calls] = values[:calls]
+        made = np.reshape(np.arange(len(full)) < calls, shape)
+        record = Record.of(points, full.reshape(shape + values.shape[1:]).swapaxes(0, 1))
         return replace(record, calls=made.sum(axis=0).astype(float))
 
 

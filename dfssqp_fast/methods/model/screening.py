@@ -7,9 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from dfssqp_fast.core.evaluations import ABSENT, Evaluations
+from dfssqp_fast.core.task import NoisyRows
 from dfssqp_fast.core.types import Floats, Ints, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box
+from dfssqp_fast.methods.model.grouping import outputs_of, with_outputs
+from dfssqp_fast.methods.model.noisy_rows import screened_calls
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.regression import screened
 
@@ -23,14 +26,19 @@ REASONS = {
 """Why a row is set aside: its key among the counts, and its words in a message."""
 
 
-def sifted(rows: Evaluations, box: Box) -> tuple[Evaluations, dict[str, int]]:
+def sifted(
+    rows: Evaluations, box: Box, noisy: NoisyRows | None = None
+) -> tuple[Evaluations, dict[str, int]]:
     """Without copies and rows far outside the bounds. Failed rows stay, as NaN, to mark the domain.
 
     Rows that are within one box of the bounds show the same objective, and so its curvature.
     """
     margin = np.abs(box.unit)
     near = is_inside(rows, replace(box, lower=box.lower - margin, upper=box.upper + margin))
-    rows = replace(rows[near], fun=screened(rows.fun[near], None))
+    rows, values = rows[near], outputs_of(rows[near])
+    rows = with_outputs(
+        rows, screened_calls(noisy, values, ()) if noisy else screened(values, None)
+    )
     wanted = is_inside(rows, box) | ~np.isnan(rows.fun)
     copies = are_copies(rows[wanted])
     counts = {"outside": near.size - int(wanted.sum()), "copies": int(copies.sum())}
@@ -46,7 +54,7 @@ def are_copies(rows: Evaluations) -> Mask:
 
     Counts and 0/1 outcomes repeat by chance. They show it by repeating at different points too.
     """
-    value = np.where(np.isnan(rows.fun), np.inf, rows.fun)
+    value = np.where(np.isnan(rows.fun), np.inf, _labels_of_values(rows))
     point = np.unique(rows.x, axis=0, return_inverse=True)[1]
     keys = np.column_stack((point, value, rows.sample))
     first = np.unique(keys, axis=0, return_index=True)[1]
@@ -59,6 +67,12 @@ def are_copies(rows: Evaluations) -> Mask:
     distinct = value[alone & ~repeats]
     anywhere = _ties(distinct) / max(_ties(0 * distinct), 1)
     return np.asarray(repeats & ~(alone & (at_one_point <= settings.CLEAR**2 * anywhere)))
+
+
+def _labels_of_values(rows: Evaluations) -> Floats:
+    """Equal where two calls agree in all their outputs."""
+    outputs = np.nan_to_num(np.column_stack((rows.fun, rows.constraints)))
+    return np.unique(outputs, axis=0, return_inverse=True)[1].astype(float)
 
 
 def _ties(keys: Floats | Ints) -> int:

@@ -37,6 +37,8 @@ CURVATURE_WEIGHT = 0.5
 """Of the curvatures beside the slopes. They decide `success`, and the slopes decide x."""
 MULTIPLIER_WEIGHT = 0.02
 """Of the slopes across the active face, which decide only the multipliers."""
+LEVEL_WEIGHT = 2.0
+"""The most for the noisy rows' levels, which decide x across the face and the least value."""
 
 # The prior
 

@@ -17,9 +17,10 @@ from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.geometry.start import UNDIFFERENTIABLE, feasible_start
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box
+from dfssqp_fast.methods.model.noisy_rows import regress_rows
 from dfssqp_fast.methods.model.record import Record
 from dfssqp_fast.methods.model.regression import ABSURD, Fit, regress
-from dfssqp_fast.methods.model.rounds import Surrogate, advance
+from dfssqp_fast.methods.model.rounds import Rows, Surrogate, advance
 from dfssqp_fast.methods.model.verdict import has_run_away, unbounded
 
 _NEAR_OVERFLOW = ABSURD**0.9
@@ -52,6 +53,7 @@ class ModelState:
         halt: the verdict on a run that more budget would not help.
         precise: `atol` has been reached.
         peak: see `counted_peak`.
+        row_fits, chances: the fit of each noisy row, and whether it is one of 0s and 1s.
     """
 
     precision: float
@@ -67,6 +69,8 @@ class ModelState:
     precise: bool = False
     peak: tuple[float, int] = (-np.inf, 0)
     earlier: EarlierRows | None = None
+    row_fits: tuple[Fit, ...] = ()
+    chances: tuple[bool, ...] = ()
 
     @property
     def evidence(self) -> int:
@@ -110,11 +114,15 @@ def advanced(
     reconsider = count % settings.REFIT_STEPS == 0
     before = previous.model if previous else None
     model = regress(record, state.box(task), state.x, before, reconsider)
-    surrogate = advance(task, state.precision, model)
+    rows: Rows = ()
+    if task.noisy is not None:
+        known = previous.rows if previous else ()
+        rows = regress_rows(task.noisy, state.chances, model, known, reconsider)
+    surrogate = advance(task, state.precision, model, rows)
     if surrogate is None:
         return replace(state, fit=None, halt=UNDIFFERENTIABLE), None
     x = surrogate.local.model.coordinates.centre
-    state = replace(state, x=x, fit=Fit.of(surrogate.model))
+    state = replace(state, x=x, fit=Fit.of(model), row_fits=tuple(Fit.of(r.model) for r in rows))
     if has_run_away(task, x, settings.FAR**3) or model.fit.data.level < -_NEAR_OVERFLOW:
         state = replace(state, halt=unbounded())
     return state, surrogate

@@ -13,7 +13,8 @@ from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.geometry.subproblem import Quadratic, convexify, solve_subproblem
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.domain import Domain
-from dfssqp_fast.methods.model.face import first_order_multipliers, in_scaled_variables
+from dfssqp_fast.methods.model.face import first_order_multipliers
+from dfssqp_fast.methods.model.fitted_region import in_scaled_variables
 from dfssqp_fast.methods.model.posterior import Posterior
 
 _LENGTHS = (1.0, 0.4, 0.1, 0.02)
@@ -25,6 +26,20 @@ class Merit:
 
     model: Posterior
     caution: float
+
+    @property
+    def models(self) -> tuple[Posterior, ...]:
+        """Those on which it rests."""
+        return (self.model,)
+
+    def of_rows(self) -> Floats:
+        """A quick guess at it for each of the record's rows."""
+        return self.model.mean(self.model.rows)
+
+    def scaled(self, x: Floats, scale: Floats) -> tuple[float, Quadratic]:
+        """Its value at x, and its derivatives in the scaled variables."""
+        value, slopes = self.at(self.model.coordinates.of(x))
+        return value, in_scaled_variables(slopes, self.model.coordinates, x, scale)
 
     def at(self, w: Floats) -> tuple[float, Quadratic]:
         """Its value and derivatives at w; the deviation's Hessian is that of a cone."""
@@ -65,10 +80,9 @@ class Descent:
 
     def from_best(self, at: Linearisation) -> Linearisation:
         """From `at`, or from the row that the model thinks lowest, if that is better."""
-        model = self.merit.model
-        points = model.fit.data.record.x
+        points = self.merit.model.fit.data.record.x
         usable = self.domain.allows(points)
-        lowest = points[np.argmin(np.where(usable, model.mean(model.rows), np.inf))]
+        lowest = points[np.argmin(np.where(usable, self.merit.of_rows(), np.inf))]
         here, there = self._trial(at, at.point), self._trial(at, lowest / self.region.scale)
         if there is not None and (here is None or there.merit < here.merit):
             at = self.region.linearise(there.point, there.values) or at
@@ -112,11 +126,12 @@ class Descent:
 
     def _trust_region(self, at: Linearisation) -> tuple[Floats, Floats]:
         """The rows' limits, with the bounds drawn in to the data and the remainder's reach."""
-        model, region = self.merit.model, self.region
-        w = model.coordinates.of(at.point * region.scale)
-        reach = model.coordinates.point(w + settings.TRUST * np.array([[-1.0], [1.0]]))
-        ends = np.clip(reach, *self.limits) / region.scale
-        m = region.count
+        ends, region = self.limits, self.region
+        for model in self.merit.models:
+            w = model.coordinates.of(at.point * region.scale)
+            reach = model.coordinates.point(w + settings.TRUST * np.array([[-1.0], [1.0]]))
+            ends = np.clip(reach, *ends)
+        ends, m = ends / region.scale, region.count
         return np.append(at.lower[:m], ends[0]), np.append(at.upper[:m], ends[1])
 
     def _line_search(self, at: Linearisation, best: _Trial, target: Floats) -> _Trial | None:
@@ -130,11 +145,10 @@ class Descent:
         found = project(self.region, near, target, steps=20)
         if found is None:
             return None
-        x, coordinates = found[0] * self.region.scale, self.merit.model.coordinates
+        x = found[0] * self.region.scale
         if not self.domain.allows(x[None])[0]:
             return None
-        merit, slopes = self.merit.at(coordinates.of(x))
-        objective = in_scaled_variables(slopes, coordinates, x, self.region.scale)
+        merit, objective = self.merit.scaled(x, self.region.scale)
         return _Trial(*found, merit, objective) if np.isfinite(merit + objective.size) else None
 
 

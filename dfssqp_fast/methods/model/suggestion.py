@@ -15,7 +15,6 @@ from dfssqp_fast.methods.model.probes import candidates, scattered
 from dfssqp_fast.methods.model.rounds import Surrogate
 from dfssqp_fast.methods.model.schedule import BatchShape, full_round
 from dfssqp_fast.methods.model.state import ModelState, first_region, generator
-from dfssqp_fast.methods.model.trust_region import trust_region
 
 _ROUNDING = 1e-3
 
@@ -35,7 +34,7 @@ def suggestions(
         points = scattered(task, centre, state.tangent, wanted, attempt, rng)
         points = _new(task, _feasible(region, state.x, points), pending)
         return _spread_out(task, points, np.vstack((rows, pending)), count)
-    limits = trust_region(model.model, state.x, task.x0)
+    limits = model.limits()
     draws = [candidates(model.local, limits, rng) for _ in range(wanted // settings.CANDIDATES)]
     points = _new(task, _feasible(region, state.x, np.vstack(draws)), pending)
     return _most_informative(model, points, pending, count)

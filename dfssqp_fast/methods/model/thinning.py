@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -10,7 +12,7 @@ from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.design import targets
 from dfssqp_fast.methods.model.domain import unexplained
 from dfssqp_fast.methods.model.face import LocalModel
-from dfssqp_fast.methods.model.posterior import Posterior
+from dfssqp_fast.methods.model.posterior import Functionals, Posterior
 from dfssqp_fast.methods.model.record import Record
 
 
@@ -47,17 +49,32 @@ def _spared(model: Posterior, start: Floats, most: int) -> Mask:
 
 def _least_useful(local: LocalModel, spared: Mask, count: int) -> Mask:
     """Groups of `count` points: each time, the one that the targets' variance would miss least."""
-    model, record = local.model, local.model.fit.data.record
-    derivatives, weights = targets(local)
-    influence = model.influence(model.variances(derivatives)[1]) * np.sqrt(weights)[:, None]
-    inverse, group = model.inverse.copy(order="F"), np.nonzero(record.live)[0]
-    dropped = np.zeros(len(record), np.bool_)
+    record = local.model.fit.data.record
+    outputs = [_Losses(term.model, each, weights) for term, each, weights in targets(local)]
+    group, dropped = np.nonzero(record.live)[0], np.zeros(len(record), np.bool_)
     while record.called[dropped].sum() < count and not dropped.all():
-        losses = np.einsum("kn,kn->n", influence, influence) / np.abs(inverse.diagonal())
+        losses = np.sum([output.of_rows() for output in outputs], axis=0)
         least = np.lexsort((np.bincount(group, losses, len(record)), spared, dropped))[0]
         dropped[least] = True
-        for row in np.flatnonzero(group == least):
-            pivot = inverse[row] / inverse[row, row]
-            influence -= np.outer(influence[:, row], pivot)
-            inverse = blas.dger(-1.0, inverse[row].copy(), pivot, a=inverse, overwrite_a=True)
+        for output, row in product(outputs, np.flatnonzero(group == least).tolist()):
+            output.drop(row)
     return dropped
+
+
+class _Losses:
+    """What one output's targets would lose with each row, given those dropped so far."""
+
+    def __init__(self, model: Posterior, derivatives: Functionals, weights: Floats) -> None:
+        whitened = model.variances(derivatives)[1]
+        self._influence = model.influence(whitened) * np.sqrt(weights)[:, None]
+        self._inverse = model.inverse.copy(order="F")
+
+    def of_rows(self) -> Floats:
+        squares = np.einsum("kn,kn->n", self._influence, self._influence)
+        return np.asarray(squares / np.abs(self._inverse.diagonal()))
+
+    def drop(self, row: int) -> None:
+        inverse = self._inverse
+        pivot = inverse[row] / inverse[row, row]
+        self._influence -= np.outer(self._influence[:, row], pivot)
+        self._inverse = blas.dger(-1.0, inverse[row].copy(), pivot, a=inverse, overwrite_a=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,3 +35,11 @@ def trust_region(model: Posterior, x: Floats, start: Floats, lost: bool = False)
     w = coordinates.of(hull)
     near = np.abs(coordinates.of(bounds) - w) <= settings.LAST_STRETCH * (w[1] - w[0])
     return np.where(near, bounds, limits)
+
+
+def joint_trust_region(
+    models: Sequence[Posterior], x: Floats, start: Floats, lost: bool = False
+) -> Floats:
+    """Where all of the models may be believed."""
+    each = np.array([trust_region(model, x, start, lost) for model in models])
+    return np.array([each[:, 0].max(axis=0), each[:, 1].min(axis=0)])

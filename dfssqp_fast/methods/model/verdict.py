@@ -44,6 +44,11 @@ class Verdict:
         allowed = np.where(inference.flat, settings.CLEAR, settings.CLEAR / 2)
         if (moving := ~(inference.distances <= allowed)).any():
             return self._on_a_slope(moving)
+        if (vague := inference.margins.vague).any():
+            return Status.FLAT_CURVATURE, (
+                f"Noisy row {int(vague.argmax())} may bind, but changes too little beside its "
+                f"noise to show where it meets its limit. {more_calls(2 * self.spent)}"
+            )
         if (flat := inference.flat & ~self._negligible()).any():
             return Status.FLAT_CURVATURE, self._flat(flat)
         if (biased := ~(inference.biases <= settings.CLEAR / 2)).any():

@@ -1,0 +1,120 @@
+"""The joint errors of the fitted slopes and values, and what they do to x."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.face import LocalModel
+from dfssqp_fast.methods.model.posterior import Posterior
+
+
+@dataclass(frozen=True)
+class Errors:
+    """In scaled variables. The noisy rows' errors of value move x *across* the face.
+
+    That move changes the Lagrangian's gradient too, and the gradient's error includes the change.
+
+    Attributes:
+        gradient_cov, across_cov: of the two errors. `coupling` is that between them.
+        residual, shift: the two as they would be if the rougher models were right.
+        value_variance: of the least value of the objective.
+        row_variances: of the noisy rows' levels.
+    """
+
+    gradient_cov: Floats
+    across_cov: Floats
+    coupling: Floats
+    residual: Floats
+    shift: Floats
+    value_variance: float
+    row_variances: Floats
+
+    @classmethod
+    def of(cls, local: LocalModel, rough: Sequence[Posterior]) -> Errors:
+        """`rough` has a model for each of the terms of `local`."""
+        d = local.at.point.size
+        if len(rough) == 1:
+            joint = own_covariance(rough[0])
+            cov = semidefinite(joint[1:, 1:]) * np.outer(local.gain, local.gain)
+            residual = local.gain * rough[0].at_centre[0][1:] + local.reaction
+            none = np.zeros((d, d))
+            return cls(cov, none, none, residual, np.zeros(d), abs(joint[0, 0]), np.zeros(0))
+        joint = joint_covariance(rough, [1.0, *(row.sign for row in local.region.rows)])
+        to_gradient, to_across = _maps(local)
+        at, noisy, values = local.at, local.region.noisy, slice(None, None, 1 + d)
+        fitted = np.column_stack((at.values[noisy], at.jacobian[noisy]))
+        fitted[:, 1:] /= [term.gain for term in local.terms[1:]]
+        means = np.array([model.at_centre[0] for model in rough])
+        changes = np.append(means[0], means[1:] - fitted)
+        weights = np.array([term.weight for term in local.terms])
+        return cls(
+            to_gradient @ joint @ to_gradient.T,
+            to_across @ joint @ to_across.T,
+            to_gradient @ joint @ to_across.T,
+            to_gradient @ changes + local.reaction,
+            to_across @ changes,
+            max(weights @ joint[values, values] @ weights, joint[0, 0]),
+            joint.diagonal()[values][1:],
+        )
+
+
+def _maps(local: LocalModel) -> tuple[Floats, Floats]:
+    """From each output's value and slopes, one output after another, to the two errors."""
+    d = local.at.point.size
+    gradient, across = np.zeros((2, d, len(local.terms), 1 + d))
+    across[:, 1:, 0] = local.across
+    for j, term in enumerate(local.terms):
+        gradient[:, j, 1:] = np.diag(term.weight * term.gain)
+    across = across.reshape(d, -1)
+    return gradient.reshape(d, -1) + local.lagrangian.hessian @ across, across
+
+
+def joint_covariance(models: Sequence[Posterior], signs: Sequence[float]) -> Floats:
+    """Of each model's value and slopes. Only their noise is correlated, as the residuals show."""
+    record = models[0].fit.data.record
+    assert record.joint_scatter is not None
+    r = record.replicates
+    influences, scores = zip(*map(_influence_and_scores, models, signs), strict=True)
+    joint = block_diag(*map(own_covariance, models))
+    size, trust = len(joint) // len(models), np.sqrt([_sandwich(each)[1] for each in models])
+    for a, b in zip(*np.triu_indices(len(models), 1), strict=True):
+        scatter = record.joint_scatter[..., a, b] * record.pairs / (r * r)[:, None, None]
+        block = np.einsum("gik,gil->kl", influences[a], scatter @ influences[b])
+        block = (block + (scores[a].T / r) @ scores[b]) * trust[a] * trust[b]
+        first, second = slice(a * size, (a + 1) * size), slice(b * size, (b + 1) * size)
+        joint[first, second], joint[second, first] = block, block.T
+    sd = np.sqrt(np.abs(joint.diagonal())) + 1e-150
+    return np.asarray(semidefinite(joint / sd / sd[:, None]) * sd * sd[:, None])
+
+
+def _influence_and_scores(model: Posterior, sign: float) -> tuple[Floats, Floats]:
+    """The weights of its value and slopes on the outputs, and each group's part in their errors."""
+    data = model.fit.data
+    weights = data.record.by_group(model.influence(model.at_centre[2]).T)
+    scores = np.einsum("gik,gi->gk", weights, model.residuals)
+    return weights * (sign * data.gains)[:, :, None], scores
+
+
+def _sandwich(model: Posterior) -> tuple[Floats, float]:
+    """The residuals' correction to the covariance, and how far their number lets it be trusted."""
+    correction, each = model.sandwich(model.at_centre[2])
+    effective = float(each[1:].mean())
+    return correction, effective / (effective + settings.FEWEST_SAMPLES)
+
+
+def own_covariance(model: Posterior) -> Floats:
+    """Of the value and the slopes at the centre."""
+    correction, trust = _sandwich(model)
+    joint = model.at_centre[1] + trust * correction
+    return joint * (1 + 2 / model.fit.data.record.samples)  # as Student's t has it
+
+
+def semidefinite(cov: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(cov)
+    return np.asarray((vectors * np.abs(values)) @ vectors.T)

@@ -1,0 +1,148 @@
+"""A model for each noisy row, fitted to the same calls as the objective's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit
+
+from dfssqp_fast.core.task import NoisyRows
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.model.chance import regress_chance
+from dfssqp_fast.methods.model.coordinates import Box
+from dfssqp_fast.methods.model.likelihood import outcome_variance
+from dfssqp_fast.methods.model.posterior import Posterior
+from dfssqp_fast.methods.model.record import Record
+from dfssqp_fast.methods.model.regression import Fit, regress, screened
+
+
+@dataclass(frozen=True)
+class RowModel:
+    """One noisy row. Its *levels* are in the model's unit, and its *values* in the user's.
+
+    Attributes:
+        sign: `model` is of the row times this.
+        lower, upper: the user's limits.
+    """
+
+    model: Posterior
+    sign: float
+    lower: float
+    upper: float
+
+    @property
+    def is_chance(self) -> bool:
+        return self.model.fit.data.logits is not None
+
+    def about(self, centre: Floats) -> RowModel:
+        return replace(self, model=self.model.about(centre))
+
+    @cached_property
+    def limits(self) -> Floats:
+        """The lower and the upper level."""
+        data, ends = self.model.fit.data, np.array([self.lower, self.upper])
+        if self.is_chance:
+            return np.asarray(logit(np.clip(ends, 0.0, 1.0)))
+        return np.sort((self.sign * ends - data.level) / data.unit)
+
+    def level(self, x: Floats) -> float:
+        return float(self.model.mean(self.model.coordinates.of(x)[None])[0])
+
+    def value(self, level: float) -> float:
+        data = self.model.fit.data
+        return float(
+            expit(level) if self.is_chance else self.sign * (data.level + data.unit * level)
+        )
+
+    def predicted(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mean value at each point, and the variance that no two calls there share."""
+        model, data = self.model, self.model.fit.data
+        levels = model.mean(model.coordinates.of(points))
+        if self.is_chance:
+            return expit(levels), outcome_variance(levels)
+        variances = model.fit.noise.among(points, np.maximum(levels, 0.0))[0]
+        return self.sign * (data.level + data.unit * levels), data.unit**2 * variances
+
+    def holds(self, x: Floats) -> bool:
+        """Whether the fitted mean at x is within the limits."""
+        return bool(self.limits[0] <= self.level(x) <= self.limits[1])
+
+    def gain(self, level: float) -> float:
+        """The value's derivative in the level."""
+        if self.is_chance:
+            return float(outcome_variance(np.array(level)))
+        return self.sign * self.model.fit.data.unit
+
+    def nearest_limit(self, level: float) -> float:
+        return float(self.limits[np.argmin(np.abs(self.limits - level))])
+
+    def error_at_limit(self, level: float, error: float) -> float:
+        """The error by which to judge the distance from `level` to the nearer limit.
+
+        A logit far from the limit has a large error, which says nothing against that distance.
+        As in Wilson's interval, a chance is judged by the noise that it would have at the limit.
+        """
+        limit = self.nearest_limit(level)
+        if not self.is_chance or not 1e-6 < abs(level - limit) < np.inf:
+            return error
+        secant = float(expit(level) - expit(limit)) / (level - limit)
+        return error * math.sqrt(self.gain(level) * self.gain(limit)) / secant
+
+
+def signs_of(noisy: NoisyRows) -> Floats:
+    """The model allows for cliffs above its level, and a row's cliffs lie where it is violated."""
+    return np.where(np.isinf(noisy.upper), -1.0, 1.0)
+
+
+def still_chances(noisy: NoisyRows, before: Sequence[bool], rows: Floats) -> tuple[bool, ...]:
+    """Which rows have given only 0s and 1s, `rows` included, and have limits that suit a chance."""
+    limits = noisy.sized(rows.shape[1])
+    suit = (limits.lower < 1) & (limits.upper > 0) & ((limits.lower > 0) | (limits.upper < 1))
+    suit &= ((rows == 0) | (rows == 1) | np.isnan(rows)).all(axis=0)
+    return tuple((suit & before if len(before) == suit.size else suit).tolist())
+
+
+def screened_calls(noisy: NoisyRows, values: Floats, fits: Sequence[Fit | None]) -> Floats:
+    """NaN throughout each call of which any output failed. `fits` has the objective's first."""
+    signs = np.append(1.0, signs_of(noisy.sized(values.shape[1] - 1)))
+    fits = fits if len(fits) == signs.size else [None] * signs.size
+    usable = [screened(column, fit) for column, fit in zip((signs * values).T, fits, strict=True)]
+    return np.where(np.isnan(usable).any(axis=0), np.nan, values.T).T
+
+
+def regress_rows(
+    noisy: NoisyRows,
+    chances: Sequence[bool],
+    objective: Posterior,
+    previous: Sequence[RowModel],
+    reconsider: bool,
+) -> tuple[RowModel, ...]:
+    """From the record of `objective`, and about the same centre."""
+    data, centre = objective.fit.data, objective.coordinates.centre
+    limits, rows = noisy.sized(len(chances)), []
+    for j, is_chance in enumerate(chances):
+        before = previous[j].model if previous and previous[j].is_chance == is_chance else None
+        sign = 1.0 if is_chance else float(signs_of(limits)[j])
+        record = data.record.of_constraint(j, sign)
+        if is_chance:
+            model = regress_chance(record, data.box, centre, before)
+        else:
+            model = regress(record, data.box, centre, before, reconsider, is_objective=False)
+        rows.append(RowModel(model, sign, limits.lower[j], limits.upper[j]))
+    return tuple(rows)
+
+
+def restored_rows(
+    noisy: NoisyRows, fits: Sequence[Fit], record: Record, box: Box
+) -> tuple[RowModel, ...]:
+    """What `regress_rows` returned when it gave these fits."""
+    limits, rows = noisy.sized(len(fits)), []
+    for j, fit in enumerate(fits):
+        sign = 1.0 if fit.logits is not None else float(signs_of(limits)[j])
+        model = fit.model(record.of_constraint(j, sign), box)
+        rows.append(RowModel(model, sign, limits.lower[j], limits.upper[j]))
+    return tuple(rows)
