@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from dfssqp_fast.core.errors import CheckpointError, InputError
     from dfssqp_fast.core.evaluations import Evaluations
     from dfssqp_fast.core.status import ActiveConstraint, Status
+    from dfssqp_fast.inputs.expectations import ExpectationConstraint
     from dfssqp_fast.results.contrasts import Contrast, WaldTest
     from dfssqp_fast.results.history import History
     from dfssqp_fast.results.result import Result
@@ -33,6 +34,7 @@ __all__ = [
     "CheckpointError",
     "Contrast",
     "Evaluations",
+    "ExpectationConstraint",
     "History",
     "InputError",
     "Request",
@@ -57,6 +59,7 @@ _HOMES = {
     "core.errors": ("CheckpointError", "InputError"),
     "core.evaluations": ("Evaluations",),
     "core.status": ("ActiveConstraint", "Status"),
+    "inputs.expectations": ("ExpectationConstraint",),
     "results.contrasts": ("Contrast", "WaldTest"),
     "results.history": ("History",),
     "results.result": ("Result",),

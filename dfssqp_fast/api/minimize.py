@@ -41,15 +41,17 @@ def minimize(
     evaluations: Any = None,
     asynchronous: bool | None = None,
 ) -> Result:
-    """Minimise the mean of a noisy function under deterministic constraints.
+    """Minimise the mean of a noisy function under constraints.
 
     Args:
         fun: the objective, `fun(x, *args)`, or `fun(x, xi, *args)` with `sample`. It returns one
-            number, NaN where it fails. Plain Python or `numba.njit`.
+            number, NaN where it fails. Plain Python or `numba.njit`. With an
+            `ExpectationConstraint` it returns `(cost, rows)`.
         x0: the start, which need not be feasible. A pandas Series' labels name the variables.
         args: further arguments of `fun`.
-        constraints: a function c(x) = 0, a SciPy dict, `LinearConstraint` or
-            `NonlinearConstraint`, or a list of these. They hold at the answer.
+        constraints: a function c(x) = 0, a SciPy dict, `LinearConstraint`,
+            `NonlinearConstraint` or `ExpectationConstraint`, or a list of these. They hold at the
+            answer. Only an `ExpectationConstraint` may be noisy.
         bounds: `scipy.optimize.Bounds`, or (lower, upper) pairs with None for no limit. No
             function is ever called outside them. Equal bounds fix a variable.
         sample: None if the solver cannot control the noise. A function: `xi = sample(rng)` is
@@ -70,9 +72,10 @@ def minimize(
         workers: a number of processes (-1: every core), a `concurrent.futures.Executor`, a
             map-like callable or a Dask client, over which the evaluations are spread.
         vectorized: `fun` takes points as the rows of an (n, d) array, and returns n values.
+            With noisy rows it returns `(costs, rows)`, of shapes (n,) and (n, k).
         log: a CSV file that gains a row as each value arrives. One that exists is continued.
         evaluations: earlier values to start from: a path to a CSV or .xlsx file, a DataFrame, an
-            `Evaluations`, or `(X, y)`. They do not count towards `max_evals`.
+            `Evaluations`, `(X, y)` or `(X, y, rows)`. They do not count towards `max_evals`.
         asynchronous: keep the workers busy while a slow call is under way. The result then
             depends on the order in which calls finish. By default that is done only for a noisy
             objective without `sample`, whose runs do not repeat in any case.

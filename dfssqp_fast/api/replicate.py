@@ -84,6 +84,7 @@ def replicate(
         rng=rng,
         evaluations=evaluations,
     )
+    objective = replace(objective, has_rows=setup.expectations is not None)
     limits = max_evals, max_iter, atol
     make_budget(setup.task, *limits)
     folder = None if checkpoint is None else read_path(checkpoint)

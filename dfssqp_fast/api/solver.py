@@ -160,11 +160,14 @@ class Solver:
         """The next points. Until all their values are told, asking again gives those left."""
         return Request(*self._session.ask())
 
-    def tell(self, values: ArrayLike, ids: ArrayLike | None = None) -> None:
+    def tell(self, values: Any, ids: ArrayLike | None = None) -> None:
         """Give the objective's values; NaN where a call failed or was lost.
 
         With `ids`, from `request.ids`, they may be any part of the request, in any order. Without,
         they are those of all the points left, in order. A refused call changes nothing.
+
+        With an `ExpectationConstraint`, `values` is a list of `(cost, rows)` pairs, or an array of
+        shape (n, 1 + k) with the costs first. A bare NaN still marks a failed call.
         """
         self._session.tell(values, ids)
 
@@ -178,7 +181,8 @@ class Solver:
         asynchronous: bool | None = None,
     ) -> Result:
         """Evaluate `fun` as `minimize` does until the run is done, and return the result."""
-        objective = read_objective(fun, args, self._run.setup.sample, vectorized)
+        has_rows = self._run.row_count is not None
+        objective = read_objective(fun, args, self._run.setup.sample, vectorized, has_rows)
         checked_workers = read_workers(workers)
         asynchronous = read_asynchronous(asynchronous, checked_workers)
         try:

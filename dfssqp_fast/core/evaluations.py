@@ -18,7 +18,7 @@ from dfssqp_fast.core.types import Floats, Ints, Mask
 ABSENT = -1
 """In `batch` and `sample`, where a row has none. A file leaves that cell empty."""
 OWN_COLUMNS = ("fun", "batch", "sample")
-"""They follow the variables in a file."""
+"""They follow the variables in a file. Noisy rows stand after the first, as c0, c1, ..."""
 TEXT_MARK = "'"
 MARKED_STARTS = ("=", "+", "-", "@", "\t", "\r", TEXT_MARK)
 """A spreadsheet would run a label that begins so as a formula, or drop its first character."""
@@ -72,18 +72,24 @@ class Evaluations:
             constraints=self.constraints[rows],
         )
 
+    def widened(self, k: int) -> Evaluations:
+        """With at least k noisy rows. Calls that failed before any showed k have NaN in them."""
+        if k <= self.constraints.shape[1]:
+            return self
+        return replace(self, constraints=padded(self.constraints, k))
+
     def to_frame(self) -> Any:
-        """A pandas DataFrame: a column for each variable, then `fun`, `batch` and `sample`."""
+        """A pandas DataFrame: the variables, `fun`, any `c0`, `c1`, ..., `batch` and `sample`."""
         import pandas
 
-        columns = (*self.x.T, self.fun, self.batch, self.sample)
-        header = column_names(self.names, self.x.shape[1])
+        columns = (*self.x.T, self.fun, *self.constraints.T, self.batch, self.sample)
+        header = column_names(self.names, self.x.shape[1], self.constraints.shape[1])
         return pandas.DataFrame(dict(zip(header, columns, strict=True)))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the table that `log=` would have written. A file at `path` is replaced."""
-        text = csv_header(self.names, self.x.shape[1]) + csv_rows(self)
-        Path(path).expanduser().write_text(text, "utf-8", newline="")
+        text = csv_header(self.names, self.x.shape[1], self.constraints.shape[1])
+        Path(path).expanduser().write_text(text + csv_rows(self), "utf-8", newline="")
 
     def __repr__(self) -> str:
         omitted = f", and {self.omitted:,} omitted" if self.omitted else ""
@@ -94,7 +100,15 @@ def joined(parts: Sequence[Evaluations]) -> Evaluations:
     """The rows of one or more parts, in order."""
     columns = zip(*((part.x, part.fun, part.batch, part.sample) for part in parts), strict=True)
     x, fun, batch, sample = map(np.concatenate, columns)
-    return Evaluations(x, fun, batch, sample, parts[0].names, sum(part.omitted for part in parts))
+    k = max(part.constraints.shape[1] for part in parts)
+    noisy = np.concatenate([part.widened(k).constraints for part in parts])
+    omitted = sum(part.omitted for part in parts)
+    return Evaluations(x, fun, batch, sample, parts[0].names, omitted, noisy)
+
+
+def padded(rows: Floats, k: int) -> Floats:
+    """With columns of NaN added, up to k."""
+    return np.pad(rows, ((0, 0), (0, max(k - rows.shape[1], 0))), constant_values=np.nan)
 
 
 def variable_names(names: tuple[str, ...] | None, d: int) -> tuple[str, ...]:
@@ -102,11 +116,12 @@ def variable_names(names: tuple[str, ...] | None, d: int) -> tuple[str, ...]:
     return tuple(f"x{i}" for i in range(d)) if names is None else names
 
 
-def column_names(names: tuple[str, ...] | None, d: int) -> tuple[str, ...]:
+def column_names(names: tuple[str, ...] | None, d: int, k: int = 0) -> tuple[str, ...]:
     """An own column gives way to a variable of its name, by taking an underscore."""
     variables = variable_names(names, d)
     taken = {name.strip().casefold() for name in variables}
-    own = tuple(f"_{name}" if name in taken else name for name in OWN_COLUMNS)
+    plain = (OWN_COLUMNS[0], *(f"c{j}" for j in range(k)), *OWN_COLUMNS[1:])
+    own = tuple(f"_{name}" if name in taken else name for name in plain)
     if len({*variables, *own}) < d + len(own):
         raise InputError(f"A table needs a different label for each variable, but has {variables}.")
     return variables + own
@@ -123,13 +138,13 @@ def csv_line(labels: Sequence[str]) -> str:
     return line.getvalue()[:-2] + "\n"
 
 
-def csv_header(names: tuple[str, ...] | None, d: int) -> str:
-    return csv_line(column_names(names, d))
+def csv_header(names: tuple[str, ...] | None, d: int, k: int = 0) -> str:
+    return csv_line(column_names(names, d, k))
 
 
 def csv_rows(rows: Evaluations) -> str:
     """Each number with the fewest digits that read back as the same number."""
-    numbers = np.column_stack((rows.x, rows.fun)).tolist()
+    numbers = np.column_stack((rows.x, rows.fun, rows.constraints)).tolist()
     counts = np.column_stack((rows.batch, rows.sample)).tolist()
     return "".join(
         ",".join([*map(repr, first), *("" if n == ABSENT else str(n) for n in second)]) + "\n"

@@ -44,7 +44,7 @@ def choose_evaluator(
 
 def compiled_evaluator(setup: Setup, objective: Objective) -> CompiledEvaluator | None:
     # The paper's batches of four points are cheaper to evaluate from Python.
-    if setup.is_paper or not all_jitted(objective, setup.sample):
+    if setup.is_paper or objective.has_rows or not all_jitted(objective, setup.sample):
         return None
     from dfssqp_fast.evaluation.compiled import CompiledEvaluator, call_types
 

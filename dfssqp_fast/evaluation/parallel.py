@@ -29,7 +29,7 @@ class _Evaluated:
     """What comes back for a slice. `first` tells it from the others."""
 
     first: int
-    values: list[float]
+    values: list[Any]
     seconds: float
     failure: Failure | None
 
@@ -37,7 +37,7 @@ class _Evaluated:
 def _evaluate(
     objective: Objective, first: int, points: Floats, samples: list[Any] | None
 ) -> _Evaluated:
-    values: list[float] = []
+    values: list[Any] = []
     failure, started = None, perf_counter()
     try:
         objective.evaluate(points, samples, values)
@@ -100,7 +100,10 @@ class ParallelEvaluator:
         pending, indices = tag
         if not isinstance(evaluated, _Evaluated) or evaluated.first != indices[0]:
             raise InputError("workers(function, items) must return the results in their order.")
-        pending.record(indices, evaluated.values)
+        try:
+            pending.record(indices, evaluated.values)
+        except InputError as error:  # returned, so that the other workers' calls are kept
+            return error
         if evaluated.failure is not None:
             return evaluated.failure.error
         for slices in (self._longest, self._shortest):

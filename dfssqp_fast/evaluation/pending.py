@@ -8,8 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.evaluations import padded
 from dfssqp_fast.core.types import Floats, Ints, Mask, State
 from dfssqp_fast.evaluation.samples import Sampler
+from dfssqp_fast.inputs.outputs import RowCount
+from dfssqp_fast.inputs.values import show
 
 SLICE_SECONDS = 0.1
 """Evaluators pause this often: for Ctrl-C, checkpoints and the progress bar."""
@@ -21,6 +25,9 @@ class Pending:
 
     Attributes:
         number: of the batch in its run.
+        constraints: the noisy rows, (n, k); None if the problem has none. Until one of its own
+            calls has shown them, k is 0.
+        count: the run's k, to which every call is held.
         listener: gets each part as its values arrive. Evaluators then make one call at a time.
     """
 
@@ -30,16 +37,28 @@ class Pending:
     values: Floats
     known: Mask
     number: int = 0
+    constraints: Floats | None = None
+    count: RowCount | None = None
     listener: Callable[[Pending], None] | None = None
 
     @classmethod
-    def fresh(cls, points: Floats, stream: int, draws: Ints, number: int = 0) -> Pending:
+    def fresh(
+        cls, points: Floats, stream: int, draws: Ints, number: int, count: RowCount | None
+    ) -> Pending:
         n = len(points)
-        return cls(points, stream, draws, np.zeros(n), np.zeros(n, np.bool_), number)
+        noisy = None if count is None else np.zeros((n, 0))
+        return cls(points, stream, draws, np.zeros(n), np.zeros(n, np.bool_), number, noisy, count)
 
     def part(self, rows: Ints | Mask) -> Pending:
         points, draws, values = self.points[rows], self.draws[rows], self.values[rows]
-        return Pending(points, self.stream, draws, values, self.known[rows], self.number)
+        noisy = None if self.constraints is None else self.constraints[rows]
+        return Pending(points, self.stream, draws, values, self.known[rows], self.number, noisy)
+
+    def outputs(self) -> Floats:
+        """A copy of the values, as a method absorbs them: (n,), or (n, 1 + k) with noisy rows."""
+        if self.constraints is None or self.count is None:
+            return self.values.copy()
+        return np.column_stack((self.values, padded(self.constraints, self.count.value or 1)))
 
     def missing(self) -> Ints:
         """The indices of the points still to evaluate."""
@@ -51,10 +70,35 @@ class Pending:
         draws = self.draws if missing.size == self.draws.size else self.draws[missing]
         return missing if (draws[:-1] <= draws[1:]).all() else missing[draws.argsort(kind="stable")]
 
-    def record(self, indices: Ints, values: Sequence[float] | Floats) -> None:
+    def record(self, indices: Ints, values: Sequence[Any] | Floats) -> None:
         """Keep `values` for the first of `indices`; an interrupted slice has fewer."""
         done = indices[: len(values)]
-        self.values[done] = values
+        if self.count is None:
+            self.values[done] = values
+            self._mark_known(done)
+            return
+        kept, faults = [], []
+        for i, call in zip(done, values, strict=True):
+            try:
+                self._keep_call(i, call)
+                kept.append(i)
+            except InputError as fault:  # the calls after it have been paid for too
+                faults.append(fault)
+        self._mark_known(np.array(kept, np.int64))
+        if faults:
+            raise faults[0]
+
+    def _keep_call(self, i: int, call: Floats) -> None:
+        assert self.count is not None and self.constraints is not None
+        if k := call.size - 1:
+            if k != self.count.value:
+                self.count.require(k, f"The call at x = {show(self.points[i])} returned")
+            if self.constraints.shape[1] < k:
+                self.constraints = padded(self.constraints, k)
+            self.constraints[i] = call[1:]
+        self.values[i] = call[0]
+
+    def _mark_known(self, done: Ints) -> None:
         self.known[done] = True
         if self.listener is not None and len(done):
             self.listener(self.part(done))
@@ -64,7 +108,8 @@ class Pending:
 
     def state(self) -> State:
         """Without the points, which are large, and which the method proposes again."""
-        return {"values": self.values, "known": self.known, "spread": self._spread()}
+        values = {"values": self.values, "constraints": self.constraints}
+        return {**values, "known": self.known, "spread": self._spread()}
 
     def restore(self, state: State) -> bool:
         """Take the saved values, unless they belong to other points."""
@@ -72,6 +117,7 @@ class Pending:
         if not (same_size and np.allclose(self._spread(), state["spread"], rtol=1e-6, atol=0)):
             return False
         self.values[:], self.known[:] = state["values"], state["known"]
+        self.constraints = state.get("constraints")
         return True
 
     def _spread(self) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import perf_counter
+from typing import Any
 
 from dfssqp_fast.evaluation.interrupts import Interrupts
 from dfssqp_fast.evaluation.pending import Pending, SliceSize
@@ -25,7 +26,7 @@ class SerialEvaluator:
             size = self._slice.size_for(pending, self._sampler)
             size = len(todo) if self._objective.vectorized else size
             indices, todo = todo[:size], todo[size:]
-            values: list[float] = []
+            values: list[Any] = []
             started = perf_counter()
             try:
                 with self._guard.exposed:

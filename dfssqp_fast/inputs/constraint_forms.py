@@ -10,10 +10,11 @@ import numpy as np
 
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.types import Floats
+from dfssqp_fast.inputs.expectations import ExpectationConstraint
 from dfssqp_fast.inputs.functions import Function, argument_names, check_call, read_args
 from dfssqp_fast.inputs.limits import check_constraint_count
-from dfssqp_fast.inputs.values import name_of, real_array, show, warn
-from dfssqp_fast.inputs.variables import read_limits
+from dfssqp_fast.inputs.values import EXPECTATION_FORM, name_of, real_array, show, warn
+from dfssqp_fast.inputs.variables import read_row_limits
 
 
 @dataclass(frozen=True)
@@ -72,15 +73,22 @@ class FunctionBlock:
 Block = LinearBlock | FunctionBlock
 
 
-def read_blocks(constraints: Any, start: Floats) -> list[Block]:
-    """Each constraint as a block, in the user's order. Calls each function once, at `start`."""
+def list_constraints(constraints: Any) -> dict[str, Any]:
+    """Each constraint in the user's order, under what a message calls it."""
     if constraints is None:
-        return []
-    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str)
+        return {}
+    if isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str):
+        return {f"constraints[{i}]": each for i, each in enumerate(constraints)}
+    return {"constraints": constraints}
+
+
+def read_blocks(listed: dict[str, Any], start: Floats) -> list[Block]:
+    """Each exact constraint as a block. Calls each function once, at `start`."""
     blocks: list[Block] = []
     rows = 0
-    for i, constraint in enumerate(constraints if several else [constraints]):
-        place = f"constraints[{i}]" if several else "constraints"
+    for place, constraint in listed.items():
+        if isinstance(constraint, ExpectationConstraint):
+            continue
         blocks.append(_read_block(constraint, place, start))
         rows += blocks[-1].lower.size
         check_constraint_count(rows, start.size)
@@ -101,8 +109,8 @@ def _read_block(constraint: Any, place: str, start: Floats) -> Block:
         return _function_block(constraint.fun, (), constraint.jac, limits, place, start)
     hint = " Pass Bounds as bounds=." if hasattr(constraint, "lb") else ""
     raise InputError(
-        f"{place} must be a function c(x) = 0, a dict with 'type' and 'fun', a LinearConstraint "
-        f"or a NonlinearConstraint, but is {show(constraint)}.{hint}"
+        f"{place} must be a function c(x) = 0, a dict with 'type' and 'fun', a LinearConstraint, "
+        f"a NonlinearConstraint or an ExpectationConstraint, but is {show(constraint)}.{hint}"
     )
 
 
@@ -127,7 +135,7 @@ def _linear_block(given: Any, limits: tuple[Any, Any], place: str, d: int) -> Li
     matrix = real_array(given)
     if matrix is None or not np.isfinite(matrix).all():
         raise InputError(f"The matrix of {place} must hold finite real numbers.")
-    return LinearBlock(matrix, *_row_limits(limits, rows, place))
+    return LinearBlock(matrix, *read_row_limits(limits, rows, place))
 
 
 def _function_block(
@@ -153,21 +161,9 @@ def _function_block(
     if np.asarray(returned).dtype.kind == "b":
         raise InputError(
             f"{label} returned {show(returned)}. Return a difference, not a comparison: "
-            "a - b for a == b, and the same in a dict of type 'ineq' for a >= b."
+            "a - b for a == b, and the same in a dict of type 'ineq' for a >= b. "
+            f"If it is a random event whose chance is to be limited, {EXPECTATION_FORM}"
         )
-    lower, upper = _row_limits(limits, value.size, place)
+    lower, upper = read_row_limits(limits, value.size, place)
     jac = jac if callable(jac) else None  # "2-point" and its kin ask for differences
     return FunctionBlock(fun, args, jac, lower, upper, value.ravel(), label)
-
-
-def _row_limits(limits: tuple[Any, Any], rows: int, place: str) -> tuple[Floats, Floats]:
-    lower = read_limits(limits[0], -np.inf, rows, f"The lower limit of {place}")
-    upper = read_limits(limits[1], np.inf, rows, f"The upper limit of {place}")
-    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
-    if crossed.size:
-        i = crossed[0]
-        raise InputError(
-            f"The limits of row {i} of {place} are crossed: no number lies between its lower "
-            f"limit {lower[i]} and its upper limit {upper[i]}."
-        )
-    return lower, upper

@@ -29,18 +29,18 @@ ORDERED_ENTRIES = 2**13
 
 
 class UserConstraints:
-    """Implements `core.task.Constraints`.
+    """Implements `core.task.Constraints`, for the exact ones among those `listed`.
 
     Attributes:
         ncev: how often each constraint function has been called. Matrices cost no call.
         at_start: every row's value at the start.
     """
 
-    def __init__(self, constraints: object, variables: Variables) -> None:
+    def __init__(self, listed: dict[str, Any], variables: Variables) -> None:
         self._variables = variables
         self.ncev = 0
         self._memory: dict[bytes, Floats] = {}
-        self._blocks = read_blocks(constraints, variables.start)
+        self._blocks = read_blocks(listed, variables.start)
         self._arrange(self._blocks)
         if self._functions:
             self._finish_start()
@@ -90,6 +90,11 @@ class UserConstraints:
         other = copy.copy(self)
         other._memory = dict(self._memory)
         return other
+
+    @property
+    def sizes(self) -> list[int]:
+        """How many rows each constraint has."""
+        return [block.lower.size for block in self._blocks]
 
     @property
     def has_functions(self) -> bool:

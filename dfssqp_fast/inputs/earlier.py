@@ -10,7 +10,8 @@ import numpy as np
 
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import Evaluations
-from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD
+from dfssqp_fast.inputs.expectations import Expectations
+from dfssqp_fast.inputs.limits import check_model_holds, check_noisy_count
 from dfssqp_fast.inputs.method import MethodName, method_of
 from dfssqp_fast.inputs.tables import Table, read_table
 from dfssqp_fast.inputs.variables import Variables
@@ -21,12 +22,32 @@ def names_the_file(source: object, path: Path | None) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).expanduser().resolve() == path
 
 
-def read_earlier(source: object, variables: Variables) -> Evaluations:
+def read_earlier(source: object, variables: Variables, noisy: Expectations | None) -> Evaluations:
     """`omitted` counts the rows that lack a point or a value."""
     table = source
     if not isinstance(table, Table):
         table = read_table(source, variables.names, variables.start.size)
-    return replace(table.rows, names=variables.names, omitted=table.incomplete + len(table.pending))
+    rows = _with_noisy_rows(table.rows, noisy)
+    return replace(rows, names=variables.names, omitted=table.incomplete + len(table.pending))
+
+
+def _with_noisy_rows(rows: Evaluations, noisy: Expectations | None) -> Evaluations:
+    """With just those that the problem has."""
+    k = rows.constraints.shape[1]
+    if noisy is None:
+        return replace(rows, constraints=rows.constraints[:, :0])
+    check_noisy_count(k)
+    if k == 0 and np.isfinite(rows.fun).any():
+        raise InputError(
+            "The earlier evaluations lack the rows of the ExpectationConstraint. A table needs "
+            "the columns c0, c1, ... for them, and arrays are passed as (X, y, rows)."
+        )
+    if k and noisy.count not in (None, k):
+        raise InputError(
+            f"The earlier evaluations have {k} noisy row(s), but the constraints have limits for "
+            f"{noisy.count}. Give a row the limits -inf and inf to leave it free."
+        )
+    return rows.widened(noisy.count or 0)
 
 
 def method_for_earlier_rows(method: MethodName, config: Config | None, d: int) -> MethodName:
@@ -37,11 +58,7 @@ def method_for_earlier_rows(method: MethodName, config: Config | None, d: int) -
             f'The "{asked}" method cannot start from evaluations=. Leave out method= and config=, '
             "or start from analyze(evaluations).x."
         )
-    if d > MAX_VARIABLES_MODEL_METHOD:
-        raise InputError(
-            f"The problem has {d:,} free variables; the limit with earlier evaluations is "
-            f"{MAX_VARIABLES_MODEL_METHOD:,}."
-        )
+    check_model_holds(d, "earlier evaluations")
     return "model"
 
 

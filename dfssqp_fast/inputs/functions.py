@@ -13,6 +13,8 @@ import numpy as np
 
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.types import Floats
+from dfssqp_fast.inputs.limits import MAX_NOISY_ROWS
+from dfssqp_fast.inputs.outputs import PAIR_FORM, pair_hint, read_call, read_calls
 from dfssqp_fast.inputs.values import name_of, real_array, show
 
 Function = Callable[..., Any]
@@ -80,28 +82,32 @@ class Objective:
 
     Attributes:
         call: how it is called, for messages.
+        has_rows: it returns `(cost, rows)`, and each of its values is a vector of `read_call`.
     """
 
     fun: Function
     args: tuple[Any, ...]
     vectorized: bool
     call: str
+    has_rows: bool = False
     _rows_are_points: bool = False
 
-    def evaluate(self, points: Floats, samples: Sequence[Any] | None, values: list[float]) -> None:
+    def evaluate(self, points: Floats, samples: Sequence[Any] | None, values: list[Any]) -> None:
         """Append each point's value to `values`, which thus outlasts an exception."""
         if self.vectorized:
             self._evaluate_together(points, samples, values)
             return
         fun, args, append = self.fun, self.args, values.append
-        first = len(values)
+        first, has_rows = len(values), self.has_rows
         # A loop, not `map`, which would take a StopIteration from `fun` for the end of the points.
         for x, xi in zip(points.copy(), samples or repeat(None), strict=False):
             if samples is None:
                 value = fun(x, *args) if args else fun(x)
             else:
                 value = fun(x, xi, *args) if args else fun(x, xi)
-            if not isinstance(value, float):
+            if has_rows:
+                value = self._one_pair(value, points[len(values) - first])
+            elif not isinstance(value, float):
                 value = self._one_number(value, points[len(values) - first])
             append(value)
 
@@ -112,30 +118,57 @@ class Objective:
         if array is None or array.size != 1:
             raise InputError(
                 f"The objective {name_of(self.fun)} must return one real number, "
-                f"but returned {show(value)} at x = {show(x)}."
+                f"but returned {show(value)} at x = {show(x)}.{pair_hint(value)}"
             )
         return float(array.item())
 
+    def _one_pair(self, value: object, x: Floats) -> Floats:
+        if (call := read_call(value)) is None:
+            raise InputError(
+                f"With an ExpectationConstraint the objective {name_of(self.fun)} must return "
+                f"{PAIR_FORM}. It returned {show(value)} at x = {show(x)}."
+            )
+        return call
+
     def _evaluate_together(
-        self, points: Floats, samples: Sequence[Any] | None, values: list[float]
+        self, points: Floats, samples: Sequence[Any] | None, values: list[Any]
     ) -> None:
         n, d = points.shape
-        if n == d > 1 and not self._rows_are_points:
-            # A function that takes the columns for points would get through a square batch.
-            for part in (slice(0, -1), slice(-1, None)):
+        # A function that takes the columns for points would get through a square batch. So would
+        # one that returns a column for each point, if there are as many noisy rows as points.
+        may_be_square = n == d or (self.has_rows and n <= MAX_NOISY_ROWS)
+        if may_be_square and n > 1 and not self._rows_are_points:
+            cut = 1 if self.has_rows else -1
+            for part in (slice(0, cut), slice(cut, None)):
                 self._evaluate_together(points[part], samples and samples[part], values)
             return
         shared = [] if samples is None else [_stack(samples)]
         returned = self.fun(points.copy(), *shared, *self.args)
+        read = self._pairs if self.has_rows else self._numbers
+        values.extend(read(returned, points))
+
+    def _pairs(self, returned: object, points: Floats) -> list[Floats]:
+        if (calls := read_calls(returned, len(points))) is None:
+            raise InputError(
+                f"With vectorized=True and an ExpectationConstraint the objective "
+                f"{name_of(self.fun)} gets n points, and returns (costs, rows) of shapes (n,) and "
+                "(n, k), as in `return costs, numpy.column_stack((waits, losses))`. It was given "
+                f"shape {points.shape}, and returned {show(returned)}."
+            )
+        self._rows_are_points |= any(call.size > 1 for call in calls)
+        return calls
+
+    def _numbers(self, returned: object, points: Floats) -> list[float]:
         array = real_array(returned)
-        if array is None or array.size != n or np.squeeze(array).ndim > 1:
+        if array is None or array.size != len(points) or np.squeeze(array).ndim > 1:
             raise InputError(
                 f"With vectorized=True the objective {name_of(self.fun)} gets one point in each "
                 f"row and returns one real number for each. It was given shape {points.shape}, "
-                f"and returned {show(returned)}."
+                f"and returned {show(returned)}.{pair_hint(returned)}"
             )
         self._rows_are_points = True
-        values.extend(array.ravel().tolist())
+        numbers: list[float] = array.ravel().tolist()
+        return numbers
 
 
 def _stack(samples: Sequence[Any]) -> Any:
@@ -148,7 +181,9 @@ def _stack(samples: Sequence[Any]) -> Any:
     return list(samples)
 
 
-def read_objective(fun: Any, args: object, sample: Sample, vectorized: object) -> Objective:
+def read_objective(
+    fun: Any, args: object, sample: Sample, vectorized: object, has_rows: bool = False
+) -> Objective:
     """Check that `fun` takes what `sample` and `args` will give it."""
     extra = read_args(args)
     if sample is None:
@@ -161,4 +196,4 @@ def read_objective(fun: Any, args: object, sample: Sample, vectorized: object) -
         hint = "A list as args is one argument; make it a tuple to pass several."
     arguments = leading + argument_names(extra)
     check_call(fun, "The objective", arguments, hint)
-    return Objective(fun, extra, bool(vectorized), f"fun({', '.join(arguments)})")
+    return Objective(fun, extra, bool(vectorized), f"fun({', '.join(arguments)})", has_rows)

@@ -11,6 +11,8 @@ MAX_VARIABLES_MODEL_METHOD = 100
 MAX_VARIABLES_BATCH_METHOD = 1_000
 MAX_VARIABLES_WITH_MATRICES = 5_000
 MAX_CONSTRAINTS = 5_000
+MAX_NOISY_ROWS = 30
+"""The model keeps their pairwise scatter."""
 MAX_JACOBIAN_ENTRIES = 50_000_000
 MAX_MAGNITUDE = 1e100
 """Of x0 and x_scale, whose squares and cubes must not overflow."""
@@ -62,6 +64,23 @@ def check_variable_count(d: int, method: MethodName, config: Config | None) -> N
 def kept_rows(d: int, runs: int = 1) -> int:
     """How many rows of d variables the result of each of so many runs holds."""
     return min(KEPT_ROWS, min(KEPT_NUMBERS, KEPT_NUMBERS_OF_ALL_RUNS // runs) // (d + 3))
+
+
+def check_model_holds(d: int, feature: str) -> None:
+    """For a `feature` that only the model method has."""
+    if d > MAX_VARIABLES_MODEL_METHOD:
+        raise InputError(
+            f"The problem has {d:,} free variables; the limit with {feature} is "
+            f"{MAX_VARIABLES_MODEL_METHOD:,}."
+        )
+
+
+def check_noisy_count(k: int) -> None:
+    if k > MAX_NOISY_ROWS:
+        raise InputError(
+            f"The problem has {k:,} noisy rows; the limit is {MAX_NOISY_ROWS}. Keep those that "
+            "may bind, or combine several into one."
+        )
 
 
 def check_constraint_count(m: int, d: int) -> None:

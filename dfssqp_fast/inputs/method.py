@@ -28,6 +28,17 @@ def method_of(config: Config) -> Literal["batch", "paper"]:
     return "paper" if config.probes is None else "batch"
 
 
+def method_for_noisy_rows(method: MethodName, config: Config | None) -> MethodName:
+    """The other methods linearise the constraints, and so need them exact."""
+    asked = method if config is None else method_of(config)
+    if asked not in ("auto", "model"):
+        raise InputError(
+            f'The "{asked}" method needs exact constraints, and cannot take an '
+            'ExpectationConstraint. Leave out method= and config=, or pass method="model".'
+        )
+    return "model"
+
+
 def read_method(method: object, config: Config | None) -> tuple[MethodName, Config | None]:
     """The checked name, and the `Config` that is to run."""
     if not is_method(method):

@@ -7,13 +7,16 @@ from functools import cached_property
 
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.task import Task
+from dfssqp_fast.inputs.constraint_forms import list_constraints
 from dfssqp_fast.inputs.constraints import UserConstraints
 from dfssqp_fast.inputs.earlier import in_free_variables, method_for_earlier_rows, read_earlier
+from dfssqp_fast.inputs.expectations import Expectations, read_expectations
 from dfssqp_fast.inputs.functions import Sample, read_sample
 from dfssqp_fast.inputs.labels import Names
-from dfssqp_fast.inputs.limits import check_variable_count, kept_rows
-from dfssqp_fast.inputs.method import MethodName, method_of, read_method
+from dfssqp_fast.inputs.limits import check_model_holds, check_variable_count, kept_rows
+from dfssqp_fast.inputs.method import MethodName, method_for_noisy_rows, method_of, read_method
 from dfssqp_fast.inputs.options import Rng, read_config, read_seed
+from dfssqp_fast.inputs.outputs import RowCount
 from dfssqp_fast.inputs.variables import Variables, read_variables
 from dfssqp_ref import Config
 
@@ -23,8 +26,9 @@ class Setup:
     """The checked input of one run.
 
     Attributes:
-        method: the name given, which agrees with `config`; "model" if there are earlier rows.
+        method: the name given, which agrees with `config`; "model" with earlier or noisy rows.
         earlier: the evaluations to start from.
+        expectations: the noisy rows. `constraints` holds the exact ones.
         runs: how many such runs share the memory for their evaluations.
     """
 
@@ -35,16 +39,21 @@ class Setup:
     seed: int
     method: MethodName = "auto"
     earlier: Evaluations | None = None
+    expectations: Expectations | None = None
     runs: int = 1
 
     @cached_property
     def kept_rows(self) -> int:
-        return kept_rows(self.variables.start.size, self.runs)
+        noisy = 0 if self.expectations is None else self.expectations.rows.lower.size
+        return kept_rows(self.variables.start.size + noisy, self.runs)
 
     @cached_property
     def task(self) -> Task:
         """The problem as a method sees it."""
         variables, free = self.variables, self.variables.free
+        earlier = None if self.earlier is None else in_free_variables(self.earlier, variables)
+        if earlier is not None and self.expectations is not None:
+            earlier = earlier.widened(1)
         return Task(
             x0=variables.start[free],
             lower=variables.lower[free],
@@ -54,8 +63,18 @@ class Setup:
             shares_samples=self.sample is not None,
             seed=self.seed,
             label=variables.free_label,
-            earlier=None if self.earlier is None else in_free_variables(self.earlier, variables),
+            earlier=earlier,
+            noisy=None if self.expectations is None else self.expectations.rows,
         )
+
+    def row_count(self) -> RowCount | None:
+        """What a new run knows of the number of noisy rows; None if it has none."""
+        if self.expectations is None:
+            return None
+        if self.expectations.count is not None:
+            return RowCount(self.expectations.count, "the constraints have limits for")
+        shown = 0 if self.earlier is None else self.earlier.constraints.shape[1]
+        return RowCount(shown, "the earlier evaluations have")
 
     @property
     def chosen_method(self) -> MethodName:
@@ -90,15 +109,21 @@ def read_setup(
     checked_sample = read_sample(sample)
     checked_method, checked_config = read_method(method, read_config(config))
     seed = read_seed(rng)
+    listed = list_constraints(constraints)
+    if (noisy := read_expectations([*listed.values()])) is not None:
+        checked_method = method_for_noisy_rows(checked_method, checked_config)
+        check_model_holds(variables.free.size, "an ExpectationConstraint")
     earlier = None
     if evaluations is not None:
         checked_method = method_for_earlier_rows(
             checked_method, checked_config, variables.free.size
         )
-        earlier = read_earlier(evaluations, variables)
+        earlier = read_earlier(evaluations, variables, noisy)
     check_variable_count(variables.free.size, checked_method, checked_config)
-    rows = UserConstraints(constraints, variables)
-    return Setup(variables, rows, checked_sample, checked_config, seed, checked_method, earlier)
+    rows = UserConstraints(listed, variables)
+    return Setup(
+        variables, rows, checked_sample, checked_config, seed, checked_method, earlier, noisy
+    )
 
 
 def make_task(
@@ -112,6 +137,7 @@ def make_task(
     run: int = 0,
 ) -> Task:
     """A `Task` from SciPy's forms, for code that drives a method itself."""
-    variables = read_variables(x0, bounds, x_scale)
-    setup = Setup(variables, UserConstraints(constraints, variables), None, None, read_seed(rng))
+    variables, listed = read_variables(x0, bounds, x_scale), list_constraints(constraints)
+    rows, noisy = UserConstraints(listed, variables), read_expectations([*listed.values()])
+    setup = Setup(variables, rows, None, None, read_seed(rng), expectations=noisy)
     return replace(setup.task, shares_samples=shares_samples, run=run)

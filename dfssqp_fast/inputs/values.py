@@ -15,6 +15,10 @@ from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.types import Floats, Ints
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+EXPECTATION_FORM = (
+    "let the objective `return cost, [rows]`, and pass "
+    "constraints=dfssqp_fast.ExpectationConstraint(lb, ub) for limits on the rows' means."
+)
 
 
 def name_of(function: object) -> str:
@@ -81,16 +85,20 @@ def whole_number(value: object, name: str, most: int) -> int:
     return int(float(value))
 
 
-def read_told_values(values: Any, n: int, each: str = "point asked for") -> Floats:
+def read_told_values(values: Any, n: int, each: str) -> Floats:
     """The n values that were given to `Solver.tell`."""
     array = real_array(list(values) if hasattr(values, "__next__") else values)
+    hint = " Pairs (cost, rows) need constraints=dfssqp_fast.ExpectationConstraint(lb, ub)."
     if array is None:
+        has_pairs = isinstance(values, list | tuple) and tuple in map(type, values)
         raise InputError(
             f"tell needs real numbers, with NaN for a failed evaluation, but got {show(values)}."
+            + (hint if has_pairs else "")
         )
     if array.size != n or array.squeeze().ndim > 1:
         raise InputError(
             f"tell needs {n} values, one for each {each}, but got shape {array.shape}."
+            + (hint if array.ndim == 2 and len(array) == n else "")
         )
     return array.ravel()
 

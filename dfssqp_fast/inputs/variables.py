@@ -133,6 +133,19 @@ def read_limits(side: object, absent: float, size: int, name: str) -> Floats:
     return real_vector([absent if entry is None else entry for entry in entries], size, name)
 
 
+def read_row_limits(limits: tuple[Any, Any], rows: int, place: str) -> tuple[Floats, Floats]:
+    lower = read_limits(limits[0], -np.inf, rows, f"The lower limit of {place}")
+    upper = read_limits(limits[1], np.inf, rows, f"The upper limit of {place}")
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if crossed.size:
+        i = crossed[0]
+        raise InputError(
+            f"The limits of row {i} of {place} are crossed: no number lies between its lower "
+            f"limit {lower[i]} and its upper limit {upper[i]}."
+        )
+    return lower, upper
+
+
 def _check_room(variables: Variables) -> None:
     lower, upper = variables.lower, variables.upper
     crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))

@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import ActiveConstraint, Status
-from dfssqp_fast.core.types import Floats
+from dfssqp_fast.core.types import Floats, Ints
 from dfssqp_fast.results.history import History
 from dfssqp_ref import Config
 
@@ -26,6 +26,11 @@ class ResultFields(OptimizeResult):
         status, message: why or why not, and what would help.
         nit, nfev, ncev: iterations, objective values, and calls of each constraint function.
         maxcv: the largest violation of a constraint at x.
+        constraint_values, constraint_stderr: the estimated mean of each noisy row at x, and its
+            standard error, (k,). They are empty without an `ExpectationConstraint`.
+        constraint_limits, constraint_confidence: each noisy row's lower and upper limit, (k, 2),
+            and the confidence that was asked for it, or NaN.
+        constraint_rows: the index of each noisy row in `multipliers`, `active` and `redundant`.
         active: the bounds and inequalities that hold with equality, or that may.
         redundant: the constraint rows that the others imply.
         bounds: the lower and upper bound of each variable, (d, 2).
@@ -54,6 +59,11 @@ class ResultFields(OptimizeResult):
     nfev: int
     ncev: int
     maxcv: float
+    constraint_values: Floats
+    constraint_stderr: Floats
+    constraint_limits: Floats
+    constraint_confidence: Floats
+    constraint_rows: Ints
     active: tuple[ActiveConstraint, ...]
     redundant: tuple[int, ...]
     bounds: Floats

@@ -20,6 +20,7 @@ from dfssqp_fast.results import contrasts
 from dfssqp_fast.results.contrasts import Contrast, WaldTest, Weights
 from dfssqp_fast.results.fields import ResultFields
 from dfssqp_fast.results.history import History
+from dfssqp_fast.results.row_order import in_users_order, no_noisy_fields
 from dfssqp_fast.results.summary import Summary, summarize
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 _SHOWN = (
     *("message", "success", "status", "fun", "fun_stderr", "x", "stderr", "multipliers"),
-    *("maxcv", "nit", "nfev", "ncev", "method", "seed"),
+    *("constraint_values", "constraint_stderr", "maxcv", "nit", "nfev", "ncev", "method", "seed"),
 )
 
 
@@ -111,8 +112,11 @@ class Result(ResultFields):
 
     def __missing__(self, name: str) -> Any:
         """The fields that a result lacks if the first release pickled it."""
-        if name not in ("method", "evaluations") or "config" not in self:
+        noisy = no_noisy_fields()
+        if name not in ("method", "evaluations", *noisy) or "config" not in self:
             raise KeyError(name)
+        if name in noisy:
+            return noisy[name]
         if name == "evaluations":
             none = Evaluations.of(np.zeros((0, self.x.size)), np.zeros(0), self.names)
             return replace(none, omitted=self.nfev)
@@ -120,6 +124,8 @@ class Result(ResultFields):
 
     def __repr__(self) -> str:
         shown = {name: self[name] for name in _SHOWN if name in self}
+        if len(shown.get("constraint_values", ())) == 0:
+            shown = {name: shown[name] for name in shown if not name.startswith("constraint_")}
         if "status" in shown:
             shown["status"] = f"{self.status.value} ({self.status.name})"
         return OptimizeResult.__repr__(Result(**shown))
@@ -138,7 +144,8 @@ def standard_errors(outcome: Outcome) -> Floats:
 def make_result(
     outcome: Outcome, setup: Setup, history: History, evaluations: Evaluations
 ) -> Result:
-    """`outcome` in all the user's variables."""
+    """`outcome` in all the user's variables, and with its rows in the user's order."""
+    outcome, noisy_fields = in_users_order(outcome, setup)
     variables = setup.variables
     d, free = variables.start.size, variables.free
     stderr, joint = standard_errors(outcome), _joint_covariance(outcome, setup)
@@ -171,6 +178,7 @@ def make_result(
         diagnostics=dict(outcome.diagnostics),
         history=history,
         evaluations=evaluations,
+        **noisy_fields,
     )
 
 

@@ -10,9 +10,9 @@ from itertools import groupby
 
 import numpy as np
 
-from dfssqp_fast.core.evaluations import ABSENT, Evaluations, joined
+from dfssqp_fast.core.evaluations import ABSENT, Evaluations, joined, padded
 from dfssqp_fast.core.seeds import SEED_LIMIT, sample_generator
-from dfssqp_fast.core.types import Ints, State
+from dfssqp_fast.core.types import Floats, Ints, State
 from dfssqp_fast.evaluation.pending import Pending
 from dfssqp_fast.inputs import Setup
 
@@ -74,7 +74,8 @@ class Calls:
 
 def digest(rows: Evaluations) -> str:
     """By which a resumed run knows its earlier rows."""
-    return hashlib.sha256(np.column_stack((rows.x, rows.fun)).tobytes()).hexdigest()[:16]
+    numbers = np.column_stack((rows.x, rows.fun, rows.constraints))
+    return hashlib.sha256(numbers.tobytes()).hexdigest()[:16]
 
 
 def rows_of(batches: Sequence[Pending], setup: Setup) -> list[Evaluations]:
@@ -85,8 +86,17 @@ def rows_of(batches: Sequence[Pending], setup: Setup) -> list[Evaluations]:
         columns = zip(*((each.points, each.values, each.draws) for each in members), strict=True)
         x, fun, draws = map(np.concatenate, columns)
         numbers = np.repeat([b.number for b in members], [b.values.size for b in members])
-        parts.append(Evaluations(x, fun, numbers, _sample_labels(setup, stream, draws)))
+        labels = _sample_labels(setup, stream, draws)
+        parts.append(Evaluations(x, fun, numbers, labels, constraints=_noisy_rows(members)))
     return parts
+
+
+def _noisy_rows(batches: Sequence[Pending]) -> Floats:
+    parts = [batch.constraints for batch in batches if batch.constraints is not None]
+    if not parts:
+        return np.zeros((0, 0))
+    k = max(part.shape[1] for part in parts)
+    return np.concatenate([padded(part, k) for part in parts])
 
 
 def _sample_labels(setup: Setup, stream: int, draws: Ints) -> Ints:

@@ -12,6 +12,8 @@ from typing import BinaryIO
 
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import OWN_COLUMNS, Evaluations, csv_header, csv_rows
+from dfssqp_fast.inputs.limits import MAX_NOISY_ROWS
+from dfssqp_fast.inputs.outputs import RowCount
 from dfssqp_fast.inputs.values import warn
 
 SYNC_SECONDS = 1.0
@@ -23,12 +25,19 @@ _APPEND = os.O_RDWR | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
 class Log:
-    """Appends to the log at `path`, which is made if there is none. No other file is changed."""
+    """Appends to the log at `path`, which is made if there is none. No other file is changed.
 
-    def __init__(self, path: Path, names: tuple[str, ...] | None, d: int) -> None:
+    The header has a column for each noisy row. While `count` is unknown the file stays as it is,
+    and the rows wait; they are all of failed calls.
+    """
+
+    def __init__(
+        self, path: Path, names: tuple[str, ...] | None, d: int, count: RowCount | None = None
+    ) -> None:
         self._path = path.expanduser().absolute()  # the objective may change the working folder
-        self._header = csv_header(names, d).encode(errors="backslashreplace")
-        self._separators = d + len(OWN_COLUMNS) - 1
+        self._names, self._d, self._count = names, d, count
+        self._waiting: list[Evaluations] = []
+        self._header_for(0)  # labels that no table can have are refused before a file is made
         self._unwritten = bytearray()
         self._left_as: tuple[int, int] | None = None
         """The file's identity and size after our last write."""
@@ -41,9 +50,28 @@ class Log:
             cause = "its folder does not exist" if is_lost else error.strerror or error
             raise InputError(f"The log {path} cannot be written: {cause}.") from error
 
+    @property
+    def _noisy_rows(self) -> int:
+        return 0 if self._count is None else self._count.value
+
+    @property
+    def _lacks_count(self) -> bool:
+        return self._count is not None and self._count.value == 0
+
+    @property
+    def _header(self) -> bytes:
+        return self._header_for(self._noisy_rows)
+
+    def _header_for(self, k: int) -> bytes:
+        return csv_header(self._names, self._d, k).encode(errors="backslashreplace")
+
     def append(self, rows: Evaluations) -> None:
         """Write the rows, after any that could not be written before. Never ends the run."""
-        self._unwritten += csv_rows(rows).encode()
+        self._waiting.append(rows)
+        if self._lacks_count:
+            return
+        parts, self._waiting = self._waiting, []
+        self._unwritten += "".join(csv_rows(p.widened(self._noisy_rows)) for p in parts).encode()
         if not self._unwritten:
             return
         try:
@@ -64,6 +92,8 @@ class Log:
             status = os.fstat(descriptor)
             if not stat.S_ISREG(status.st_mode):
                 raise InputError(f"The log {self._path} must be an ordinary file.")
+            if self._lacks_count and not self._learn_count(descriptor):
+                return
             size = status.st_size
             if (status.st_ino, size) != self._left_as:  # new to us, or changed by someone else
                 size = self._prepare(descriptor)
@@ -74,6 +104,20 @@ class Log:
                 self._sync_time = monotonic() + SYNC_SECONDS
         finally:
             os.close(descriptor)
+
+    def _learn_count(self, descriptor: int) -> bool:
+        """From the header; False if the file has none yet."""
+        assert self._count is not None
+        headers = {k: self._header_for(k) for k in range(1, MAX_NOISY_ROWS + 1)}
+        with open(descriptor, "rb", closefd=False) as file:
+            head = _read(file, 0, len(headers[MAX_NOISY_ROWS]) + SHOWN_BYTES)
+        for k, header in headers.items():
+            if _begins_with(head, header):
+                self._count.require(k, f"The log {self._path} has")
+                return True
+        if not any(header.startswith(head.rstrip(b"\0")) for header in headers.values()):
+            raise self._another_file(head, headers[1])
+        return False
 
     def _write_rows(self, descriptor: int, size: int) -> int:
         """All of the unwritten rows or none, so that the next try repeats nothing."""
@@ -96,9 +140,10 @@ class Log:
             lacks_header = head != self._header and self._header.startswith(head.rstrip(b"\0"))
             if lacks_header and size <= len(self._header):
                 keep, ending = 0, self._header
-            else:
-                self._check_header(head)
+            elif _begins_with(head, self._header):
                 keep, ending = self._intact_part(file, size)
+            else:
+                raise self._another_file(head, self._header)
             torn = _read(file, keep, min(size, keep + SHOWN_BYTES))
         if torn:
             os.ftruncate(descriptor, keep)
@@ -110,16 +155,12 @@ class Log:
             warn(f"The log {self._path} was removed or emptied. It starts again, with later rows.")
         return keep + len(ending)
 
-    def _check_header(self, head: bytes) -> None:
-        """A spreadsheet may have saved the log with a byte-order mark and other line ends."""
-        head, labels = (text.removeprefix(codecs.BOM_UTF8) for text in (head, self._header[:-1]))
-        if head.startswith(labels) and head[len(labels) :][:1] in (b"\n", b"\r", b""):
-            return
+    def _another_file(self, head: bytes, header: bytes) -> InputError:
         found, ours = (
-            b"".join(text.splitlines()[:1])[:SHOWN_BYTES].decode(errors="replace")
-            for text in (head, labels)
+            b"".join(text.splitlines()[:1])[:SHOWN_BYTES].decode("utf-8-sig", "replace")
+            for text in (head, header)
         )
-        raise InputError(
+        return InputError(
             f"The file {self._path} exists, and is not a log of this problem: it begins with "
             f"{found!r}, not with {ours!r}. It was left as it is; pass another path as log=."
         )
@@ -129,8 +170,15 @@ class Log:
         end = _end_without(file, size, b"\0")  # a power cut can leave NUL bytes
         start = _end_without(file, end, _ALL_BUT_LINE_ENDS)
         is_header = start < min(end, len(self._header))
-        is_whole = end == size and _read(file, start, end).count(b",") >= self._separators
+        separators = self._d + self._noisy_rows + len(OWN_COLUMNS) - 1
+        is_whole = end == size and _read(file, start, end).count(b",") >= separators
         return (end, b"\n") if is_header or is_whole else (start, b"")
+
+
+def _begins_with(head: bytes, header: bytes) -> bool:
+    """A spreadsheet may have saved the log with a byte-order mark and other line ends."""
+    head, labels = (text.removeprefix(codecs.BOM_UTF8) for text in (head, header[:-1]))
+    return head.startswith(labels) and head[len(labels) :][:1] in (b"\n", b"\r", b"")
 
 
 def _write_all(descriptor: int, data: bytes | bytearray) -> None:

@@ -7,16 +7,17 @@ of its code or constants is no ground to refuse, only to compare its values with
 from __future__ import annotations
 
 import hashlib
-import math
 from collections.abc import Callable
 from types import CodeType, FunctionType
 
 import numpy as np
 
 from dfssqp_fast.core.errors import CheckpointError
-from dfssqp_fast.core.types import State
+from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.evaluation.generators import reachable
 from dfssqp_fast.evaluation.pending import Pending
+from dfssqp_fast.inputs.outputs import RowCount
+from dfssqp_fast.inputs.values import show
 
 RECORDED_VALUES = 6
 TOLERATED_NOISE = 4.0
@@ -67,9 +68,13 @@ class ObjectiveCheck:
             return
         # A batch tends to begin at the start, where different objectives often agree.
         wanted = min(RECORDED_VALUES // 3, RECORDED_VALUES - len(self._records))
-        for i in np.flatnonzero(np.isfinite(batch.values))[-wanted:]:
+        outputs = _outputs(batch)
+        if batch.constraints is not None and batch.constraints.size == 0:
+            return
+        for i in np.flatnonzero(np.isfinite(outputs).all(axis=1))[-wanted:]:
             place = {"x": batch.points[i].copy(), "stream": batch.stream, "draw": batch.draws[i]}
-            self._records.append({**place, "value": float(batch.values[i])})
+            rows = {} if batch.constraints is None else {"rows": outputs[i, 1:]}
+            self._records.append({**place, "value": float(batch.values[i]), **rows})
 
     def confirm(self, subject: Subject, evaluate: Callable[[Pending], None]) -> None:
         """Refuse an objective whose values all differ from the records by more than its noise.
@@ -81,17 +86,21 @@ class ObjectiveCheck:
         self._subject, self._fingerprint, self._from_file = subject, None, False
 
     def _compare(self, evaluate: Callable[[Pending], None]) -> None:
-        gap, noise = math.inf, 0.0
+        """The cost and each noisy row must agree, each at some record."""
+        size = 1 + len(self._records[0].get("rows", ()))
+        gap, noise = np.full(size, np.inf), np.zeros(size)
         for record in reversed(self._records):
-            then, now = record["value"], _value_now(record, evaluate)
-            gap = min(gap, abs(now - then) - ROUNDING * abs(then))
-            if gap > TOLERATED_NOISE * noise:
-                noise = max(noise, abs(_value_now(record, evaluate) - now))
-            if gap <= TOLERATED_NOISE * noise:
+            then = np.append(record["value"], record.get("rows", ()))
+            now = _outputs_now(record, evaluate)
+            gap = np.fmin(gap, abs(now - then) - ROUNDING * abs(then))
+            if (gap > TOLERATED_NOISE * noise).any():
+                with np.errstate(invalid="ignore"):
+                    noise = np.fmax(noise, abs(_outputs_now(record, evaluate) - now))
+            if (gap <= TOLERATED_NOISE * noise).all():
                 return
         raise CheckpointError(
-            f"The saved run belongs to another problem: where its objective gave {then:.6g}, "
-            f"this one gives {now:.6g}. The checkpoint was left as it is."
+            f"The saved run belongs to another problem: where its objective gave {_shown(then)}, "
+            f"this one gives {_shown(now)}. The checkpoint was left as it is."
         )
 
     def state(self) -> State:
@@ -104,7 +113,19 @@ class ObjectiveCheck:
         self._from_file = True
 
 
-def _value_now(record: State, evaluate: Callable[[Pending], None]) -> float:
-    batch = Pending.fresh(record["x"][None].copy(), record["stream"], np.array([record["draw"]]))
+def _outputs(batch: Pending) -> Floats:
+    """The cost and then the noisy rows, for each point."""
+    noisy = () if batch.constraints is None else (batch.constraints,)
+    return np.column_stack((batch.values, *noisy))
+
+
+def _outputs_now(record: State, evaluate: Callable[[Pending], None]) -> Floats:
+    count = RowCount(len(record["rows"]), "the checkpoint has") if "rows" in record else None
+    point, draw = record["x"][None].copy(), np.array([record["draw"]])
+    batch = Pending.fresh(point, record["stream"], draw, 0, count)
     evaluate(batch)
-    return float(batch.values[0])
+    return batch.outputs().ravel()
+
+
+def _shown(outputs: Floats) -> str:
+    return f"{outputs[0]:.6g}" + (f" and the rows {show(outputs[1:])}" if outputs.size > 1 else "")

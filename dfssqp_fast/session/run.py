@@ -33,6 +33,7 @@ class Run:
         stopped: a callback has asked to stop.
         asked: the user has been given the pending batch, and may tell its values.
         overlapping: the batches under way in an asynchronous run, which has none `pending`.
+        row_count: how many noisy rows a call returns; None if the problem has none.
     """
 
     def __init__(self, setup: Setup, budget: Budget) -> None:
@@ -44,6 +45,7 @@ class Run:
         self.pending: Pending | None = None
         self.overlapping: list[Pending] = []
         self.calls = Calls(setup)
+        self.row_count = setup.row_count()
         self.stopped = self.asked = False
         self.objective_check = ObjectiveCheck()
 
@@ -55,6 +57,11 @@ class Run:
     def nfev(self) -> int:
         """Objective values paid for, whether or not their batch is complete."""
         return self.method.nfev + sum(int(batch.known.sum()) for batch in self._unfinished)
+
+    @property
+    def _noisy_rows(self) -> int:
+        """0 if there are none, or no call has shown them yet."""
+        return 0 if self.row_count is None else self.row_count.value
 
     @property
     def _unfinished(self) -> list[Pending]:
@@ -70,14 +77,14 @@ class Run:
         variables = self.setup.variables
         points = variables.expand(batch.points) if variables.any_fixed else batch.points
         points = np.require(points, np.float64, ["C", "W"])  # as the compiled loops expect
-        return Pending.fresh(points, batch.stream, batch.draws, self.calls.batches)
+        return Pending.fresh(points, batch.stream, batch.draws, self.calls.batches, self.row_count)
 
     def absorb(self) -> None:
         """Hand the complete batch to the method. If that fails, the values are still here."""
         assert self.pending is not None
         before, self.asked = self.method.nfev, False
         try:
-            self.method.absorb(self.pending.values.copy())
+            self.method.absorb(self.pending.outputs())
         finally:
             if self.method.nfev != before:
                 self._keep(self.pending)
@@ -112,6 +119,8 @@ class Run:
         ended = [b for b in self.overlapping if give_up or b.known.all()]
         if parts := [batch.part(batch.known) for batch in ended if batch.known.any()]:
             rows = joined(rows_of(parts, self.setup))
+            if self.row_count is not None:
+                rows = rows.widened(self.row_count.value or 1)
             free = replace(rows, x=rows.x[:, self.setup.variables.free])
             cast(Overlapping, self.method).absorb_rows(free)
         self.overlapping = waiting
@@ -166,7 +175,7 @@ class Run:
         return make_result(outcome, self.setup, history, self.evaluations())
 
     def evaluations(self) -> Evaluations:
-        return self.calls.evaluations(self._unfinished, self.nfev)
+        return self.calls.evaluations(self._unfinished, self.nfev).widened(self._noisy_rows)
 
     def state(self) -> State:
         pending = self.pending
@@ -179,6 +188,7 @@ class Run:
             "calls": self.calls.state(),
             "arrived": [vars(b.part(b.known)) for b in self.overlapping if b.known.any()],
             "constraints": self.setup.constraints.state(),
+            "noisy_rows": self._noisy_rows,
             "history": self.recorder.state(),
             "objective_check": self.objective_check.state(),
         }
@@ -192,6 +202,8 @@ class Run:
         run.objective_check.restore(state["objective_check"])
         if "calls" in state:  # which a file of version 1 lacks
             run.calls.restore(state["calls"])
+        if run.row_count is not None and state["noisy_rows"]:
+            run.row_count.require(state["noisy_rows"], "The checkpoint has")
         if state["pending"] is not None:
             run._restore_batch(state["pending"])
         setup.constraints.restore(state["constraints"])

@@ -6,6 +6,7 @@ import hashlib
 from dataclasses import replace
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,8 @@ SAVE_COST_RATIO = 20
 """The pause between two saves is at least this many times as long as a save takes."""
 SAVE_GROWTH = 1.25
 """A fast run is saved each time that its evaluations have grown by this factor."""
+NOISY = "noisy rows"
+"""The entry of a problem that a file of version 1 lacks."""
 
 
 def save_run(path: Path, run: Run) -> None:
@@ -72,18 +75,23 @@ class SavedRun:
 
     def resume(self, setup: Setup, same_seed: bool) -> Run:
         """The run, for `setup`. Unless `same_seed` is demanded, the saved seed replaces its own."""
+        if difference := _other_noisy_rows(self.problem, setup):  # they decide the method too
+            raise self._another_problem(difference)
         setup = self._with_saved_method(setup)
         try:
             if not same_seed:
                 setup = replace(setup, seed=self.problem["seed"])
-            difference = _difference(self.problem, _describe(setup))
+            difference = _difference({NOISY: None} | self.problem, _describe(setup))
             difference = difference or _moved_constraints(self._run["constraints"], setup)
             difference = difference or _other_rows(self._run.get("calls", {}), setup)
             if difference is None:
                 return Run.restored(setup, self._run)
         except (KeyError, IndexError) as error:
             raise damaged(self._path, error) from error
-        raise CheckpointError(
+        raise self._another_problem(difference)
+
+    def _another_problem(self, difference: str) -> CheckpointError:
+        return CheckpointError(
             f"The checkpoint {self._path} belongs to another problem: {difference}. It was left "
             "as it is; pass the same arguments to resume it, or another path to start afresh."
         )
@@ -117,10 +125,30 @@ def _describe(setup: Setup) -> State:
         "constraints at x0": constraints.at_start,
         "constraints with a Jacobian": constraints.exact_rows,
         "linear constraints": hashlib.sha256(constraints.matrix.tobytes()).hexdigest()[:16],
+        NOISY: _noisy_limits(setup),
         "sample": "a function" if callable(setup.sample) else setup.sample,
         "config": setup.config,
         "seed": setup.seed,
     }
+
+
+def _noisy_limits(setup: Setup) -> list[Any] | None:
+    """Each row's lower limit, upper limit, and confidence if it has one."""
+    if setup.expectations is None:
+        return None
+    rows = setup.expectations.rows
+    table = np.column_stack((rows.lower, rows.upper, rows.confidence))
+    return [tuple(row[~np.isnan(row)].tolist()) for row in table]
+
+
+def _other_noisy_rows(saved: State, setup: Setup) -> str | None:
+    then, now = saved.get(NOISY), _noisy_limits(setup)
+    if then == now:
+        return None
+    return (
+        f"for the limits of an ExpectationConstraint it has {then or 'none'}, "
+        f"and this problem has {now or 'none'}"
+    )
 
 
 def _difference(saved: State, given: State) -> str | None:

@@ -18,6 +18,7 @@ from dfssqp_fast.evaluation.pending import Evaluator, Pending
 from dfssqp_fast.evaluation.workers import Workers, is_serial
 from dfssqp_fast.inputs.callback import Callback
 from dfssqp_fast.inputs.functions import Objective
+from dfssqp_fast.inputs.outputs import read_told_calls
 from dfssqp_fast.inputs.values import read_ids, read_told_values, warn
 from dfssqp_fast.session.calls import rows_of
 from dfssqp_fast.session.compiled_loop import CompiledLoop
@@ -49,8 +50,8 @@ class Session:
         self._reported_nit = run.method.nit
         if log is not None and log == checkpoint:
             raise InputError(f"log and checkpoint must be two files, but both are {log}.")
-        variables = run.setup.variables
-        self._log = None if log is None else Log(log, variables.names, variables.start.size)
+        names, d = run.setup.variables.names, run.setup.variables.start.size
+        self._log = None if log is None else Log(log, names, d, run.row_count)
 
     def ask(self) -> tuple[Floats, list[Any] | None, Ints]:
         """The points that still lack a value, their samples, and their ids."""
@@ -76,11 +77,14 @@ class Session:
             raise RuntimeError("No request is waiting for values: call ask() before each tell().")
         pending, first = self._logged(run.pending), run.method.nfev
         places = pending.missing()
-        if ids is None:
-            checked = read_told_values(values, len(places))
-        else:
+        if ids is not None:
             places = read_ids(ids, first + places, first + pending.values.size) - first
-            checked = read_told_values(values, len(places), "id")
+        each = "point asked for" if ids is None else "id"
+        checked = (
+            read_told_values(values, len(places), each)
+            if run.row_count is None
+            else read_told_calls(values, len(places), run.row_count, each)
+        )
         with Interrupts():
             pending.record(places, checked)
             try:
