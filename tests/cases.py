@@ -122,7 +122,7 @@ def assert_same(result, expected, counts=("nit", "nfev", "ncev")):
 
 
 def assert_same_rows(rows, expected):
-    for name in ("x", "fun", "batch", "sample"):
+    for name in ("x", "fun", "constraints", "batch", "sample"):
         np.testing.assert_array_equal(getattr(rows, name), getattr(expected, name), err_msg=name)
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.inputs import read_setup
+from dfssqp_fast.inputs.constraint_forms import list_constraints
+from dfssqp_fast.inputs.expectations import read_expectations
 from dfssqp_fast.inputs.labels import in_order_of, keys_of
 from dfssqp_fast.inputs.tables import read_table
 from dfssqp_fast.inputs.variables import EDGE_MARGIN, read_bounds
@@ -21,7 +24,8 @@ def analyze(evaluations: Any, bounds: Any = None, constraints: Any = ()) -> Resu
 
     Args:
         evaluations: a path to a CSV or .xlsx file, a DataFrame, an `Evaluations`, or `(X, y)`.
-            A table has a column for each variable, and a column `fun`.
+            A table has a column for each variable, and a column `fun`. With an
+            `ExpectationConstraint` it has `c0`, `c1`, ... too, and arrays are `(X, y, rows)`.
         bounds: as in `minimize`. A dict or a DataFrame also says which columns are the variables.
         constraints: as in `minimize`. They need not be those under which the rows were made.
 
@@ -33,7 +37,8 @@ def analyze(evaluations: Any, bounds: Any = None, constraints: Any = ()) -> Resu
         InputError: an argument cannot be used, or the table is ambiguous.
     """
     names = keys_of(bounds)
-    table = read_table(evaluations, names)
+    listed = [*list_constraints(constraints).values()]
+    table = read_table(evaluations, names, noisy=read_expectations(listed) is not None)
     rows = table.rows[np.isfinite(table.rows.fun)]
     d = rows.x.shape[1]
     lower, upper = read_bounds(in_order_of(names, bounds, "bounds"), d)
@@ -44,7 +49,7 @@ def analyze(evaluations: Any, bounds: Any = None, constraints: Any = ()) -> Resu
     setup = read_setup(
         _inside(middle, lower, upper, size),
         names=names or table.rows.names,
-        constraints=constraints,
+        constraints=listed if isinstance(constraints, Iterator) else constraints,
         bounds=np.column_stack((lower, upper)),
         x_scale=size,
         rng=0,

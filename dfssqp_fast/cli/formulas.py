@@ -1,4 +1,4 @@
-"""Ranges and linear constraints, as they are typed on a command line."""
+"""Ranges, limits and linear constraints, as they are typed on a command line."""
 
 from __future__ import annotations
 
@@ -14,6 +14,39 @@ from dfssqp_fast.core.types import Floats
 _LONGEST_FORMULA = 10_000
 _SPELLINGS = {"−": "-", "≤": "<=", "≥": ">=", "×": "*", "·": "*"}
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_RELATION = r"\s*(<=?|>=?|==?)\s*"
+_SIGNED = rf"[-+]?{_NUMBER}"
+_LIMITS = re.compile(
+    rf"(?:({_SIGNED}){_RELATION})?(.*?[^<>=])(?:{_RELATION}({_SIGNED})(?::({_SIGNED}))?)?",
+    re.IGNORECASE,
+)
+
+
+def read_expectation(text: str) -> tuple[str, float, float]:
+    """The column and the limits of wait<=5, 2<=wait<=5, wait=2:5 or wait=5."""
+    plain = text.strip()
+    for symbol in "−≤≥":
+        plain = plain.replace(symbol, _SPELLINGS[symbol])
+    match = _LIMITS.fullmatch(plain) if len(plain) <= _LONGEST_FORMULA else None
+    if match is None or not (match[2] or match[4]) or (match[6] and match[4][0] != "="):
+        raise InputError(
+            '--expect needs a column\'s name and a limit, as in "wait<=5", "2<=wait<=5" or '
+            f'"wait=5", not {text[:80]!r}.'
+        )
+    sides = []
+    if match[2]:
+        sides.append(_one_side({"<": ">", ">": "<", "=": "="}[match[2][0]], match[1], None))
+    if match[4]:
+        sides.append(_one_side(match[4][0], match[5], match[6]))
+    low, high = max(low for low, _ in sides), min(high for _, high in sides)
+    if low > high:
+        raise InputError(f"--expect {text!r} is crossed: no number meets both of its limits.")
+    return match[3], low, high
+
+
+def _one_side(relation: str, number: str, end: str | None) -> tuple[float, float]:
+    low, high = (float(each) for each in (number, end or number))
+    return -math.inf if relation == "<" else low, math.inf if relation == ">" else high
 
 
 def read_range(text: str) -> tuple[str, float, float]:

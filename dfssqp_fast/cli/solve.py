@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 _JSON_FIELDS = (
     *("success", "status", "message", "x", "stderr", "names", "fun", "fun_stderr"),
     *("multipliers", "multipliers_stderr", "cov", "active", "redundant", "maxcv"),
-    *("constraint_values", "constraint_stderr", "constraint_rows"),
+    *("constraint_values", "constraint_stderr", "constraint_limits", "constraint_confidence"),
+    "constraint_rows",
     *("nit", "nfev", "ncev", "method", "seed", "diagnostics"),
 )
 

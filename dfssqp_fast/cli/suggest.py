@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,13 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dfssqp_fast import cli
-from dfssqp_fast.cli.formulas import read_inequality, read_range
+from dfssqp_fast.cli.formulas import read_expectation, read_inequality, read_range
 from dfssqp_fast.cli.output import check_plot
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import csv_line
-from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.inputs import Setup, read_setup
+from dfssqp_fast.inputs.expectations import ExpectationConstraint
 from dfssqp_fast.inputs.limits import MAX_SUGGESTIONS
 from dfssqp_fast.inputs.tables import Table, read_table
 from dfssqp_fast.inputs.values import warn, whole_number
@@ -32,7 +33,7 @@ _DIGITS = 4
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "The points go to standard output as CSV, and the answer so far to standard error. The "
-        "table is only read, and may be a bare header. A row with an empty objective is pending."
+        "table is only read, and may be a bare header. A row with an empty result is pending."
     )
     add = parser.add_argument
     add("table", type=Path, help="a CSV or .xlsx file with a column for each variable")
@@ -53,6 +54,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FORMULA",
         help='a linear constraint, such as "a + 2*b <= 3", which every point meets',
     )
+    add(
+        "--expect",
+        action="append",
+        default=[],
+        metavar="LIMIT",
+        help='a limit on the mean of a column of results, such as "wait<=5" or "2<=wait<=5"',
+    )
+    add(
+        "--confidence",
+        type=float,
+        metavar="P",
+        help="stand back from those limits until they hold with this confidence, such as 0.95",
+    )
     add("--seed", type=int, default=0, metavar="N", help="another gives other points (0)")
     add("--plot", type=Path, metavar="FILE", help="draw the fit into FILE (.png, .pdf, .svg)")
 
@@ -66,7 +80,7 @@ def run(options: argparse.Namespace) -> int:
     setup, table = _read(options)
     analysis = Analysis(setup, table.pending)
     result = analysis.result()
-    if result.status is Status.INFEASIBLE:
+    if analysis.has_no_point(result):
         raise InputError("No point meets all the constraints within the bounds.")
     points = analysis.next_points(count)
     if len(points) < count:
@@ -87,7 +101,9 @@ def _read(options: argparse.Namespace) -> tuple[Setup, Table]:
     names = tuple(name for name, _, _ in ranges)
     if len({name.casefold() for name in (*names, options.objective)}) <= len(names):
         raise InputError("Each --bounds must name another column, and none the objective's.")
-    table = read_table(options.table, names, objective=options.objective)
+    columns, noisy = _expectations(options)
+    table = read_table(options.table, names, objective=options.objective, noisy=columns or False)
+    exact = [LinearConstraint(*read_inequality(f, names)) for f in options.constraint]
     if options.maximize:
         table = replace(table, rows=replace(table.rows, fun=-table.rows.fun))
     bounds = np.array([each[1:] for each in ranges])
@@ -96,12 +112,31 @@ def _read(options: argparse.Namespace) -> tuple[Setup, Table]:
         bounds.mean(axis=1),
         names=names,
         bounds=bounds,
-        constraints=[LinearConstraint(*read_inequality(f, names)) for f in options.constraint],
+        constraints=[*exact, *noisy],
         x_scale=np.where(width > 0, width, 1.0),
         rng=options.seed,
         evaluations=replace(table, pending=table.pending[:0]),
     )
     return setup, table
+
+
+def _expectations(
+    options: argparse.Namespace,
+) -> tuple[tuple[str, ...], list[ExpectationConstraint]]:
+    """The columns that --expect names, and their limits. Two on one column make a range."""
+    limits: dict[str, tuple[str, float, float]] = {}
+    for name, low, high in map(read_expectation, options.expect):
+        name, lowest, highest = limits.get(name.casefold(), (name, low, high))
+        low, high = max(low, lowest), min(high, highest)
+        if low > high:
+            raise InputError(f"No number meets all the limits that --expect puts on {name!r}.")
+        limits[name.casefold()] = name, low, high
+    if not limits:
+        if options.confidence is not None:
+            raise InputError('--confidence needs a limit to stand back from: --expect "wait<=5".')
+        return (), []
+    columns, lower, upper = zip(*limits.values(), strict=True)
+    return columns, [ExpectationConstraint(lower, upper, options.confidence)]
 
 
 def _rounded(point: Floats, setup: Setup) -> Floats:
@@ -125,10 +160,14 @@ def _answer(result: Result, table: Table, options: argparse.Namespace) -> str:
     from dfssqp_fast.results.summary import summarize_table
 
     pending = f" {len(table.pending):,} rows are pending." if len(table.pending) else ""
+    columns = _expectations(options)[0]
+    result.message = re.sub(
+        r"[Nn]oisy row (\d+)", lambda row: repr(columns[int(row[1])]), result.message
+    )
     if not np.isfinite(result.fun):
         return f"There is no answer yet. {result.message}{pending}"
     sign = -1.0 if options.maximize else 1.0
-    return summarize_table(result, options.objective, sign) + pending
+    return summarize_table(result, options.objective, sign, columns) + pending
 
 
 def _plot(result: Result, options: argparse.Namespace) -> None:

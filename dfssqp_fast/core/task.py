@@ -64,6 +64,7 @@ class Task:
         shares_samples: `sample=` was given, so that points can be evaluated on one draw.
         seed, run: every random stream derives from these two.
         label: what to call a variable in a message, from its index.
+        row_label: likewise, for a row of `constraints`.
         earlier: evaluations to start from. A point is NaN if it is not one of this problem, and
             `omitted` counts the rows that were incomplete.
         noisy: the constraints that the calls estimate. `constraints` holds only the exact ones.
@@ -78,6 +79,7 @@ class Task:
     seed: int
     run: int = 0
     label: Callable[[int], str] = "x[{}]".format
+    row_label: Callable[[int], str] = "constraint {}".format
     earlier: Evaluations | None = None
     noisy: NoisyRows | None = None
 

@@ -7,23 +7,39 @@ from collections.abc import Callable
 import numpy as np
 
 from dfssqp_fast.core.errors import InputError
-from dfssqp_fast.core.types import Floats
+from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.inputs.constraint_forms import FunctionBlock
-from dfssqp_fast.inputs.values import show, warn
+from dfssqp_fast.inputs.flat_rows import differ_by_whole_numbers
+from dfssqp_fast.inputs.values import EXPECTATION_FORM, show, warn
 from dfssqp_fast.inputs.variables import Variables
 
+COMPILED_REPEATS = 2_000
+"""They show an event of chance 0.005 in all but one run of 20,000."""
 
-def require_repeatable(block: FunctionBlock, x: Floats, first: Floats) -> None:
-    """Call `block` at `x` again, and refuse it if the value is another."""
-    second = block.value(x)
+
+def require_repeatable(
+    block: FunctionBlock, x: Floats, first: Floats, rows: Mask | slice = slice(None)
+) -> None:
+    """Call `block` at `x` again, and refuse it if the value of one of `rows` is another."""
+    first, second = first[rows], block.value(x)[rows]
     # A threaded sum may differ in its last digits from one call to the next.
-    rounding = 1e-14 + 1e-12 * np.abs(block.at_start)
-    if not np.allclose(first, second, rtol=1e-11, atol=rounding, equal_nan=True):
+    rounding = 1e-14 + 1e-12 * np.abs(block.at_start[rows])
+    is_same = (first == second).all()  # much quicker
+    if not (is_same or np.allclose(first, second, rtol=1e-11, atol=rounding, equal_nan=True)):
         raise InputError(
             f"The method needs deterministic constraints. {block.label} is noisy: it returned "
-            f"{first.tolist()[:4]} and then {second.tolist()[:4]} at x = {show(x)}. Average it "
-            "over one fixed sample, or move it into the objective as a penalty."
+            f"{first.tolist()[:4]} and then {second.tolist()[:4]} at x = {show(x)}. To limit its "
+            f"mean, {EXPECTATION_FORM}"
         )
+
+
+def require_repeatable_if_flat(block: FunctionBlock, variables: Variables) -> None:
+    """For a jitted function that compiled code is to call, where `FlatRows` cannot watch it."""
+    start = variables.start
+    nearby = block.value(start + _test_step(variables))
+    if (flat := differ_by_whole_numbers(nearby, block.at_start)).any():
+        for _ in range(COMPILED_REPEATS):
+            require_repeatable(block, start, block.at_start, flat)
 
 
 def trusted_jacobian(

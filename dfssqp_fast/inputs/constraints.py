@@ -10,8 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dfssqp_fast.core.types import Floats, State
-from dfssqp_fast.inputs.constraint_checks import require_repeatable, trusted_jacobian
+from dfssqp_fast.inputs.constraint_checks import (
+    require_repeatable,
+    require_repeatable_if_flat,
+    trusted_jacobian,
+)
 from dfssqp_fast.inputs.constraint_forms import Block, FunctionBlock, LinearBlock, read_blocks
+from dfssqp_fast.inputs.expectations import ExpectationConstraint
+from dfssqp_fast.inputs.flat_rows import FlatRows
 from dfssqp_fast.inputs.functions import Function, is_jitted
 from dfssqp_fast.inputs.variables import Variables
 
@@ -42,6 +48,9 @@ class UserConstraints:
         self._memory: dict[bytes, Floats] = {}
         self._blocks = read_blocks(listed, variables.start)
         self._arrange(self._blocks)
+        exact = [at for at, each in listed.items() if not isinstance(each, ExpectationConstraint)]
+        self._places = exact if len(exact) < len(listed) else None
+        self._flat_rows = FlatRows(~self.linear_rows)
         if self._functions:
             self._finish_start()
         self.exact_rows = self.linear_rows.copy()
@@ -89,12 +98,21 @@ class UserConstraints:
         """The same constraints with a count and a memory of their own, for another run."""
         other = copy.copy(self)
         other._memory = dict(self._memory)
+        other._flat_rows = copy.deepcopy(self._flat_rows)
         return other
 
     @property
     def sizes(self) -> list[int]:
         """How many rows each constraint has."""
         return [block.lower.size for block in self._blocks]
+
+    def row_label(self, row: int) -> str:
+        """Beside noisy rows, its number here would not be the one that the result shows."""
+        if self._places is None:
+            return f"constraint {row}"
+        starts = np.cumsum([0, *self.sizes])
+        i = int(starts.searchsorted(row, side="right")) - 1
+        return f"row {row - starts[i]} of {self._places[i]}"
 
     @property
     def has_functions(self) -> bool:
@@ -106,6 +124,8 @@ class UserConstraints:
             return None
         from dfssqp_fast.inputs.jitted_constraints import join_blocks
 
+        for _, block in self._functions:
+            require_repeatable_if_flat(block, self._variables)
         return join_blocks(self._blocks)
 
     def _all_jitted(self) -> bool:
@@ -119,6 +139,7 @@ class UserConstraints:
             for rows, compiled in self._compiled:
                 values[:, rows] = compiled(full)
             self.ncev += len(full)
+            self._watch(full, values)
         elif self._functions:
             for i, x in enumerate(full):
                 values[i] = self._recall(x)
@@ -166,6 +187,18 @@ class UserConstraints:
             self.ncev += 1
             for rows, block in self._functions:
                 require_repeatable(block, x, value[rows])
+        if self._flat_rows.is_watching:
+            self._watch(x[None], value[None])
+
+    def _watch(self, points: Floats, values: Floats) -> None:
+        """These repeats are not counted, so that they change nothing in a result."""
+        for x, value in zip(points, values, strict=True):
+            if not self._flat_rows.is_watching:
+                return
+            for point, first in self._flat_rows.observe(x, value, self._variables.free):
+                for rows, block in self._functions:
+                    if (doubted := ~np.isnan(first[rows])).any():
+                        require_repeatable(block, point, first[rows], doubted)
 
     def _forget_oldest(self) -> None:
         if len(self._memory) > 2 * self._capacity:

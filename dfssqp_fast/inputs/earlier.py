@@ -26,7 +26,7 @@ def read_earlier(source: object, variables: Variables, noisy: Expectations | Non
     """`omitted` counts the rows that lack a point or a value."""
     table = source
     if not isinstance(table, Table):
-        table = read_table(source, variables.names, variables.start.size)
+        table = read_table(source, variables.names, variables.start.size, noisy=noisy is not None)
     rows = _with_noisy_rows(table.rows, noisy)
     return replace(rows, names=variables.names, omitted=table.incomplete + len(table.pending))
 

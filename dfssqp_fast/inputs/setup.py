@@ -63,6 +63,7 @@ class Setup:
             shares_samples=self.sample is not None,
             seed=self.seed,
             label=variables.free_label,
+            row_label=self.constraints.row_label,
             earlier=earlier,
             noisy=None if self.expectations is None else self.expectations.rows,
         )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,6 +42,7 @@ def plot_fit(
     free = np.flatnonzero(result.bounds[:, 0] < result.bounds[:, 1]).tolist()
     chosen = plotting.choose(result, free[: plotting.DEFAULT_VARIABLES], variables)
     ends = np.clip(intervals(result.x, result.stderr, alpha), *result.bounds.T[:, :, None])
+    result = _with_whole_failures(result)
     fit = FitAbout.of(result.evaluations, result.x, result.bounds)
     figure, panels, residuals, progress = _layout(len(chosen))
     for i, panel in zip(chosen, panels, strict=True):
@@ -60,6 +63,17 @@ def plot_fit(
     lines = textwrap.wrap(notes, int(LETTERS_PER_INCH * figure.get_figwidth()))
     figure.suptitle("\n".join([_headline(result), *lines]), fontsize="medium")
     return figure
+
+
+def _with_whole_failures(result: ResultFields) -> ResultFields:
+    """The objective alone is drawn. A call that failed in a noisy row has failed for it too."""
+    rows = result.evaluations
+    if rows.constraints.size == 0:
+        return result
+    fun = np.where(np.isfinite(rows.constraints).all(axis=1), rows.fun, np.nan)
+    drawn = copy.copy(result)
+    drawn.evaluations = replace(rows, fun=fun, constraints=rows.constraints[:, :0])
+    return drawn
 
 
 def _layout(count: int) -> tuple[Figure, list[Axes], Axes, Axes]:

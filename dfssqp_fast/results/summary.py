@@ -14,6 +14,7 @@ from dfssqp_fast.core.types import Floats
 from dfssqp_fast.inputs.variables import label
 from dfssqp_fast.results.contrasts import intervals
 from dfssqp_fast.results.fields import ResultFields
+from dfssqp_fast.results.noisy_summary import describe_row, noisy_notes
 
 WIDTH = 78
 MOST_ROWS = 200
@@ -39,7 +40,9 @@ class Summary(str):
 
 def summarize(result: ResultFields, alpha: float) -> Summary:
     """ASCII only, apart from labels and the message, so that any console can print it."""
-    groups = [_variable_rows(result, alpha), _multiplier_rows(result, alpha)]
+    names = [f"noisy row {j}" for j in range(result.constraint_values.size)]
+    noisy = _noisy_rows(result, alpha, names)
+    groups = [_variable_rows(result, alpha), noisy, _multiplier_rows(result, alpha)]
     table = _align([[_heading(alpha)], *(_shortened(group) for group in groups if group)])
     width = max(WIDTH, *(len(line) for group in table for line in group))
     title = f"DF-SSQP result ({result.method} method)"
@@ -52,11 +55,17 @@ def summarize(result: ResultFields, alpha: float) -> Summary:
     return Summary("\n".join(lines))
 
 
-def summarize_table(result: ResultFields, objective: str, sign: float, alpha: float = 0.05) -> str:
-    """For `dfssqp suggest`. The column `objective` is `sign` times what was minimised."""
+def summarize_table(
+    result: ResultFields, objective: str, sign: float, noisy: Sequence[str], alpha: float = 0.05
+) -> str:
+    """For `dfssqp suggest`. The column `objective` is `sign` times what was minimised.
+
+    `noisy` holds the columns of the noisy rows.
+    """
     value, stderr = sign * result.fun, result.fun_stderr
     best = (objective, value, stderr, intervals(np.array(value), np.array(stderr), alpha), "")
-    table = _align([[_heading(alpha)], _variable_rows(result, alpha), _rows([best])])
+    groups = [_variable_rows(result, alpha), _rows([best]), _noisy_rows(result, alpha, noisy)]
+    table = _align([[_heading(alpha)], *groups])
     lines = ["The best point so far:", *(line for group in table for line in group)]
     for note in _notes(result):
         note = note.replace("The run did not succeed", "Nothing is certain yet")
@@ -104,9 +113,23 @@ def _variable_rows(result: ResultFields, alpha: float) -> list[Row]:
     )
 
 
+def _noisy_rows(result: ResultFields, alpha: float, names: Sequence[str]) -> list[Row]:
+    values, errors = result.constraint_values, result.constraint_stderr
+    ends = intervals(values, errors, alpha)
+    chances = result.diagnostics.get("chance_rows", [])
+    ends[chances] = np.clip(ends[chances], 0, 1)
+    rows = []
+    for j, name in enumerate(names):  # singly, as each has its own units
+        value = 0.0 if abs(values[j]) < EXACT * errors[j] < math.inf else values[j]
+        rows += _rows([(name, value, errors[j], ends[j], describe_row(result, j))])
+    return rows
+
+
 def _multiplier_rows(result: ResultFields, alpha: float) -> list[Row]:
     notes = {each.index: _activity(each) for each in result.active if each.kind == "constraint"}
     notes |= dict.fromkeys(result.redundant, "redundant")
+    for j, row in enumerate(result.constraint_rows.tolist()):
+        notes[row] = f"noisy row {j}"
     entries = [
         (f"lambda[{i}]", value, result.multipliers_stderr[i], notes.get(i, ""))
         for i, value in enumerate(result.multipliers)
@@ -193,6 +216,7 @@ def _notes(result: ResultFields) -> list[str]:
         notes.append(
             "The run did not succeed: do not rely on an interval, unless it is said to hold."
         )
-    if any(not each.certain for each in result.active):
+    noisy = [("constraint", row) for row in result.constraint_rows.tolist()]
+    if any(not each.certain and (each.kind, each.index) not in noisy for each in result.active):
         notes.append("'may be at': the noise leaves it open whether that limit is active.")
-    return notes
+    return notes + noisy_notes(result)

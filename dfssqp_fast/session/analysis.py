@@ -17,6 +17,7 @@ from dfssqp_fast.results.result import Result
 from dfssqp_fast.session.run import Run
 
 _POINTS_IN_A_MESSAGE = 3
+_FEASIBLE = 1e-6
 _WITHOUT_A_BUDGET = {
     "The budget ran out with": "There are",
     "Raise max_evals, to allow about": "It would take about",
@@ -40,6 +41,16 @@ class Analysis:
             result.message = result.message.replace(words, replacement)
         return result
 
+    def has_no_point(self, result: Result) -> bool:
+        """Whether the exact constraints leave none. More rows may yet satisfy a noisy one."""
+        setup = self._run.setup
+        if result.status is not Status.INFEASIBLE or setup.expectations is None:
+            return result.status is Status.INFEASIBLE
+        rows = setup.constraints
+        values = rows.values(result.x[None, setup.variables.free])[0]
+        excess = np.maximum(rows.lower - values, values - rows.upper)
+        return not (excess <= _FEASIBLE * (1 + np.abs(values))).all()
+
     def next_points(self, count: int) -> Floats:
         """Feasible points, all different, and none of them pending."""
         variables = self._run.setup.variables
@@ -49,7 +60,7 @@ class Analysis:
     def result_with_advice(self) -> Result:
         """It says where to measure next, unless it is solved."""
         result, variables = self.result(), self._run.setup.variables
-        if result.status in (Status.SOLVED, Status.INFEASIBLE):
+        if result.status is Status.SOLVED or self.has_no_point(result):
             return result
         points = self.next_points(full_round(variables.free.size))
         result.diagnostics["next_points"] = points

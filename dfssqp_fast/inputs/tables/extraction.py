@@ -9,6 +9,7 @@ from dfssqp_fast.core.types import Ints, Mask
 from dfssqp_fast.inputs.tables.cells import is_number, is_word
 from dfssqp_fast.inputs.tables.grid import Grid
 from dfssqp_fast.inputs.tables.header import Roles, Wanted
+from dfssqp_fast.inputs.tables.noisy_columns import lacks_a_cell, with_truths_as_numbers
 from dfssqp_fast.inputs.tables.numbers import read_numbers
 from dfssqp_fast.inputs.tables.plain import Numbers
 from dfssqp_fast.inputs.tables.table import Table, make_table
@@ -23,24 +24,28 @@ EXACT_INTEGERS = 2**53
 def extract(grid: Grid, roles: Roles, wanted: Wanted, torn: int = 0) -> Table:
     variables, names = roles.variables, wanted.variables
     if variables is None:
-        variables, names = infer_variables(grid, {roles.objective, *roles.own})
+        variables, names = infer_variables(grid, {roles.objective, *roles.own, *roles.noisy})
     if grid.is_file:
         check_labelled_totals(grid, roles.objective)
-    used = [*variables, roles.objective]
-    *point, fun = read_numbers(grid, used)
+    outputs = list(roles.noisy) if wanted.noisy else []
+    grid = with_truths_as_numbers(grid, outputs)
+    used, d = [*variables, roles.objective, *outputs], len(variables)
+    read = read_numbers(grid, used)
+    point, fun, noisy = read[:d], read[d], read[d + 1 :]
     x = np.column_stack([column.values for column in point])
     batch, sample, was_called = _own_columns(grid, roles, used)
-    rows = Evaluations(x, fun.values, batch, sample, names)
+    constraints = np.column_stack([x[:, :0], *(column.values for column in noisy)])
+    rows = Evaluations(x, fun.values, batch, sample, names, constraints=constraints)
     if not grid.is_file:
         return make_table(rows)
     # A row with only a note or its own number is no evaluation.
-    is_used = ~np.all([column.blank for column in (*point, fun)], axis=0)
+    is_used = ~np.all([column.blank for column in read], axis=0)
     for i, column in zip(variables, point, strict=True):
         _check_coordinates(grid, i, column, is_used)
     if not roles.own:
         check_last_row(grid, roles.objective, np.column_stack((x, fun.values)))
     # pandas writes NaN as an empty cell, but only a call that was made has a batch.
-    return make_table(rows[is_used], (fun.blank & ~was_called)[is_used], torn)
+    return make_table(rows[is_used], (lacks_a_cell(fun, noisy) & ~was_called)[is_used], torn)
 
 
 def _check_coordinates(grid: Grid, column: int, read: Numbers, is_used: Mask) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import Evaluations, column_names, csv_header, csv_line
-from dfssqp_fast.inputs.limits import MAX_TABLE_BYTES
+from dfssqp_fast.inputs.limits import MAX_NOISY_ROWS, MAX_TABLE_BYTES
 from dfssqp_fast.inputs.tables.delimited import read_delimited
 from dfssqp_fast.inputs.tables.header import Wanted
 from dfssqp_fast.inputs.tables.sheet import read_sheet
@@ -36,7 +36,7 @@ def read_file(path: Path, wanted: Wanted) -> Table:
             raise InputError(f"{origin} is {kind}. Save the table as .xlsx or CSV.")
     if data.startswith(ZIP_START):
         return read_sheet(read_workbook(origin, data, wanted), wanted)
-    if (names := wanted.variables) and _is_torn_header(data, names):
+    if (names := wanted.variables) and _is_torn_header(data, names, wanted):
         if not data:  # a failed export leaves one too
             warn(f"The table {path} is empty.")
         no_rows = Evaluations.of(np.empty((0, len(names))), np.empty(0), names)
@@ -56,11 +56,16 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def _is_torn_header(data: bytes, names: tuple[str, ...]) -> bool:
+def _is_torn_header(data: bytes, names: tuple[str, ...], wanted: Wanted) -> bool:
     """Whether this is all that a run wrote of its log, before it was killed."""
+    counts = range(1, MAX_NOISY_ROWS + 1) if wanted.noisy is True else [0]
+    return any(_is_start_of_header(data, names, k) for k in counts)
+
+
+def _is_start_of_header(data: bytes, names: tuple[str, ...], k: int) -> bool:
     try:
-        whole = csv_header(names, len(names)).encode()
+        whole = csv_header(names, len(names), k).encode()
     except (InputError, UnicodeError):  # no log has these names
         return False
-    bare = csv_line(column_names(names, len(names))[: len(names) + 1]).encode()
+    bare = csv_line(column_names(names, len(names), k)[: len(names) + 1 + k]).encode()
     return whole.startswith(data.rstrip(b"\0")) and data not in (whole, whole[:-1], bare[:-1])

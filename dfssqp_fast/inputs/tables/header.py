@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from dfssqp_fast.core.evaluations import OWN_COLUMNS, variable_names
 from dfssqp_fast.inputs.tables.cells import key_of, tidy, unmarked
 
 LISTED_LABELS = 20
+_NOISY_LABEL = re.compile(r"_?c\d+")
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Wanted:
     names: tuple[str, ...] | None
     d: int | None
     objective: str
+    noisy: tuple[str, ...] | bool = False
 
     @property
     def variables(self) -> tuple[str, ...] | None:
@@ -35,11 +38,13 @@ class Roles:
         variables: None if the cells have to show which they are.
         objective: the column of the values.
         own: fun, batch and sample, if the table has all three, as a log does. Otherwise empty.
+        noisy: the columns of the noisy rows.
     """
 
     variables: list[int] | None
     objective: int
     own: tuple[int, ...]
+    noisy: tuple[int, ...] = ()
 
 
 def find_roles(origin: str, labels: Sequence[str], wanted: Wanted) -> Roles:
@@ -59,7 +64,44 @@ def find_roles(origin: str, labels: Sequence[str], wanted: Wanted) -> Roles:
     if objective in taken:
         raise InputError(f"{origin}: {wanted.objective!r} cannot be a variable and the objective.")
     present = tuple(i for i in own if i is not None)
-    return Roles(variables, objective, present if len(present) == len(own) else ())
+    present = present if len(present) == len(own) else ()
+    if isinstance(wanted.noisy, tuple):
+        noisy = _named_noisy_columns(origin, labels, wanted.noisy, taken)
+    else:
+        noisy = _numbered_noisy_columns(origin, labels, keys, objective, wanted.noisy)
+    return Roles(variables, objective, present, noisy)
+
+
+def _named_noisy_columns(
+    origin: str, labels: Sequence[str], names: Sequence[str], taken: set[int]
+) -> tuple[int, ...]:
+    columns = []
+    for name in names:  # singly, as one column may have several limits
+        [column] = _match(origin, labels, [name])
+        if column is None or column in taken:
+            raise InputError(
+                f"{origin} has no column {name!r} of results to put a limit on. "
+                f"Its columns are {listed(labels)}."
+            )
+        columns.append(column)
+    return tuple(columns)
+
+
+def _numbered_noisy_columns(
+    origin: str, labels: Sequence[str], keys: dict[int, str], objective: int, expected: bool
+) -> tuple[int, ...]:
+    """c0, c1, ... They could be variables, unless they stand where a log has them."""
+    columns: list[int] = []
+    while found := [
+        i for i, key in keys.items() if key in (f"c{len(columns)}", f"_c{len(columns)}")
+    ]:
+        if len(found) > 1 and keys[found[-1]] == keys[found[-2]] and not is_log_header(labels):
+            raise repeated_column(origin, labels[found[-1]], found[-2:])
+        if is_log_header(labels) and found[-1] < objective:
+            break
+        columns.append(found[-1])
+    follow = objective > 0 and columns[:1] == [objective + 1]
+    return tuple(columns) if expected or follow else ()
 
 
 def find_variables(origin: str, labels: Sequence[str], wanted: Wanted) -> list[int]:
@@ -87,8 +129,18 @@ def find_variables(origin: str, labels: Sequence[str], wanted: Wanted) -> list[i
 
 def is_log_header(labels: Sequence[object]) -> bool:
     """Whether the header ends exactly as ours do. If so, every character of its labels counts."""
-    ends = zip(labels[-len(OWN_COLUMNS) :], OWN_COLUMNS, strict=False)
-    return len(labels) > len(OWN_COLUMNS) and all(end in (own, f"_{own}") for end, own in ends)
+    return _variables_of_log(labels) > 0
+
+
+def _variables_of_log(labels: Sequence[object]) -> int:
+    """How many labels stand before fun, c0, c1, ..., batch and sample; 0 if it ends otherwise."""
+    fun = len(labels) - len(OWN_COLUMNS)
+    while fun > 0 and _NOISY_LABEL.fullmatch(str(labels[fun])):
+        fun -= 1
+    if fun <= 0:
+        return 0
+    ends = zip((labels[fun], *labels[-2:]), OWN_COLUMNS, strict=True)
+    return fun if all(end in (own, f"_{own}") for end, own in ends) else 0
 
 
 def listed(labels: Sequence[str]) -> str:
@@ -105,9 +157,9 @@ def repeated_column(origin: str, label: str, columns: Sequence[int]) -> InputErr
 
 def _match(origin: str, labels: Sequence[str], names: Sequence[str]) -> list[int | None]:
     """The column of each name. A closer spelling goes first, so that T and t stay apart."""
-    if is_log_header(labels):
+    if d := _variables_of_log(labels):
         for spelt in (list(map(unmarked, labels)), list(labels)):
-            if spelt[-len(OWN_COLUMNS) - len(names) : -len(OWN_COLUMNS)] == list(names):
+            if spelt[:d][-len(names) :] == list(names):
                 exact = {label: i for i, label in enumerate(spelt)}
                 if len(exact) == len(spelt):
                     return [exact[name] for name in names]

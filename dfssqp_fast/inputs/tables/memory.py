@@ -1,4 +1,4 @@
-"""Tables that are already in memory: a DataFrame, a pair (X, y), or an `Evaluations`."""
+"""Tables that are already in memory: a DataFrame, (X, y), (X, y, rows), or an `Evaluations`."""
 
 from __future__ import annotations
 
@@ -44,19 +44,23 @@ def read_evaluations(rows: Evaluations, wanted: Wanted) -> Table:
     return make_table(replace(rows, x=np.ascontiguousarray(rows.x[:, columns]), names=names))
 
 
-def read_pair(points: Any, values: Any, wanted: Wanted) -> Table:
+def read_pair(points: Any, values: Any, wanted: Wanted, rows: Any = None) -> Table:
     fun = _values_of(values)
-    _check_same_order(points, values)
+    noisy = _noisy_rows_of(rows, len(fun), wanted)
+    _check_same_order(points, values, "y")
+    _check_same_order(points if hasattr(points, "iloc") else values, rows, "rows")
     frame = _labelled_frame(points)
     x = _points_of(points, len(fun), wanted) if frame is None else frame
     if len(x) != len(fun):
         raise InputError(f"In (X, y), X has {len(x):,} rows, but y has {len(fun):,} values.")
     if frame is None:
-        return read_evaluations(Evaluations.of(x, fun), wanted)
+        return read_evaluations(replace(Evaluations.of(x, fun), constraints=noisy), wanted)
     grid = _grid_of("X", frame, wanted)
     variables = None if wanted.variables is None else find_variables("X", grid.labels, wanted)
-    roles = Roles(variables, len(grid.labels), ())
-    grid = replace(grid, labels=[*grid.labels, "y"], columns=[*grid.columns, fun])
+    width, k = len(grid.labels), noisy.shape[1]
+    roles = Roles(variables, width, (), tuple(range(width + 1, width + 1 + k)))
+    labels = [*grid.labels, "y", *["rows"] * k]
+    grid = replace(grid, labels=labels, columns=[*grid.columns, fun, *noisy.T])
     return extract(grid, roles, wanted)
 
 
@@ -93,15 +97,16 @@ def _labelled_frame(points: Any) -> Any:
     return points if is_labelled else None
 
 
-def _check_same_order(points: Any, values: Any) -> None:
+def _check_same_order(points: Any, values: Any, name: str) -> None:
     """pandas would pair the rows by label and NumPy by position, so both must agree."""
     if not (hasattr(points, "iloc") and hasattr(values, "iloc")):
         return
     first, second = points.index.tolist(), values.index.tolist()
     if first != second and set(first) == set(second):
         raise InputError(
-            "In (X, y), X and y have the same index in different orders. Pass y.loc[X.index] to "
-            "pair the rows by label, or y.to_numpy() to pair them by position."
+            f"In (X, {name}), X and {name} have the same index in different orders. Pass "
+            f"{name}.loc[X.index] to pair the rows by label, or {name}.to_numpy() to pair them by "
+            "position."
         )
 
 
@@ -113,6 +118,22 @@ def _values_of(values: Any) -> Floats:
             f"but is {show(values)}."
         )
     return fun.ravel()
+
+
+def _noisy_rows_of(rows: Any, n: int, wanted: Wanted) -> Floats:
+    if rows is None:
+        return np.zeros((n, 0))
+    if not wanted.noisy:
+        raise InputError(
+            "Without an ExpectationConstraint, evaluations must be a pair (X, y), not three things."
+        )
+    array = real_array(rows)
+    if array is None or array.shape[:1] != (n,) or array.ndim > 2:
+        raise InputError(
+            f"In (X, y, rows), rows must have shape ({n}, k), or ({n},) for one noisy row, "
+            f"but is {show(rows)}."
+        )
+    return array if array.ndim == 2 else array[:, None]
 
 
 def _points_of(points: Any, n: int, wanted: Wanted) -> Floats:

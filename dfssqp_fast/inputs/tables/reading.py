@@ -19,22 +19,24 @@ def read_table(
     names: tuple[str, ...] | None = None,
     d: int | None = None,
     objective: str = "fun",
+    noisy: tuple[str, ...] | bool = False,
 ) -> Table:
-    """Read a path, a DataFrame, an `Evaluations` or a pair (X, y).
+    """Read a path, a DataFrame, an `Evaluations`, (X, y) or (X, y, rows).
 
     The variables are the columns `names`. With only `d` they are x0, x1, ... With neither, they
-    are the columns of numbers that have no other role.
+    are the columns of numbers that have no other role. `noisy` names the columns of the noisy
+    rows; True stands for c0, c1, ...
     """
-    wanted = Wanted(names, d, objective)
+    wanted = Wanted(names, d, objective, noisy)
     if isinstance(source, str | os.PathLike):
         return read_file(Path(os.path.expanduser(os.fsdecode(source))), wanted)
     if isinstance(source, Evaluations):
         return read_evaluations(source, wanted)
     if is_frame(source):
         return read_frame(source, wanted)
-    if isinstance(source, tuple | list) and len(source) == 2:
-        return read_pair(source[0], source[1], wanted)
+    if isinstance(source, tuple | list) and len(source) in (2, 3):
+        return read_pair(source[0], source[1], wanted, *source[2:])
     raise InputError(
         "evaluations must be a path, a DataFrame, an Evaluations or a pair (X, y), "
-        f"not {show(source)}."
+        f"with noisy rows (X, y, rows), not {show(source)}."
     )

@@ -27,6 +27,7 @@ class Region:
 
     def __init__(self, task: Task, scale: Floats, precision: float = FULL_PRECISION) -> None:
         self.constraints = task.constraints
+        self.row_label = task.row_label
         self.scale = scale
         self.lower = task.lower / scale
         self.upper = task.upper / scale

@@ -34,8 +34,8 @@ def irregularity(region: Region, at: Linearisation, held: Mask, rng: np.random.G
         return ""
     if (row := _wrong_jacobian(region, at, held)) is not None:
         return (
-            f"The `jac` given for constraint {row} disagrees with differences of that constraint "
-            "at x. Correct it, or leave it out."
+            f"The `jac` given for {region.row_label(row)} disagrees with differences of that "
+            "constraint at x. Correct it, or leave it out."
         )
     nearby = region.clip(at.point + _NEARBY * rng.standard_normal(at.point.size))
     there = region.linearise(nearby, region.at(nearby))
