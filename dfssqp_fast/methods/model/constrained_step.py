@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -99,8 +99,7 @@ def step(
         least = region.linearise(point, region.at(point))
         if least is None or (feasible := _projected(region, least, limits)) is None:
             return point
-    gradient = model.gradient(feasible.point * region.scale) * region.scale
-    prices = np.abs(first_order_multipliers(feasible, gradient).multipliers[region.noisy])
+    prices = _prices(model, region, feasible)
     descent = Descent(PricedMerit(model, caution, region, prices, limits), region, domain, limits)
     return (descent.from_best(feasible) if may_jump else descent.run(feasible)).point
 
@@ -115,6 +114,19 @@ def placed(region: FittedRegion, point: Floats) -> tuple[FittedRegion, Linearisa
         return region, at
     region = region.within(region.limits, relaxed=True)
     return region, region.linearise(point, at.values)
+
+
+def _prices(model: Posterior, region: FittedRegion, at: Linearisation) -> Floats:
+    """The size of each noisy row's multiplier, were every row that may be at a limit on it."""
+    values = at.values.copy()
+    for j, (row, limits) in enumerate(zip(region.rows, region.limits.T, strict=True)):
+        level, error = values[region.noisy][j], np.sqrt(abs(row.model.at_centre[1][0, 0]))
+        limit = limits[np.argmin(np.abs(limits - level))]
+        if abs(limit - level) <= settings.CLEAR * error:
+            values[region.noisy][j] = limit
+    gradient = model.gradient(at.point * region.scale) * region.scale
+    solution = first_order_multipliers(replace(at, values=values), gradient)
+    return np.asarray(np.abs(solution.multipliers[region.noisy]))
 
 
 def _projected(region: FittedRegion, at: Linearisation, limits: Floats) -> Linearisation | None:

@@ -142,15 +142,9 @@ class _OutputPlan:
         prior = model.kernel.variances(self._w)
         self._variances = np.abs(prior - (self._whitened**2).sum(axis=1))
 
-        means = cross @ model.weights
-        heights, sizes = np.maximum(means - model.at_centre[0][0], 0.0), np.ones(len(points))
-        if model.fit.data.logits is not None:
-            # A logit that is large but unsure may yet give both outcomes.
-            moderated = means / np.sqrt(1 + np.pi / 8 * self._variances)
-            heights, sizes = 0 * heights, outcome_variance(moderated) ** -0.5
-        own, shared = noise.among(points, heights, sizes)
-        stderr = np.sqrt(noise.variance / shape.replicates)
-        misfit = noise.misfit * np.maximum(heights - settings.CLEAR * stderr, 0.0) ** 4
+        own, shared, misfit = _errors_of_calls(
+            model, points, cross @ model.weights, self._variances, shape.replicates
+        )
         self._own = own / shape.replicates + misfit + settings.JITTER * prior
         self._shared = None if shared is None else shared / shape.replicates
 
@@ -191,3 +185,18 @@ class _OutputPlan:
             self._group_effects -= np.outer(effect, factor)
             self._group_variances -= factor**2
         self._count += 1
+
+
+def _errors_of_calls(
+    model: Posterior, points: Floats, means: Floats, variances: Floats, replicates: int
+) -> tuple[Floats, Floats | None, Floats]:
+    """At points with these fitted `means`: a call's own and its shared noise, and the misfit."""
+    noise, data = model.fit.noise, model.fit.data
+    if data.logits is not None:
+        # A logit that is large but unsure may yet give both outcomes.
+        moderated = (data.level + means) / np.sqrt(1 + np.pi / 8 * variances)
+        own, shared = noise.among(points, 0 * means, outcome_variance(moderated) ** -0.5)
+        return own, shared, noise.misfit * means**4
+    heights = np.maximum(means - model.at_centre[0][0], 0.0)
+    excess = np.maximum(heights - settings.CLEAR * np.sqrt(noise.variance / replicates), 0.0)
+    return *noise.among(points, heights), noise.misfit * excess**4

@@ -15,7 +15,7 @@ from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.fitted_region import FittedRegion, in_scaled_variables
 from dfssqp_fast.methods.model.posterior import Functionals, Posterior
 
-_TIGHT = 1e-7
+TIGHT = 1e-7
 """A row this close to its limit, in scaled variables, holds with equality."""
 
 
@@ -24,8 +24,8 @@ def first_order_multipliers(at: Linearisation, gradient: Floats) -> Solution:
     below, above = at.gaps(at.point, at.values)
     tight = replace(
         at,
-        lower=np.where(at.equalities | (below > -_TIGHT), at.lower, -np.inf),
-        upper=np.where(at.equalities | (above < _TIGHT), at.upper, np.inf),
+        lower=np.where(at.equalities | (below > -TIGHT), at.lower, -np.inf),
+        upper=np.where(at.equalities | (above < TIGHT), at.upper, np.inf),
     )
     size = float(np.abs(gradient).max()) or 1.0
     return solve_subproblem(tight, Quadratic(gradient, size * np.eye(gradient.size)))

@@ -72,6 +72,8 @@ def _know_the_noise(data: Data, lower: Floats, upper: Floats) -> None:
     layout, size = data.layout, data.record.size
     lower[layout.growth] = upper[layout.growth] = upper[layout.noise] = 0.0
     lower[layout.noise.start] = -np.log(size)
+    # The link's error is the same in every row, so it must not average out over them.
+    lower[layout.misfit] = upper[layout.misfit] = np.log(settings.LINK_MISFIT * data.excess.size)
     if size > 1:
         lower[layout.noise.start + 1] = np.log1p(-1 / size)
 

@@ -151,7 +151,9 @@ def _kink_biases(local: LocalModel, errors: Floats) -> Floats:
     curvatures, axes = local.principal
     room = np.minimum(*(local.region.room(local.at.point, sign * axes) for sign in (1, -1)))
     lengths = np.minimum(settings.KINK_REACH * errors, np.minimum(room, _room(local)))
-    signs = [_signs_of_a_kink(term, lengths[:, None] * axes) for term in local.weighty]
+    # A chance is smooth, though its logit falls behind any parabola.
+    terms = [term for term in local.weighty if term.model.fit.data.logits is None]
+    signs = [_signs_of_a_kink(term, lengths[:, None] * axes) for term in terms]
     behind_parabola, imbalance, rounding = np.sum(signs, axis=0)
     rise = np.abs(curvatures) * lengths**2
     lag, lopsided = np.maximum(behind_parabola, 0.0) / rise, np.abs(imbalance) / rise

@@ -85,9 +85,8 @@ class Data:
     @cached_property
     def y(self) -> Floats:
         if self.logits is not None:
-            return self.logits + (self.record.y - expit(self.logits)) / outcome_variance(
-                self.logits
-            )
+            residuals = self.record.y - expit(self.logits)
+            return self.logits - self.level + residuals / outcome_variance(self.logits)
         return (self.record.y - self.level) / self.unit
 
     @cached_property

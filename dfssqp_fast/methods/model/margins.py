@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.methods.geometry.linearisation import Face
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.face import LocalModel
 
@@ -56,4 +57,5 @@ class Margins:
 def _normal(local: LocalModel, row: int) -> Floats:
     held = local.held.copy()
     held[row] = True
-    return np.asarray(local.at.face(held).inverse[:, held[:row].sum()] / local.at.norms[row])
+    inverse = Face.of(local.at.rows[held]).inverse
+    return np.asarray(inverse[:, held[:row].sum()] / local.at.norms[row])

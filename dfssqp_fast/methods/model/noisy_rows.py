@@ -45,27 +45,28 @@ class RowModel:
     def limits(self) -> Floats:
         """The lower and the upper level."""
         data, ends = self.model.fit.data, np.array([self.lower, self.upper])
-        if self.is_chance:
-            return np.asarray(logit(np.clip(ends, 0.0, 1.0)))
-        return np.sort((self.sign * ends - data.level) / data.unit)
+        ends = logit(np.clip(ends, 0.0, 1.0)) if self.is_chance else self.sign * ends
+        return np.sort((ends - data.level) / data.unit)
 
     def level(self, x: Floats) -> float:
         return float(self.model.mean(self.model.coordinates.of(x)[None])[0])
 
     def value(self, level: float) -> float:
+        return float(self._values(np.array(level)))
+
+    def _values(self, levels: Floats) -> Floats:
         data = self.model.fit.data
-        return float(
-            expit(level) if self.is_chance else self.sign * (data.level + data.unit * level)
-        )
+        linked = data.level + data.unit * levels
+        return np.asarray(expit(linked) if self.is_chance else self.sign * linked)
 
     def predicted(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean value at each point, and the variance that no two calls there share."""
         model, data = self.model, self.model.fit.data
         levels = model.mean(model.coordinates.of(points))
         if self.is_chance:
-            return expit(levels), outcome_variance(levels)
+            return self._values(levels), outcome_variance(data.level + levels)
         variances = model.fit.noise.among(points, np.maximum(levels, 0.0))[0]
-        return self.sign * (data.level + data.unit * levels), data.unit**2 * variances
+        return self._values(levels), data.unit**2 * variances
 
     def holds(self, x: Floats) -> bool:
         """Whether the fitted mean at x is within the limits."""
@@ -74,7 +75,7 @@ class RowModel:
     def gain(self, level: float) -> float:
         """The value's derivative in the level."""
         if self.is_chance:
-            return float(outcome_variance(np.array(level)))
+            return float(outcome_variance(np.array(self.model.fit.data.level + level)))
         return self.sign * self.model.fit.data.unit
 
     def nearest_limit(self, level: float) -> float:
@@ -89,7 +90,7 @@ class RowModel:
         limit = self.nearest_limit(level)
         if not self.is_chance or not 1e-6 < abs(level - limit) < np.inf:
             return error
-        secant = float(expit(level) - expit(limit)) / (level - limit)
+        secant = (self.value(level) - self.value(limit)) / (level - limit)
         return error * math.sqrt(self.gain(level) * self.gain(limit)) / secant
 
 
@@ -129,7 +130,8 @@ def regress_rows(
         sign = 1.0 if is_chance else float(signs_of(limits)[j])
         record = data.record.of_constraint(j, sign)
         if is_chance:
-            model = regress_chance(record, data.box, centre, before)
+            inner = [each for each in (limits.lower[j], limits.upper[j]) if 0 < each < 1]
+            model = regress_chance(record, data.box, centre, before, float(np.mean(inner)))
         else:
             model = regress(record, data.box, centre, before, reconsider, is_objective=False)
         rows.append(RowModel(model, sign, limits.lower[j], limits.upper[j]))

@@ -58,6 +58,8 @@ NOISE_TILT_SD = 0.1
 """Of the noise's log slope in each variable: there are many, so each must be earned."""
 MISFIT = -9.0
 """The expected log misfit: a row ten heights up may be off by one."""
+LINK_MISFIT = 5e-4
+"""The misfit of the logit of a chance. With it a probit is off by half a unit from 50% to 99%."""
 TIE = 2.0
 """Third derivatives are at least about e^(−TIE/2) of the second over the box's width.
 

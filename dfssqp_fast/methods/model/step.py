@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfssqp_fast.core.types import Floats, Mask
-from dfssqp_fast.methods.geometry.linearisation import Linearisation
+from dfssqp_fast.methods.geometry.linearisation import Face, Linearisation
 from dfssqp_fast.methods.geometry.projection import project
 from dfssqp_fast.methods.geometry.region import Region
-from dfssqp_fast.methods.geometry.subproblem import Quadratic, convexify, solve_subproblem
+from dfssqp_fast.methods.geometry.subproblem import Quadratic, Solution, convexify, solve_subproblem
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.domain import Domain
-from dfssqp_fast.methods.model.face import first_order_multipliers
+from dfssqp_fast.methods.model.face import TIGHT, first_order_multipliers
 from dfssqp_fast.methods.model.fitted_region import in_scaled_variables
 from dfssqp_fast.methods.model.posterior import Posterior
 
@@ -105,6 +105,7 @@ class Descent:
         lower, upper = self._trust_region(at)
         pressed = first_order_multipliers(at, best.objective.gradient)
         multipliers, working, gains = pressed.multipliers, pressed.active, 0.0
+        solution = pressed
         for count in range(settings.NEWTON_STEPS):
             if count % 3 == 0:
                 bending = region.curvature(at, multipliers)
@@ -122,6 +123,21 @@ class Descent:
             at, best, multipliers, working = moved, better, solution.multipliers, solution.active
             if gain < (1e-3 if self.merit.caution else 1e-8) * gains:
                 break
+        return self._onto_face(at, best, solution)
+
+    def _onto_face(self, at: Linearisation, best: _Trial, solution: Solution) -> Linearisation:
+        """A step to a curved row may end just inside it, where the row would not count as active."""
+        m, active = self.region.count, solution.active
+        for _ in range(settings.REFIT_STEPS):
+            below, above = at.gaps(at.point, at.values)
+            gaps = np.where(solution.sides > 0, above, below)
+            gaps[m:] = 0.0
+            if not np.abs(gaps[active]).max(initial=0.0) > TIGHT:
+                break
+            trial = self._trial(at, at.point + Face.of(at.rows[active]).inverse @ gaps[active])
+            if trial is None or not trial.merit < best.merit:
+                break
+            at, best = self.region.linearise(trial.point, trial.values) or at, trial
         return at
 
     def _trust_region(self, at: Linearisation) -> tuple[Floats, Floats]:
