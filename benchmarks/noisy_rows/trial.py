@@ -53,7 +53,8 @@ def solve(name: str, setting: Setting, seed: int) -> tuple[Any, Effort]:
     limits = dfssqp_fast.ExpectationConstraint(
         lb=[row.lb for row in study.rows],
         ub=[row.ub for row in study.rows],
-        confidence=setting.confidence,
+        # dfssqp refuses a confidence where there is no inequality to stand back from.
+        confidence=None if all(row.is_equality for row in study.rows) else setting.confidence,
     )
     started = time.process_time()
     result = dfssqp_fast.minimize(

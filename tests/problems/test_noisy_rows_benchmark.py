@@ -120,3 +120,9 @@ def test_a_run_that_raises_is_reported(monkeypatch, capsys):
     monkeypatch.setattr(dfssqp_fast, "minimize", lambda *args, **options: 1 / 0)
     assert command.main(["--problems", "circle2", "--budgets", "100", "--runs", "1"]) == 1
     assert "circle2 0 raised" in capsys.readouterr().out
+
+
+def test_the_command_runs_and_a_confidence_leaves_equalities_alone(capsys):
+    options = ["--problems", "circle2", "--budgets", "100", "--runs", "1", "--confidence", "0.95"]
+    assert command.main(options) == 0
+    assert "| circle2" in capsys.readouterr().out
