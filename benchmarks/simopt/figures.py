@@ -54,12 +54,12 @@ def rows(name: str, ours: Mapping[str, Sequence[Answer]]) -> list[list[str]]:
         [
             *(name, mode, value(start), value(best), *figures(answers), *comparison(mode)),
             f"{sum(answer.score > start for answer in answers)}/{len(answers)}",
-            _statuses(answers),
+            statuses(answers),
         ]
         for mode, answers in ours.items()
     ]
 
 
-def _statuses(answers: Sequence[Answer]) -> str:
+def statuses(answers: Sequence[Answer]) -> str:
     counts = Counter(answer.status for answer in answers)
     return ", ".join(f"{count} {status}" for status, count in counts.most_common())

@@ -1,4 +1,4 @@
-"""Seven of SimOpt's simulators as functions to minimise, each at its own start, bounds and budget.
+"""Ten of SimOpt's simulators as functions to minimise, each at its own start, bounds and budget.
 
 SimOpt's other models are left alone, so that they stay a fair check.
 
@@ -31,6 +31,13 @@ _MODELS = {
     "SAN-1": ("san", "SANLongestPath", 2000),
 }
 NAMES = tuple(_MODELS)
+_MODELS |= {
+    "SAN-2": ("san", "SANLongestPathStochastic", 20_000),
+    "FACSIZE-1": ("facilitysizing", "FacilitySizingTotalCost", 20_000),
+    "CONTAM-2": ("contam", "ContaminationTotalCostCont", 20_000),
+}
+CONSTRAINED = tuple(name for name in _MODELS if name not in NAMES)
+"""Those whose constraints come out of the simulator."""
 
 # SimOpt keeps stream 0 for scoring, and its solvers run on streams 3 and up.
 _SCORING_STREAM = 0
@@ -62,22 +69,46 @@ class Simulator:
 
     def __call__(self, x: ArrayLike, seed: int) -> float:
         """One replication. The same seed gives the same random numbers at any x."""
-        sources = self._sources(_SEARCH_STREAM, int(seed) % _SEEDS_PER_SUBSTREAM)
-        return self._replicate(self._move_to(x), sources)
+        return self._objective(self._search(x, seed))
+
+    def with_rows(self, x: ArrayLike, seed: int) -> tuple[float, list[float]]:
+        """The same replication, and the outputs whose means `row_limits` limits."""
+        result = self._search(x, seed)
+        rows = [abs(float(row.stochastic)) for row in result.stochastic_constraints]
+        return self._objective(result), rows
+
+    def row_limits(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The lower and upper limits on the means of the rows.
+
+        SimOpt asks that E[stochastic] + deterministic ≤ 0. The first is a length or a 0/1 flag,
+        negated where its limit is a lower one. The second is the same at every x.
+        """
+        rows = self._search(self.x0, 0).stochastic_constraints
+        offsets = np.array([row.deterministic for row in rows], float)
+        return np.where(offsets > 0, offsets, -np.inf), np.where(offsets > 0, np.inf, -offsets)
 
     def replications(self, x: ArrayLike) -> NDArray[np.float64]:
-        """The values at x on the scoring replications, which no seed and no solver can reach."""
+        """The scoring replications at x, which no seed and no solver can reach.
+
+        Each line has the objective, then the stochastic constraints, whose means must not exceed 0.
+        """
         point, sources = self._move_to(x), self._sources(_SCORING_STREAM, 0)
-        values = np.empty(self._scored_on)
-        for i in range(values.size):
-            values[i] = self._replicate(point, sources)
+        values = np.empty((self._scored_on, 1 + self.problem.n_stochastic_constraints))
+        for line in values:
+            result = self._replicate(point, sources)
+            rows = result.stochastic_constraints or ()
+            line[:] = self._objective(result), *(row.value() for row in rows)
             for source in sources:
                 source.advance_subsubstream()
         return values
 
     def score(self, x: ArrayLike) -> float:
         """The mean at x on fixed, fresh replications."""
-        return float(self.replications(x).mean())
+        return float(self.replications(x)[:, 0].mean())
+
+    def _search(self, x: ArrayLike, seed: int) -> Any:
+        sources = self._sources(_SEARCH_STREAM, int(seed) % _SEEDS_PER_SUBSTREAM)
+        return self._replicate(self._move_to(x), sources)
 
     def _sources(self, stream: int, seed: int) -> list[Any]:
         count = self.problem.model.n_rngs
@@ -88,11 +119,14 @@ class Simulator:
         self.problem.model.factors.update(self.problem.vector_to_factor_dict(point))
         return point
 
-    def _replicate(self, point: tuple[float, ...], sources: list[Any]) -> float:
+    def _replicate(self, point: tuple[float, ...], sources: list[Any]) -> Any:
         """What `problem.simulate` does, without its record of values and gradients."""
         self.problem.model.before_replicate(sources)
         self.problem.before_replicate(sources)
-        return self.sign * float(self.problem.replicate(point).objectives[0].value())
+        return self.problem.replicate(point)
+
+    def _objective(self, result: Any) -> float:
+        return self.sign * float(result.objectives[0].value())
 
 
 def _constraints(name: str, factors: dict[str, Any]) -> list[LinearConstraint]:
@@ -104,7 +138,7 @@ def _constraints(name: str, factors: dict[str, Any]) -> list[LinearConstraint]:
 
 @functools.cache
 def load(name: str) -> Simulator:
-    """The simulator called `name`, one of `NAMES`."""
+    """The simulator called `name`, one of `NAMES` or `CONSTRAINED`."""
     if name not in _MODELS:
-        raise ValueError(f"no simulator is called {name!r}; there are {', '.join(NAMES)}")
+        raise ValueError(f"no simulator is called {name!r}; there are {', '.join(_MODELS)}")
     return Simulator(name)

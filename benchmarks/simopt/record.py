@@ -17,7 +17,8 @@ def read(name: str, path: Path = PATH) -> dict[str, list[Answer]]:
     answers: dict[str, list[Answer]] = {}
     for entry in _entries(path):
         if entry["problem"] == name:
-            answers.setdefault(entry["solver"], []).append(Answer(entry["x"], entry["blocks"]))
+            answer = Answer(entry["x"], entry["blocks"], violation=entry.get("violation"))
+            answers.setdefault(entry["solver"], []).append(answer)
     return answers
 
 
@@ -29,6 +30,7 @@ def update(
     label = {"problem": name, "solver": solver, "version": version}
     entries += [
         {**label, "run": run, "score": float(f"{a.score:.8g}"), "x": a.x, "blocks": a.blocks}
+        | ({} if a.violation is None else {"violation": a.violation})
         for run, a in enumerate(answers)
     ]
     entries.sort(key=lambda entry: (entry["problem"], entry["solver"], entry["run"]))

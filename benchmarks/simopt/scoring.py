@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +23,14 @@ class Answer:
     Attributes:
         blocks: the means of equal blocks of the scoring replications, which all answers share.
         status: how the run ended, if the solver says.
+        violation: the largest of the stochastic constraints' means, if there are any. It is
+            negative if they all hold with room to spare.
     """
 
     x: Sequence[float]
     blocks: Sequence[float]
     status: str = ""
+    violation: float | None = None
 
     @property
     def score(self) -> float:
@@ -45,14 +48,16 @@ def scored(name: str, x: ArrayLike, status: str = "") -> Answer:
     """An infeasible answer gets the start's score."""
     simulator, point = load(name), tuple(np.asarray(x, float).tolist())
     if not feasible(simulator, np.array(point)):
-        return Answer(point, _blocks(name, tuple(simulator.x0.tolist())), "infeasible")
-    return Answer(point, _blocks(name, point), status)
+        return replace(_measured(name, tuple(simulator.x0.tolist())), x=point, status="infeasible")
+    return replace(_measured(name, point), status=status)
 
 
 @functools.cache
-def _blocks(name: str, x: tuple[float, ...]) -> tuple[float, ...]:
-    means = load(name).replications(x).reshape(BLOCKS, -1).mean(axis=1)
-    return tuple(float(f"{mean:.8g}") for mean in means)
+def _measured(name: str, x: tuple[float, ...]) -> Answer:
+    objective, *rows = load(name).replications(x).T
+    blocks = tuple(float(f"{mean:.8g}") for mean in objective.reshape(BLOCKS, -1).mean(axis=1))
+    violation = max((round(float(row.mean()), 8) for row in rows), default=None)
+    return Answer(x, blocks, violation=violation)
 
 
 def median_score(answers: Sequence[Answer]) -> float:
