@@ -6,43 +6,14 @@ worker. The copies would all repeat one sequence, and the intervals would be too
 
 from __future__ import annotations
 
-import functools
 import random
-import sys
 import zlib
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from itertools import islice
-from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from dfssqp_fast.inputs.functions import is_jitted
-
-MOST_OBJECTS = 10_000
-MOST_ENTRIES = 1_000
-"""Of one container. Longer ones hold data, and their first entries speak for the rest."""
-
-_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-_LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "pandas", "sklearn", "simpy"}
-"""Their code is not searched: it is vast, and draws from no generator but the global ones."""
-_PLAIN = (int, float, str, bytes, np.ndarray, np.generic, type(None))
-
-
-def reachable(root: object, is_leaf: Callable[[Any], bool] = lambda _: False) -> Iterator[Any]:
-    """What `root` can use, nearest first: closures, defaults, named globals, attributes."""
-    queue, seen = deque([root]), {id(root): root}
-    while queue:
-        item = queue.popleft()
-        yield item
-        if isinstance(item, _PLAIN + _GENERATORS) or is_leaf(item):
-            continue
-        for child in _children(item):
-            if id(child) not in seen and len(seen) < MOST_OBJECTS:
-                seen[id(child)] = child
-                queue.append(child)
+from dfssqp_fast.inputs.reachable import GENERATORS, reachable
 
 
 def find_generators(root: object) -> list[Any]:
@@ -51,7 +22,7 @@ def find_generators(root: object) -> list[Any]:
     return [
         item
         for item in reachable(roots)
-        if isinstance(item, _GENERATORS) and not isinstance(item, random.SystemRandom)
+        if isinstance(item, GENERATORS) and not isinstance(item, random.SystemRandom)
     ]
 
 
@@ -86,57 +57,3 @@ def _restart(generator: Any, sequence: np.random.SeedSequence) -> None:
     else:
         bits = getattr(generator, "bit_generator", generator)
         bits.state = type(bits)(sequence).state
-
-
-def _children(item: Any) -> Iterator[Any]:
-    if isinstance(item, FunctionType):
-        yield from _used_by(item)
-    elif isinstance(item, MethodType | BuiltinMethodType):
-        yield from (item.__self__, getattr(item, "__func__", None))
-    elif isinstance(item, staticmethod | classmethod | property):
-        yield item.fget if isinstance(item, property) else item.__func__
-    elif isinstance(item, functools.partial):
-        yield from (item.func, item.args, item.keywords)
-    elif isinstance(item, dict):
-        yield from islice(list(item.values()), MOST_ENTRIES)
-    elif isinstance(item, list | tuple | deque):
-        yield from islice(item, MOST_ENTRIES)
-    elif is_jitted(item):
-        yield item.py_func  # not the rest of a numba dispatcher, which is the whole compiler
-    elif isinstance(item, type):
-        if not _is_library(item.__module__):
-            yield from (each for each in vars(item).values() if not isinstance(each, str))
-            yield from item.__bases__
-    elif not isinstance(item, ModuleType):
-        yield from (getattr(item, "__dict__", None), type(item))
-        for name in getattr(type(item), "__slots__", ()):
-            yield getattr(item, name, None)
-
-
-def _used_by(function: FunctionType) -> Iterator[Any]:
-    yield from (function.__defaults__, function.__kwdefaults__)
-    used = []
-    for cell in function.__closure__ or ():
-        with suppress(ValueError):  # a variable that is not assigned yet
-            used.append(cell.cell_contents)
-    names = list(dict.fromkeys(_names(function.__code__)))
-    if not _is_library(function.__globals__.get("__name__")):
-        used += [function.__globals__[name] for name in names if name in function.__globals__]
-    modules: set[int] = set()
-    for item in used:  # which grows: `simulation.rng` is found through the module `simulation`
-        if not isinstance(item, ModuleType):
-            yield item
-        elif id(item) not in modules and not _is_library(item.__name__):
-            modules.add(id(item))
-            used += [vars(item)[name] for name in names if name in vars(item)]
-
-
-def _is_library(module: object) -> bool:
-    return str(module).partition(".")[0] in _LIBRARIES
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)

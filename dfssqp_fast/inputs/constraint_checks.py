@@ -10,11 +10,12 @@ from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.inputs.constraint_forms import FunctionBlock
 from dfssqp_fast.inputs.flat_rows import differ_by_whole_numbers
+from dfssqp_fast.inputs.reachable import may_draw
 from dfssqp_fast.inputs.values import EXPECTATION_FORM, show, warn
 from dfssqp_fast.inputs.variables import Variables
 
-COMPILED_REPEATS = 2_000
-"""They show an event of chance 0.005 in all but one run of 20,000."""
+RARE_REPEATS = 1_000
+"""They show an event of chance 0.01 in all but one run of 20,000."""
 
 
 def require_repeatable(
@@ -33,13 +34,20 @@ def require_repeatable(
         )
 
 
+def require_no_rare_event(block: FunctionBlock, x: Floats, first: Floats, rows: Mask) -> None:
+    """For `rows` that seem constant. Only a function that may draw random numbers is called."""
+    if rows.any() and may_draw((block.fun, block.args)):
+        for _ in range(RARE_REPEATS):
+            require_repeatable(block, x, first, rows)
+
+
 def require_repeatable_if_flat(block: FunctionBlock, variables: Variables) -> None:
     """For a jitted function that compiled code is to call, where `FlatRows` cannot watch it."""
     start = variables.start
-    nearby = block.value(start + _test_step(variables))
-    if (flat := differ_by_whole_numbers(nearby, block.at_start)).any():
-        for _ in range(COMPILED_REPEATS):
-            require_repeatable(block, start, block.at_start, flat)
+    if may_draw((block.fun, block.args)):
+        nearby = block.value(start + _test_step(variables))
+        flat = differ_by_whole_numbers(nearby, block.at_start)
+        require_no_rare_event(block, start, block.at_start, flat)
 
 
 def trusted_jacobian(

@@ -11,6 +11,7 @@ import numpy as np
 
 from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.inputs.constraint_checks import (
+    require_no_rare_event,
     require_repeatable,
     require_repeatable_if_flat,
     trusted_jacobian,
@@ -199,6 +200,9 @@ class UserConstraints:
                 for rows, block in self._functions:
                     if (doubted := ~np.isnan(first[rows])).any():
                         require_repeatable(block, point, first[rows], doubted)
+            if (constant := self._flat_rows.constant_rows()) is not None:
+                for rows, block in self._functions:
+                    require_no_rare_event(block, x, value[rows], constant[rows])
 
     def _forget_oldest(self) -> None:
         if len(self._memory) > 2 * self._capacity:

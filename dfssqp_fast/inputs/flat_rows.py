@@ -3,7 +3,8 @@
 Such a row mostly gives the same value when a call is repeated, above all if its event is rare. But
 it differs from a smooth row in taking only a few values, wherever it is called. So we watch the
 calls that the method makes in any case. Where a row of few values jumps, the call is repeated: a
-rare value does not come twice, and the step of a deterministic function does.
+rare value does not come twice, and the step of a deterministic function does. A row that never
+jumps may hide a rarer event, and `constant_rows` reports it.
 """
 
 from __future__ import annotations
@@ -35,6 +36,7 @@ class FlatRows:
         self._last: tuple[Floats, Floats] | None = None
         self._jumps: list[tuple[Floats, Floats, Mask]] = []
         self._calls = self._moves = self._repeats = 0
+        self._has_reported = False
         self.is_watching = bool(rows.any())
 
     def observe(self, x: Floats, values: Floats, free: Ints) -> list[tuple[Floats, Floats]]:
@@ -53,6 +55,13 @@ class FlatRows:
         has_work = self._calls < MOST_CALLS and self._repeats < MOST_REPEATS
         self.is_watching = has_work and bool(self._open.any())
         return due
+
+    def constant_rows(self) -> Mask | None:
+        """Once in a run, the rows that have had one value at many wholly different points."""
+        if self._has_reported or self._moves < OTHER_MOVES:
+            return None
+        self._has_reported = True
+        return np.asarray(self._open & (self._counts == 1))
 
     def _count_values(self, values: Floats) -> None:
         is_new = self._open & ~_alike(values, self._seen).any(axis=0)

@@ -129,7 +129,7 @@ def _multiplier_rows(result: ResultFields, alpha: float) -> list[Row]:
     notes = {each.index: _activity(each) for each in result.active if each.kind == "constraint"}
     notes |= dict.fromkeys(result.redundant, "redundant")
     for j, row in enumerate(result.constraint_rows.tolist()):
-        notes[row] = f"noisy row {j}"
+        notes[row] = f"noisy row {j}" + (", redundant" if row in result.redundant else "")
     entries = [
         (f"lambda[{i}]", value, result.multipliers_stderr[i], notes.get(i, ""))
         for i, value in enumerate(result.multipliers)

@@ -14,9 +14,9 @@ import numpy as np
 
 from dfssqp_fast.core.errors import CheckpointError
 from dfssqp_fast.core.types import Floats, State
-from dfssqp_fast.evaluation.generators import reachable
 from dfssqp_fast.evaluation.pending import Pending
 from dfssqp_fast.inputs.outputs import RowCount
+from dfssqp_fast.inputs.reachable import reachable
 from dfssqp_fast.inputs.values import show
 
 RECORDED_VALUES = 6

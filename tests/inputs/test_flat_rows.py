@@ -1,5 +1,7 @@
 """0/1 noise in a constraint that is passed as exact."""
 
+import itertools
+
 import numba
 import numpy as np
 import pytest
@@ -21,7 +23,16 @@ def test_a_random_event_is_refused(method, chance, scale, seed):
 
     constraint = {"type": "eq" if method == "paper" else "ineq", "fun": shipped}
     with pytest.raises(InputError, match=f"shipped is noisy.*{FORM}"):
-        minimize(noisy(), START, constraints=constraint, method=method, rng=seed)
+        minimize(noisy(), START, constraints=constraint, method=method, max_evals=2000, rng=seed)
+
+
+def test_an_event_that_the_run_would_not_meet_is_refused():
+    def shipped(x):
+        return float(next(calls) != 900) + 0 * rng.random()
+
+    calls, rng = itertools.count(), np.random.default_rng(0)
+    with pytest.raises(InputError, match=FORM):
+        minimize(noisy(), START, constraints={"type": "ineq", "fun": shipped}, max_evals=100, rng=0)
 
 
 def test_a_jitted_one_is_refused_by_the_compiled_loop():
