@@ -77,6 +77,7 @@ nav:
   - How-to guides:
       - noise.md
       - constraints.md
+      - noisy-constraints.md
       - failures.md
       - long-runs.md
       - evaluations.md
