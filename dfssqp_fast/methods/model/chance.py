@@ -25,7 +25,7 @@ from dfssqp_fast.methods.model.regression import carried_over
 def regress_chance(
     record: Record, box: Box, centre: Floats, previous: Posterior | None, limit: float
 ) -> Posterior:
-    """The model of the logit of the chance of a 1, less that of `limit`, with its trend about `centre`."""
+    """The model of the logit of the chance of a 1, less that of `limit`, about `centre`."""
     counts, none = record.counts[record.live], np.zeros(record.y.size)
     overall = logit((counts @ np.clip(record.y, 0, 1) + 0.5) / (counts.sum() + 1))
     warps = 0 * centre if previous is None else previous.fit.theta[previous.fit.data.layout.warps]

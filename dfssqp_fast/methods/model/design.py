@@ -135,7 +135,6 @@ class _OutputPlan:
         points: Floats,
         shape: BatchShape,
     ) -> None:
-        noise = model.fit.noise
         self._kernel, self._w = model.kernel, model.coordinates.of(points)
         cross = model.kernel.between(self._w, model.rows)
         self._whitened = model.whiten(cross)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfssqp_fast.core.types import Floats, Mask
-from dfssqp_fast.methods.geometry.linearisation import Face, Linearisation
+from dfssqp_fast.methods.geometry.linearisation import Linearisation
 from dfssqp_fast.methods.geometry.projection import project
 from dfssqp_fast.methods.geometry.region import Region
-from dfssqp_fast.methods.geometry.subproblem import Quadratic, Solution, convexify, solve_subproblem
+from dfssqp_fast.methods.geometry.subproblem import Quadratic, convexify, solve_subproblem
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.domain import Domain
 from dfssqp_fast.methods.model.face import TIGHT, first_order_multipliers
@@ -105,7 +105,6 @@ class Descent:
         lower, upper = self._trust_region(at)
         pressed = first_order_multipliers(at, best.objective.gradient)
         multipliers, working, gains = pressed.multipliers, pressed.active, 0.0
-        solution = pressed
         for count in range(settings.NEWTON_STEPS):
             if count % 3 == 0:
                 bending = region.curvature(at, multipliers)
@@ -116,28 +115,13 @@ class Descent:
             sides = solution.sides[region.count :]
             limit = np.where(sides > 0, upper[region.count :], lower[region.count :])
             target = np.where(sides == 0, at.point + solution.move, limit)
-            better = self._line_search(at, best, target)
+            better = self._line_search(at, best, target, solution.active)
             if better is None or (moved := region.linearise(better.point, better.values)) is None:
                 break
             gain, gains = best.merit - better.merit, gains + best.merit - better.merit
             at, best, multipliers, working = moved, better, solution.multipliers, solution.active
             if gain < (1e-3 if self.merit.caution else 1e-8) * gains:
                 break
-        return self._onto_face(at, best, solution)
-
-    def _onto_face(self, at: Linearisation, best: _Trial, solution: Solution) -> Linearisation:
-        """A step to a curved row may end just inside it, where the row would not count as active."""
-        m, active = self.region.count, solution.active
-        for _ in range(settings.REFIT_STEPS):
-            below, above = at.gaps(at.point, at.values)
-            gaps = np.where(solution.sides > 0, above, below)
-            gaps[m:] = 0.0
-            if not np.abs(gaps[active]).max(initial=0.0) > TIGHT:
-                break
-            trial = self._trial(at, at.point + Face.of(at.rows[active]).inverse @ gaps[active])
-            if trial is None or not trial.merit < best.merit:
-                break
-            at, best = self.region.linearise(trial.point, trial.values) or at, trial
         return at
 
     def _trust_region(self, at: Linearisation) -> tuple[Floats, Floats]:
@@ -150,12 +134,34 @@ class Descent:
         ends, m = ends / region.scale, region.count
         return np.append(at.lower[:m], ends[0]), np.append(at.upper[:m], ends[1])
 
-    def _line_search(self, at: Linearisation, best: _Trial, target: Floats) -> _Trial | None:
+    def _line_search(
+        self, at: Linearisation, best: _Trial, target: Floats, active: Mask
+    ) -> _Trial | None:
         for length in _LENGTHS:
-            trial = self._trial(at, target + (1 - length) * (at.point - target))
+            point = self._corrected(at, target + (1 - length) * (at.point - target), active)
+            trial = self._trial(at, point)
             if trial is not None and trial.merit < best.merit:
                 return trial
         return None
+
+    def _corrected(self, at: Linearisation, point: Floats, active: Mask) -> Floats:
+        """Moved so that the `active` rows have the values that their tangents promised.
+
+        A straight step may leave a curved inequality for its inside, and lose what it gained.
+        """
+        region, m = self.region, self.region.count
+        if not (active & at.inequalities)[:m][~region.constraints.linear_rows].any():
+            return point
+        promised, inverse = at.values + at.jacobian @ (point - at.point), at.face(active).inverse
+        best, least = point, np.inf
+        for _ in range(settings.NEWTON_STEPS):
+            gaps = (np.pad(promised - region.at(point), (0, point.size)) / at.norms)[active]
+            if not (gap := np.abs(gaps).max()) < least:
+                break
+            best, least, point = point, gap, region.clip(point + inverse @ gaps)
+            if gap < TIGHT / 10:
+                break
+        return best
 
     def _trial(self, near: Linearisation, target: Floats) -> _Trial | None:
         found = project(self.region, near, target, steps=20)
@@ -174,4 +180,7 @@ def _convex(at: Linearisation, model: Quadratic, working: Mask) -> Quadratic:
     gradient = model.gradient
     if curvatures.size and abs(gradient @ axes[:, 0]) < -1e-3 * curvatures[0]:
         gradient = gradient + 2e-3 * curvatures[0] * axes[:, 0]
-    return convexify(at, Quadratic(gradient, model.hessian), working, 1e-10 * model.size, 1.0)
+    convex = convexify(at, Quadratic(gradient, model.hessian), working, 1e-10 * model.size, 1.0)
+    # Next to no curvature across the face would leave the subproblem to rounding.
+    normals = at.rows[working & at.inequalities]
+    return Quadratic(gradient, convex.hessian + 1e-3 * model.size * normals.T @ normals)
