@@ -71,11 +71,13 @@ class Surrogate:
             return True
         model, data = self.local.model, self.model.fit.data
         clear = settings.CLEAR / 2 + caution(start.size)
-        # The model disregards a row far above the iterate, so the start's own values go first.
-        excess = data.excess[data.record.called_at(start)[data.record.live]]
-        mean, cov, _ = model.at_centre
+        # The model may disregard or smooth over the start's own values, so they go first.
+        own = data.record.called_at(start)[data.record.live]
+        excess, (mean, cov, _) = data.excess[own], model.at_centre
         if excess.size and excess.min() > max(mean[0] + clear * math.sqrt(abs(cov[0, 0])), 0.0):
             return True
+        if data.record.counts[data.record.live][own] @ (data.y[own] - mean[0]) < 0:
+            return False
         rise, sd = model.change(start)
         return not rise <= clear * sd
 

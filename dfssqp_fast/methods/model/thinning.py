@@ -43,7 +43,8 @@ def _spared(model: Posterior, start: Floats, most: int) -> Mask:
     failed[record.live] = unexplained(model)
     at_start = record.called_at(start)
     spared = np.zeros(len(record), np.bool_)
-    spared[np.nonzero(failed)[0][-most:]] = spared[np.nonzero(at_start)[0][-1:]] = True
+    for kind, count in ((failed, most), (at_start, 1 + most // 4)):
+        spared[np.nonzero(kind)[0][-count:]] = True
     return spared
 
 
