@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from dfssqp_fast import ActiveConstraint, History, InputError, Status, replicate
+from dfssqp_fast import ActiveConstraint, Evaluations, History, InputError, Status, replicate
 from dfssqp_fast.inputs import read_setup
 from dfssqp_fast.methods.outcome import Outcome
 from dfssqp_fast.results import history
@@ -40,7 +40,8 @@ def result_with(cov=COV, x0=START, bounds=None, **changes):
     fields |= {"fun_stderr": 0.1, "maxcv": 0.0, "status": Status.SOLVED, "message": "Solved."}
     outcome = Outcome(method="batch", config=None, **fields | changes)
     path = History(*([np.array([9])] * 7))
-    return make_result(outcome, read_setup(x0, constraints=line, bounds=bounds), path)
+    no_calls = Evaluations.of(np.zeros((0, len(x0))), np.zeros(0))
+    return make_result(outcome, read_setup(x0, constraints=line, bounds=bounds), path, no_calls)
 
 
 def test_intervals_by_hand():
