@@ -14,6 +14,8 @@ from benchmarks.noisy_rows import figures
 from benchmarks.noisy_rows.noise import NOISES, Simulator
 from benchmarks.noisy_rows.suites import STUDIES, SUITES
 from benchmarks.noisy_rows.trial import judge
+from benchmarks.simopt import record
+from benchmarks.simopt.models import CONSTRAINED
 
 # Numbered, so that a listing of the tests does not show the held-out problems.
 EVERY_STUDY = pytest.mark.parametrize("study", STUDIES.values())
@@ -126,3 +128,10 @@ def test_the_command_runs_and_a_confidence_leaves_equalities_alone(capsys):
     options = ["--problems", "circle2", "--budgets", "100", "--runs", "1", "--confidence", "0.95"]
     assert command.main(options) == 0
     assert "| circle2" in capsys.readouterr().out
+
+
+def test_fcsa_is_on_record_with_its_violations():
+    for name in CONSTRAINED:
+        answers = record.read(name)["FCSA"]
+        assert len(answers) >= 5
+        assert all(np.isfinite(answer.violation) for answer in answers)
