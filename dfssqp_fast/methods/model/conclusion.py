@@ -55,7 +55,8 @@ def conclude(task: Task, surrogate: Surrogate, state: ModelState) -> Outcome:
     outcome = safeguarded(outcome, surrogate, state.start, local.region)
     if task.noisy is None:
         return outcome
-    return with_rows(outcome, local.region, _row_errors(surrogate, outcome.x, roughness))
+    errors = _row_errors(surrogate, outcome.x, roughness)
+    return with_rows(outcome, local.region, np.hypot(errors, Margins.of(local, errors).flattery))
 
 
 def _outcome(

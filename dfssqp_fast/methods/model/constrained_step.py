@@ -99,7 +99,7 @@ def step(
         least = region.linearise(point, region.at(point))
         if least is None or (feasible := _projected(region, least, limits)) is None:
             return point
-    prices = _prices(model, region, feasible)
+    feasible, prices = _onto_pressed_rows(model, region, feasible, limits)
     descent = Descent(PricedMerit(model, caution, region, prices, limits), region, domain, limits)
     return (descent.from_best(feasible) if may_jump else descent.run(feasible)).point
 
@@ -116,17 +116,26 @@ def placed(region: FittedRegion, point: Floats) -> tuple[FittedRegion, Linearisa
     return region, region.linearise(point, at.values)
 
 
-def _prices(model: Posterior, region: FittedRegion, at: Linearisation) -> Floats:
-    """The size of each noisy row's multiplier, were every row that may be at a limit on it."""
+def _onto_pressed_rows(
+    model: Posterior, region: FittedRegion, at: Linearisation, limits: Floats
+) -> tuple[Linearisation, Floats]:
+    """On the noisy rows that the objective presses, and the sizes of their multipliers.
+
+    Each fit shifts a row by about its error, so one that is as near as that counts as active.
+    """
+    levels = at.values[region.noisy]
+    errors = np.sqrt(np.abs([row.model.at_centre[1][0, 0] for row in region.rows]))
+    gaps = np.abs(region.limits - levels)
+    nearest = np.where(gaps[0] < gaps[1], *region.limits)
     values = at.values.copy()
-    for j, (row, limits) in enumerate(zip(region.rows, region.limits.T, strict=True)):
-        level, error = values[region.noisy][j], np.sqrt(abs(row.model.at_centre[1][0, 0]))
-        limit = limits[np.argmin(np.abs(limits - level))]
-        if abs(limit - level) <= settings.CLEAR * error:
-            values[region.noisy][j] = limit
+    values[region.noisy] = np.where(gaps.min(axis=0) <= settings.CLEAR * errors, nearest, levels)
     gradient = model.gradient(at.point * region.scale) * region.scale
     solution = first_order_multipliers(replace(at, values=values), gradient)
-    return np.asarray(np.abs(solution.multipliers[region.noisy]))
+    face = region.within(np.where(solution.active[region.noisy], nearest, region.limits))
+    near = face.linearise(at.point, at.values)
+    on_face = near and _projected(face, near, limits)
+    found = on_face and region.linearise(on_face.point, on_face.values)
+    return found or at, np.abs(solution.multipliers[region.noisy])
 
 
 def _projected(region: FittedRegion, at: Linearisation, limits: Floats) -> Linearisation | None:

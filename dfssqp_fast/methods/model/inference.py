@@ -27,7 +27,6 @@ class Inference:
         changes: its relative change across the interval.
         distances: Newton's step along each axis, in standard errors.
         biases: how far a kink that the model has rounded off may have moved x, likewise.
-        row_errors: the standard errors of the noisy rows' levels.
     """
 
     cov: Floats
@@ -38,7 +37,6 @@ class Inference:
     distances: Floats
     biases: Floats
     margins: Margins
-    row_errors: Floats
 
     @classmethod
     def of(
@@ -49,8 +47,7 @@ class Inference:
         The curvatures of the `idle` axes count as unknown.
         """
         (curvatures, axes), joint = local.principal, Errors.of(local, rough)
-        gradient_cov, row_errors = joint.gradient_cov, np.sqrt(joint.row_variances)
-        margins = Margins.of(local, row_errors)
+        gradient_cov, margins = joint.gradient_cov, Margins.of(local, np.sqrt(joint.row_variances))
         doubts = np.where(idle | (curvatures <= 0), np.inf, local.curvature_errors / curvatures)
         slope_errors = np.sqrt(np.einsum("ai,ij,aj->a", axes, gradient_cov, axes)) + 1e-150
         # The runs that pass the checks are those whose curvature came out high.
@@ -76,7 +73,7 @@ class Inference:
         excess = np.abs(curvatures) @ errors**2
         distances = np.abs(axes @ (local.objective.gradient + local.reaction)) / slope_errors
         checks = local.model.fit.data.record.samples, doubts, changes, distances, biases
-        return cls(cov, joint.value_variance + excess**2, *checks, margins, row_errors)
+        return cls(cov, joint.value_variance + excess**2, *checks, margins)
 
     @property
     def flat(self) -> Mask:

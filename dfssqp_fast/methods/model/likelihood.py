@@ -64,7 +64,7 @@ class Data:
     Attributes:
         level, unit: the model's values are (f − level) / unit.
         noise_coordinates: standardised, under the warps of the previous fit.
-        heights: how far above the level each row is expected to be.
+        heights: how far above the level each row is expected to be; for an objective, at least 0.
         excess: how far above the level each row is beyond doubt.
         logits: given for values of 0 and 1, whose likelihood is then linearised about them.
     """

@@ -21,12 +21,15 @@ class Margins:
         errors: the standard error of that.
         normals: the shortest move that raises it by one and keeps the other held rows, (k, d).
         doubts: the relative error of its slope along that move.
+        flattery: how much too favourable its level is expected to be. The answer has been drawn
+            along the face to where its error happens to help.
     """
 
     slack: Floats
     errors: Floats
     normals: Floats
     doubts: Floats
+    flattery: Floats
 
     @classmethod
     def of(cls, local: LocalModel, errors: Floats) -> Margins:
@@ -41,7 +44,10 @@ class Margins:
         variances = [n @ t.gradient_cov @ n for n, t in zip(normals, local.terms[1:], strict=True)]
         doubts = np.where([n.any() for n in normals], np.sqrt(np.abs(variances)), np.inf)
         slack = np.minimum(levels - lower, upper - levels)
-        return cls(slack, np.array(judged), np.reshape(normals, (-1, local.at.point.size)), doubts)
+        axes = local.principal[1] / np.sqrt(local.sizes)[:, None]
+        flattery = [abs(t.weight) * np.vdot(axes @ t.gradient_cov, axes) for t in local.terms[1:]]
+        moves = np.reshape(normals, (-1, local.at.point.size))
+        return cls(slack, np.array(judged), moves, doubts, np.array(flattery))
 
     @property
     def near(self) -> Mask:

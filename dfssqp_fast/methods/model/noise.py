@@ -43,7 +43,8 @@ def shared_covariances(
 
 def size_features(u: Floats, heights: Floats) -> Floats:
     """What the logarithm of the noise's size is linear in: the height, then each variable."""
-    return np.concatenate((np.log1p(heights)[..., None], np.arcsinh(u)), axis=-1)
+    logs = np.copysign(np.log1p(np.abs(heights)), heights)
+    return np.concatenate((logs[..., None], np.arcsinh(u)), axis=-1)
 
 
 @dataclass(frozen=True)

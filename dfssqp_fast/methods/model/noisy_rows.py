@@ -109,10 +109,17 @@ def still_chances(noisy: NoisyRows, before: Sequence[bool], rows: Floats) -> tup
 
 def screened_calls(noisy: NoisyRows, values: Floats, fits: Sequence[Fit | None]) -> Floats:
     """NaN throughout each call of which any output failed. `fits` has the objective's first."""
-    signs = np.append(1.0, signs_of(noisy.sized(values.shape[1] - 1)))
-    fits = fits if len(fits) == signs.size else [None] * signs.size
-    usable = [screened(column, fit) for column, fit in zip((signs * values).T, fits, strict=True)]
+    limits = noisy.sized(values.shape[1] - 1)
+    columns = (np.append(1.0, signs_of(limits)) * values).T
+    fits = fits if len(fits) == len(columns) else [None] * len(columns)
+    tops = (None, *_tops(limits))
+    usable = [screened(*each) for each in zip(columns, fits, tops, strict=True)]
     return np.where(np.isnan(usable).any(axis=0), np.nan, values.T).T
+
+
+def _tops(noisy: NoisyRows) -> list[float]:
+    """The upper limit of each row times its sign."""
+    return [float(top) for top in np.where(np.isinf(noisy.upper), -noisy.lower, noisy.upper)]
 
 
 def regress_rows(
@@ -133,7 +140,7 @@ def regress_rows(
             inner = [each for each in (limits.lower[j], limits.upper[j]) if 0 < each < 1]
             model = regress_chance(record, data.box, centre, before, float(np.mean(inner)))
         else:
-            model = regress(record, data.box, centre, before, reconsider, is_objective=False)
+            model = regress(record, data.box, centre, before, reconsider, _tops(limits)[j])
         rows.append(RowModel(model, sign, limits.lower[j], limits.upper[j]))
     return tuple(rows)
 

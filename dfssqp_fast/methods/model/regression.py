@@ -56,15 +56,21 @@ def typical_height(values: Floats, level: float) -> float:
     return float(distances[(distances.size - 1) // 2]) if distances.size else 1.0
 
 
-def screened(values: Floats, fit: Fit | None) -> Floats:
-    """NaN in place of failures: values that are not finite, absurd, or wildly above the rest."""
+def screened(values: Floats, fit: Fit | None, limit: float | None = None) -> Floats:
+    """NaN in place of failures: values that are not finite, absurd, or wildly above the rest.
+
+    However still a noisy row has been, the way to its `limit` is an ordinary height for it.
+    """
     usable = np.abs(values) < ABSURD
     if fit is not None:
-        usable &= values <= fit.level + settings.WILD * fit.unit
+        level, unit = fit.level, fit.unit
     elif usable.any():
         level = float(np.quantile(values[usable], 0.25))
-        usable &= values <= level + settings.WILD * typical_height(values[usable], level)
-    return np.where(usable, values, np.nan)
+        unit = typical_height(values[usable], level)
+    else:
+        return np.full(values.shape, np.nan)
+    unit = unit if limit is None else max(unit, limit - level)
+    return np.where(usable & (values <= level + settings.WILD * unit), values, np.nan)
 
 
 def regress(
@@ -73,17 +79,23 @@ def regress(
     centre: Floats,
     previous: Posterior | None,
     reconsider: bool = False,
-    is_objective: bool = True,
+    limit: float | None = None,
 ) -> Posterior:
-    """The model of `record`, with its trend about `centre`. To `reconsider` costs a second fit."""
+    """The model of `record`, with its trend about `centre`. To `reconsider` costs a second fit.
+
+    A noisy row has an upper `limit`. Its values matter up to that, as the objective's do up to
+    the centre's.
+    """
     if previous is None:
         level = float(np.quantile(record.y, 0.25))
+        if limit is not None:
+            level = float(np.clip(limit, record.y.min(), record.y.max()))
         unit, none = typical_height(record.y, level), np.zeros(record.y.size)
         coordinates = standardised(box, np.zeros(centre.size), centre, record.x)
         excess = np.maximum((record.y - level) / unit - settings.CLEAR, 0.0)
         data = Data(record, box, coordinates, level, unit, none, excess)
         return Posterior.of(most_probable(data, [(Prior.of(data).mean, settings.NEWTON_STEPS)]))
-    data = _data(record, box, centre, previous, is_objective)
+    data = _data(record, box, centre, previous, limit)
     starts = [(carried_over(previous.fit, data), settings.REFIT_STEPS)]
     if reconsider and (poles := _poles_nearby(data, previous)) is not None:
         starts.append((poles, settings.NEWTON_STEPS))
@@ -111,23 +123,25 @@ def _poles_nearby(data: Data, previous: Posterior) -> Floats | None:
 
 
 def _data(
-    record: Record, box: Box, centre: Floats, previous: Posterior, is_objective: bool
+    record: Record, box: Box, centre: Floats, previous: Posterior, limit: float | None
 ) -> Data:
     """Weights that followed the rows' own noise would bias the mean, so heights are predicted."""
     before = previous.fit.data
     predicted = previous.mean(previous.coordinates.of(np.vstack((centre, record.x))))
     predicted = before.level + before.unit * predicted
-    highest = np.median(record.y) if is_objective else record.y.max()
-    level = float(np.clip(predicted[0], record.y.min(), highest))
+    level = float(np.clip(predicted[0], record.y.min(), np.median(record.y)))
+    if limit is not None:
+        level = float(np.clip(limit, record.y.min(), record.y.max()))
     noise = before.unit * np.sqrt(previous.fit.noise.variance / record.counts[record.live])
     unit = max(typical_height(record.y, level), float(np.median(noise)))
     stderr = np.maximum(noise, record.standard_errors())
     excess = np.maximum(record.y - level - settings.CLEAR * stderr, 0.0) / unit
-    if not is_objective:  # whose mean matters, and would sink if its noise's tail were discounted
+    if limit is not None:  # the mean itself matters, and would sink without the noise's tail
         cliffs = np.maximum(record.y - level - settings.CLEAR**2 * stderr, 0.0)
         expected = np.minimum(predicted[1:], record.y.max()) - level - settings.CLEAR * noise
         excess = np.maximum(expected, cliffs) / unit
-    heights = np.clip(predicted[1:] - level, 0.0, record.y.max() - level) / unit
+    lowest = level if limit is None else record.y.min()
+    heights = np.clip(predicted[1:] - level, lowest - level, record.y.max() - level) / unit
     coordinates = standardised(box, previous.fit.theta[before.layout.warps], centre, record.x)
     return Data(record, box, coordinates, level, unit, heights, excess)
 

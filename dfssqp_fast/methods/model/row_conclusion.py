@@ -59,7 +59,7 @@ def tightened(region: FittedRegion, margins: Margins, confidence: Floats) -> Flo
     limits = np.array([row.limits for row in region.rows]).T
     asked = ~np.isnan(confidence) & (limits[0] < limits[1])
     risk = (1 - confidence) / max(int((asked & margins.near).sum()), 1)
-    backs = np.where(asked, ndtri(1 - risk) * margins.errors, 0.0)
+    backs = np.where(asked, ndtri(1 - risk) * margins.errors + margins.flattery, 0.0)
     return np.asarray(limits + np.array([backs, -backs]))
 
 
