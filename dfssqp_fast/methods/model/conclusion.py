@@ -23,6 +23,7 @@ from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.fitted_region import FittedRegion
 from dfssqp_fast.methods.model.inference import Inference
 from dfssqp_fast.methods.model.margins import Margins
+from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.relevance import idle_axes
 from dfssqp_fast.methods.model.rounds import Surrogate, caution
 from dfssqp_fast.methods.model.row_conclusion import row_gains, tightened, unmet, with_rows
@@ -48,7 +49,7 @@ def conclude(task: Task, surrogate: Surrogate, state: ModelState) -> Outcome:
         outcome = _least_violation(local, _margins(surrogate, local, roughness), state.evidence)
     else:
         rough = [each.rough(local.model.coordinates.centre, roughness) for each in surrogate.models]
-        inference = Inference.of(local, rough, idle_axes(local))
+        inference = _on_either_face(local, rough)
         outcome = _outcome(task, surrogate, local, inference, state.evidence)
         if task.noisy is not None and not np.isnan(task.noisy.confidence).all():
             outcome = _backed_off(outcome, surrogate, local, roughness, state.evidence)
@@ -57,6 +58,21 @@ def conclude(task: Task, surrogate: Surrogate, state: ModelState) -> Outcome:
         return outcome
     errors = _row_errors(surrogate, outcome.x, roughness)
     return with_rows(outcome, local.region, np.hypot(errors, Margins.of(local, errors).flattery))
+
+
+def _on_either_face(local: LocalModel, rough: list[Posterior]) -> Inference:
+    """The active rows in doubt count as free, which gives x the more room.
+
+    But were they held, fewer variables would take up a noisy row's error, and each more of it.
+    """
+    inference = Inference.of(local, rough, idle_axes(local))
+    if not local.region.rows or local.held[local.pressed.active].all():
+        return inference
+    held = Inference.of(
+        replace(local, held=local.held | local.pressed.active), rough, with_layers=False
+    )
+    further = np.maximum(held.cov.diagonal() - inference.cov.diagonal(), 0.0)
+    return replace(inference, cov=inference.cov + np.diag(further))
 
 
 def _outcome(

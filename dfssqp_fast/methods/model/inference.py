@@ -40,7 +40,11 @@ class Inference:
 
     @classmethod
     def of(
-        cls, local: LocalModel, rough: Sequence[Posterior], idle: Mask | bool = False
+        cls,
+        local: LocalModel,
+        rough: Sequence[Posterior],
+        idle: Mask | bool = False,
+        with_layers: bool = True,
     ) -> Inference:
         """The curvatures are those of `local`, and the other errors those of `rough`.
 
@@ -68,7 +72,8 @@ class Inference:
         least = settings.PRECISION * np.minimum(np.abs(local.at.point), 1.0)
         least = np.diag(np.maximum(least, 10 * local.region.precision) ** 2)
         cov[: sag.size, : sag.size] += np.outer(newton, newton) + np.outer(sag, sag) + least
-        cov[: sag.size, : sag.size] += _layers(local, cov.diagonal()[sag.size :])
+        if with_layers:
+            cov[: sag.size, : sag.size] += _layers(local, cov.diagonal()[sag.size :])
         # f at the estimate exceeds the least f by half a χ² of the curvature-weighted errors.
         excess = np.abs(curvatures) @ errors**2
         distances = np.abs(axes @ (local.objective.gradient + local.reaction)) / slope_errors

@@ -72,6 +72,12 @@ class RowModel:
         """Whether the fitted mean at x is within the limits."""
         return bool(self.limits[0] <= self.level(x) <= self.limits[1])
 
+    def straddles(self, level: float) -> bool:
+        """Whether calls have given values on both sides of the limit nearest to `level`."""
+        limit = min(self.lower, self.upper, key=lambda each: abs(each - self.value(level)))
+        values = self.sign * self.model.fit.data.record.y
+        return bool(values.min() < limit < values.max())
+
     def gain(self, level: float) -> float:
         """The value's derivative in the level."""
         if self.is_chance:

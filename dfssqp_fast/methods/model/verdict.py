@@ -41,6 +41,11 @@ class Verdict:
                 "The budget ran out with too few values to measure the noise, so no interval is "
                 f"sure. {more_calls(max(self.spent, 2 * fewest - self.spent))}"
             )
+        if (row := self._stuck_at_its_limit()) is not None:
+            return Status.DEGENERATE_CONSTRAINTS, (
+                f"Noisy row {row} reaches its limit but never passes it, so no slope shows where "
+                "that limit lies. Return h rather than max(h, 0) or h², or loosen the limit."
+            )
         allowed = np.where(inference.flat, settings.CLEAR, settings.CLEAR / 2)
         if (moving := ~(inference.distances <= allowed)).any():
             return self._on_a_slope(moving)
@@ -64,6 +69,14 @@ class Verdict:
         return np.asarray(
             ((self.local.principal[1][axes] / self.local.standard_units) ** 2).sum(axis=0)
         )
+
+    def _stuck_at_its_limit(self) -> int | None:
+        region = self.local.region
+        levels = self.local.at.values[region.noisy]
+        for j in np.flatnonzero(self.inference.margins.near).tolist():
+            if not (region.rows[j].is_chance or region.rows[j].straddles(levels[j])):
+                return j
+        return None
 
     def _negligible(self) -> Mask:
         """The axes along variables whose bounds all but fix them, so that their box will do."""
