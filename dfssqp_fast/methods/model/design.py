@@ -196,7 +196,9 @@ def _errors_of_calls(
         moderated = (data.level + means) / np.sqrt(1 + np.pi / 8 * variances)
         own, shared = noise.among(points, 0 * means, outcome_variance(moderated) ** -0.5)
         return own, shared, noise.misfit * means**4
-    lowest = min(data.heights.min(), 0.0)  # only a noisy row has heights below its level
-    heights = np.maximum(means - (0.0 if lowest else model.at_centre[0][0]), lowest)
+    if data.is_limited:
+        heights = np.maximum(means, data.heights.min())
+    else:
+        heights = np.maximum(means - model.at_centre[0][0], 0.0)
     excess = np.maximum(heights - settings.CLEAR * np.sqrt(noise.variance / replicates), 0.0)
     return *noise.among(points, heights), noise.misfit * excess**4

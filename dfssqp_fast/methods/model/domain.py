@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -38,11 +39,15 @@ class Domain:
     best: float = 1.0
 
     @classmethod
-    def of(cls, model: Posterior, constraints: Constraints) -> Domain:
+    def of(
+        cls, model: Posterior, constraints: Constraints, others: Sequence[Posterior] = ()
+    ) -> Domain:
+        """`others` model the noisy rows, whose cliffs count as the objective's do."""
         data = model.fit.data
         record, called = data.record, data.record.calls > 0
         useful = record.counts.copy()
-        useful[record.live] *= ~unexplained(model)
+        for each in (model, *(other for other in others if other.fit.data.logits is None)):
+            useful[record.live] *= ~unexplained(each)
         points, calls, useful = record.points[called], record.calls[called], useful[called]
         if (useful == calls).all():
             return cls(model.coordinates, constraints)

@@ -43,6 +43,8 @@ class Prior:
         lower[layout.growth.start] = 0.0  # or a plateau without noise would draw every probe
         lower[layout.warps] *= box.sides == 2
         upper[layout.warps] *= box.can_warp
+        if data.is_limited:
+            upper[layout.misfit] = settings.ROW_MISFIT
         if data.logits is not None:
             _know_the_noise(data, lower, upper)
         tie = np.zeros(layout.size)

@@ -67,6 +67,7 @@ class Data:
         heights: how far above the level each row is expected to be; for an objective, at least 0.
         excess: how far above the level each row is beyond doubt.
         logits: given for values of 0 and 1, whose likelihood is then linearised about them.
+        is_limited: the values are a noisy row's, and `level` is as near its limit as they come.
     """
 
     record: Record
@@ -77,6 +78,7 @@ class Data:
     heights: Floats
     excess: Floats
     logits: Floats | None = None
+    is_limited: bool = False
 
     @cached_property
     def layout(self) -> Layout:

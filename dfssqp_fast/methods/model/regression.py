@@ -29,6 +29,7 @@ class Fit:
     heights: Floats
     excess: Floats
     logits: Floats | None = None
+    is_limited: bool = False
 
     @classmethod
     def of(cls, model: Posterior) -> Fit:
@@ -41,10 +42,11 @@ class Fit:
             data.heights,
             data.excess,
             data.logits,
+            data.is_limited,
         )
 
     def model(self, record: Record, box: Box) -> Posterior:
-        rows = self.heights, self.excess, self.logits
+        rows = self.heights, self.excess, self.logits, self.is_limited
         data = Data(record, box, self.noise_coordinates, self.level, self.unit, *rows)
         return Posterior.of(Likelihood(data, self.theta))
 
@@ -93,7 +95,7 @@ def regress(
         unit, none = typical_height(record.y, level), np.zeros(record.y.size)
         coordinates = standardised(box, np.zeros(centre.size), centre, record.x)
         excess = np.maximum((record.y - level) / unit - settings.CLEAR, 0.0)
-        data = Data(record, box, coordinates, level, unit, none, excess)
+        data = Data(record, box, coordinates, level, unit, none, excess, None, limit is not None)
         return Posterior.of(most_probable(data, [(Prior.of(data).mean, settings.NEWTON_STEPS)]))
     data = _data(record, box, centre, previous, limit)
     starts = [(carried_over(previous.fit, data), settings.REFIT_STEPS)]
@@ -143,7 +145,7 @@ def _data(
     lowest = level if limit is None else record.y.min()
     heights = np.clip(predicted[1:] - level, lowest - level, record.y.max() - level) / unit
     coordinates = standardised(box, previous.fit.theta[before.layout.warps], centre, record.x)
-    return Data(record, box, coordinates, level, unit, heights, excess)
+    return Data(record, box, coordinates, level, unit, heights, excess, None, limit is not None)
 
 
 def carried_over(previous: Likelihood, data: Data) -> Floats:

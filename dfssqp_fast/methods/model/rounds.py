@@ -49,7 +49,8 @@ class Surrogate:
         """What `advance` returned when its step led to x."""
         region = _region(task, precision, model, rows)
         region, at = placed(region, x / region.scale)
-        return None if at is None else cls.of(model, Domain.of(model, task.constraints), region, at)
+        domain = Domain.of(model, task.constraints, [row.model for row in rows])
+        return None if at is None else cls.of(model, domain, region, at)
 
     @property
     def rows(self) -> Rows:
@@ -111,7 +112,7 @@ def advance(task: Task, precision: float, model: Posterior, rows: Rows = ()) -> 
     at = region.linearise(x / region.scale, region.at(x / region.scale))
     if at is None:
         return None
-    domain = Domain.of(model, task.constraints)
+    domain = Domain.of(model, task.constraints, [row.model for row in rows])
     if rows:
         point = step(model, region, domain, at.point, caution(x.size), may_jump=True)
         region, at = placed(region, point)

@@ -58,6 +58,8 @@ NOISE_TILT_SD = 0.1
 """Of the noise's log slope in each variable: there are many, so each must be earned."""
 MISFIT = -9.0
 """The expected log misfit: a row ten heights up may be off by one."""
+ROW_MISFIT = -5.0
+"""The most log misfit of a noisy row. With more, a plain violation could pass for a cliff."""
 LINK_MISFIT = 5e-4
 """The misfit of the logit of a chance. With it a probit is off by half a unit from 50% to 99%."""
 TIE = 2.0

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+from benchmarks.accuracy import catalogue
+from dfssqp_fast import Status, minimize
 from tests.cases import Spy
 from tests.methods.model.cases import (
     BOWL,
@@ -104,3 +106,20 @@ def test_no_function_is_called_outside_the_bounds(problem, sample, seed):
     lower, upper = np.array(problem.options["bounds"], float).T
     assert f.calls == 120 and np.isfinite(points).all()
     assert not (points < lower).any() and not (points > upper).any()
+
+
+@pytest.mark.parametrize("name", ["HS83", "HS93"])
+def test_the_step_does_not_stall_on_curved_rows(name, seed):
+    """Their Lagrangians are not convex across the rows, and a straight step leaves the rows."""
+    problem, noise = catalogue.problem(name), np.random.default_rng(seed)
+    start = np.clip(problem.x0, problem.bounds.lb + 1e-3, problem.bounds.ub - 1e-3)
+    result = minimize(
+        lambda x: problem.f(x) + 0.01 * noise.standard_normal(),
+        start,
+        constraints=problem.constraints,
+        bounds=problem.bounds,
+        max_evals=400,
+        rng=seed,
+    )
+    assert result.status is not Status.STILL_MOVING, result.summary()
+    assert sum(each.kind == "constraint" and each.certain for each in result.active) == 2
