@@ -142,7 +142,7 @@ def test_thinning(case, count):
     kept, tie = np.ones(len(spared), bool), False
     for dropped in range(1, count + 1):
         losses = design.group_losses(case.model, W, groups, kept)
-        left = ~_least_useful(case.fast_local, spared, dropped)
+        left = ~_least_useful(case.fast_local, spared, dropped * case.points.shape[1])
         (gone,) = np.flatnonzero(kept != left)
         eligible = kept & ~spared if (kept & ~spared).any() else kept
         # The twin's losses are differences of what the rows explain, which is far more.
