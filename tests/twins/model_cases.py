@@ -88,6 +88,8 @@ class Case:
     earlier_warps: np.ndarray
     theta: np.ndarray
     rng: np.random.Generator
+    level: float = LEVEL
+    unit: float = UNIT
 
     @property
     def centre(self):
@@ -110,7 +112,7 @@ class Case:
         box, record = Box.of(self.task), Record.of(self.points, self.values)
         standard = standardised(box, self.earlier_warps, self.centre, record.x)
         rows = self.heights[self.live], self.excess[self.live]
-        return Data(record, box, standard, LEVEL, UNIT, *rows)
+        return Data(record, box, standard, self.level, self.unit, *rows)
 
     @cached_property
     def fast_model(self):
@@ -144,7 +146,7 @@ class Case:
             self.excess[self.live],
             np.array([rows[group, place] for group, _, place in made]),
             np.array([group * self.values.shape[1] + replicate for group, replicate, _ in made]),
-            np.array([(self.values[tuple(call)] - LEVEL) / UNIT for call in made]),
+            np.array([(self.values[tuple(call)] - self.level) / self.unit for call in made]),
         )
 
     @cached_property
@@ -223,15 +225,17 @@ def _failures(kind, shape, z, rng):
 
 
 @st.composite
-def model_cases(draw, rows=14, max_d=3, constrained=False):
+def model_cases(draw, rows=14, max_d=3, constrained=False, least_rows=0):
     """A bowl that is not quite quadratic, whose slope at the centre presses on most limits.
 
     The hyperparameters are plausible, and not fitted.
     """
     rng, d = draw(cases.generators), draw(st.integers(1, max_d))
     kinds = draw(st.lists(st.sampled_from(BOUND_KINDS), min_size=d, max_size=d))
+    kinds[:least_rows] = [kind.removeprefix("at ") for kind in kinds[:least_rows]]
     free = d - sum(kind.startswith("at") for kind in kinds)
-    row_kinds = draw(st.lists(st.sampled_from(list(ROW_KINDS)), max_size=free * constrained))
+    counts = {"min_size": least_rows, "max_size": free * constrained}
+    row_kinds = draw(st.lists(st.sampled_from(list(ROW_KINDS)), **counts))
     size, replicates = draw(st.sampled_from([1, 3])), draw(st.integers(1, 3))
     noise, bent = draw(st.sampled_from([0.01, 0.05, 0.4])), draw(st.sampled_from([0.0, 0.5, 2.0]))
     has_cliff, fails = draw(st.booleans()), draw(st.sampled_from(["none", "stray", "edge"]))

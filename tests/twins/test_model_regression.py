@@ -71,7 +71,7 @@ def test_kernel_and_its_derivatives(case, at_a_row):
 def test_noise_and_misfit(case):
     fit, noise = case.fast_model.fit, case.model.noise
     points = np.array([case.centre, *(case.point() for _ in range(4))])
-    heights = case.rng.exponential(2, 5)
+    heights = case.rng.laplace(0, 2, 5)
     own, shared = fit.noise.among(points, heights)
     white, common = noise.of_a_sample(points, heights)
     assert_close(own, white, 1e-10)

@@ -92,13 +92,33 @@ def plan(model: Model, W: Array, candidates: Array, replicates: int, clear: floa
 
     Its excess is that, less `clear` standard errors of a mean at the centre.
     """
+    means = posterior.mean(model, [value_at(model.frame.w(x)) for x in candidates])
+    centre = posterior.mean(model, [value_at(np.zeros(candidates.shape[1]))])
+    return plan_at_heights(model, W, candidates, replicates, clear, np.maximum(means - centre, 0.0))
+
+
+def plan_at_heights(
+    model: Model, W: Array, candidates: Array, replicates: int, clear: float, heights: Array
+) -> Plan:
+    """With the excess that goes with these heights of the candidates."""
     require(replicates >= 1, "the design", "a replicate", replicates)
-    jet = jet_at(np.zeros(candidates.shape[1]))
+    excess = np.maximum(heights - clear * math.sqrt(model.noise.at_centre / replicates), 0.0)
+    noise = model.noise.of_a_sample(candidates, heights)
+    return plan_with_noise(model, W, candidates, replicates, noise, excess)
+
+
+def plan_with_noise(
+    model: Model,
+    W: Array,
+    candidates: Array,
+    replicates: int,
+    noise: tuple[Array, Array],
+    excess: Array,
+) -> Plan:
+    """`noise` is that of one sample at the candidates, as `Noise.of_a_sample` gives it."""
+    jet, (white, common) = jet_at(np.zeros(candidates.shape[1])), noise
     values = [value_at(model.frame.w(x)) for x in candidates]
     V, k = posterior.covariance(model, jet + values), len(jet)
-    heights = np.maximum(posterior.mean(model, values) - posterior.mean(model, jet[:1]), 0.0)
-    excess = np.maximum(heights - clear * math.sqrt(model.noise.at_centre / replicates), 0.0)
-    white, common = model.noise.of_a_sample(candidates, heights)
     jitter = model.jitter * np.diag(model.kernel.covariance(values, values))
     own = white / replicates + model.noise.departures(excess) + jitter
     return Plan(W @ V[:k, k:], V[k:, k:], own, common / replicates)

@@ -77,6 +77,11 @@ class Face:
     def u(self) -> Array:
         return self.model.frame.centre / self.scale
 
+    @property
+    def terms(self) -> list[tuple[float, Model]]:
+        """The fitted functions in the Lagrangian, each with its weight there."""
+        return [(1.0, self.model)]
+
     @cached_property
     def jet(self) -> Array:
         return posterior.scaled_jet(self.model, self.model.frame.centre, self.scale)

@@ -19,31 +19,55 @@ from dfssqp_ref.extensions.model.regression import Model
 
 @dataclass(frozen=True)
 class Slopes:
-    """The gradient in u with its covariance S, the value's variance, and the count of samples."""
+    """The gradient in u with its covariance S, the value's variance, and the count of samples.
+
+    `shift` is the move across the face that the rough models of the noisy rows call for.
+    """
 
     gradient: Array
     S: Array
     value_variance: float
     samples: float
+    shift: Array | float = 0.0
+
+
+def first_order_weights(model: Model) -> Array:
+    """Those of the value and the slopes in w at the centre, on the calls."""
+    d = len(model.frame.centre)
+    return posterior.influence(model, jet_at(np.zeros(d))[: 1 + d])
+
+
+def trust(model: Model, fewest_samples: float) -> float:
+    """n / (n + `fewest_samples`), where n is the mean of the d slopes' effective samples."""
+    n = np.mean([posterior.effective_samples(model, a) for a in first_order_weights(model)[1:]])
+    return float(n / (n + fewest_samples))
+
+
+def first_order_covariance(rough: Model, warp_sd: float, fewest_samples: float) -> Array:
+    """Of the value and the slopes in w: the posterior's, plus `trust` of the sandwich correction.
+
+    The sum is multiplied by 1 + 2 / (the samples that gave a value).
+    """
+    weights, frame = first_order_weights(rough), rough.frame
+    V = posterior.jet_covariance(rough, 1 / frame.slope(frame.centre), warp_sd)
+    V = V[: len(weights), : len(weights)]
+    V = V + trust(rough, fewest_samples) * posterior.sandwich_correction(rough, weights)
+    return np.array((1 + 2 / len(set(rough.calls.samples.tolist()))) * V)
+
+
+def absolute(V: Array) -> Array:
+    """The symmetric matrix V, with the sign of each negative eigenvalue reversed."""
+    U, singular, _ = np.linalg.svd(V)
+    return np.array(U @ np.diag(singular) @ U.T)
 
 
 def slopes(rough: Model, scale: Array, warp_sd: float, fewest_samples: float) -> Slopes:
-    """The posterior covariance, plus n / (n + `fewest_samples`) of the sandwich correction.
-
-    n is the mean of the d slopes' effective samples. The sum is multiplied by 1 + 2 / (the samples
-    that gave a value). Then, in w, negative eigenvalues change their sign.
-    """
-    d, centre = len(scale), rough.frame.centre
-    weights = posterior.influence(rough, jet_at(np.zeros(d))[: 1 + d])
-    n = sum(posterior.effective_samples(rough, each) for each in weights[1:]) / d
-    V = posterior.jet_covariance(rough, 1 / rough.frame.slope(centre), warp_sd)[: 1 + d, : 1 + d]
-    V = V + n / (n + fewest_samples) * posterior.sandwich_correction(rough, weights)
+    """From `first_order_covariance`, whose block of the slopes is made `absolute` in w."""
+    V = first_order_covariance(rough, warp_sd, fewest_samples)
+    T = np.diag(rough.frame.slope(rough.frame.centre) * scale)
+    gradient = T @ first_order_weights(rough)[1:] @ rough.calls.y
     samples = len(set(rough.calls.samples.tolist()))
-    V = (1 + 2 / samples) * V
-    U, singular, _ = np.linalg.svd(V[1:, 1:])
-    T = np.diag(rough.frame.slope(centre) * scale)
-    S = T @ U @ np.diag(singular) @ U.T @ T
-    return Slopes(T @ weights[1:] @ rough.calls.y, S, abs(V[0, 0]), samples)
+    return Slopes(gradient, T @ absolute(V[1:, 1:]) @ T, abs(V[0, 0]), samples)
 
 
 def bounds(face: Face) -> tuple[Array, Array]:
@@ -63,34 +87,50 @@ def reach(face: Face, axis: Array, precision: float) -> float:
 
 
 def curvature_change(face: Face, k: int, width: float) -> float:
-    """The larger fall in aᵀ ∇²f a from u to u ± width · a, within the bounds, over |κ|."""
+    """The larger fall in aᵀ ∇²f a from u to u ± width · a, within the bounds, over |κ|.
+
+    Here f is the weighted sum of the face's terms.
+    """
     kappa, axis = face.principal[0][k], face.principal[1][k]
 
     def at(t: float) -> float:
         x = np.clip(face.u + t * axis, *bounds(face)) * face.scale
-        return float(axis @ split(posterior.scaled_jet(face.model, x, face.scale))[2] @ axis)
+        jets = [weight * posterior.scaled_jet(each, x, face.scale) for weight, each in face.terms]
+        return float(axis @ split(np.sum(jets, axis=0))[2] @ axis)
 
     return float(max(at(0) - at(width), at(0) - at(-width)) / abs(kappa))
+
+
+def beyond_quadratic(model: Model, move: Array) -> Array:
+    """What f has beyond its Taylor quadratic at ± `move` in x, on a straight line in w.
+
+    The third entry is the rounding of f there.
+    """
+    w = move * model.frame.slope(model.frame.centre)
+    f, g, H = split(posterior.mean(model, jet_at(0 * w)))
+    ends = [posterior.mean(model, [value_at(v)])[0] - (f + g @ v + v @ H @ v / 2) for v in (w, -w)]
+    prior = model.kernel.covariance([value_at(w)], [value_at(w)])[0, 0]
+    return np.array([*ends, model.jitter * prior * np.abs(model.row_weights).sum()])
 
 
 def kink_bias(face: Face, k: int, length: float, kink: float) -> float:
     """kink · (|odd| + lag / 4) · √lag, in standard errors.
 
-    Let r± be what f has beyond its Taylor quadratic, at ± length · a along a straight line in w.
+    Let r± be `beyond_quadratic` at ± length · a, summed over the terms that are not 0s and 1s.
     Then lag = max(−(r₊ + r₋) / R, 0) and odd = (r₊ − r₋) / R, where R = |κ| length². The bias is
     zero where R is within the rounding of f.
     """
-    model, kappa, axis = face.model, face.principal[0][k], face.principal[1][k]
+    kappa, axis = face.principal[0][k], face.principal[1][k]
     lower, upper = bounds(face)
     length = min(length, longest(axis, np.minimum(upper - face.u, face.u - lower)))
-    w = length * axis * face.scale * model.frame.slope(model.frame.centre)
-    R, prior = abs(kappa) * length**2, model.kernel.covariance([value_at(w)], [value_at(w)])
-    if model.jitter * prior[0, 0] * np.abs(model.row_weights).sum() >= R:
+    parts = [
+        beyond_quadratic(model, length * axis * face.scale) * [weight, weight, abs(weight)]
+        for weight, model in face.terms
+        if model.calls.known is None
+    ]
+    R, (ahead, behind, rounding) = abs(kappa) * length**2, np.sum(parts, axis=0)
+    if rounding >= R:
         return 0.0
-    f, g, H = split(posterior.mean(model, jet_at(0 * w)))
-    ahead, behind = (
-        posterior.mean(model, [value_at(v)])[0] - (f + g @ v + v @ H @ v / 2) for v in (w, -w)
-    )
     lag, odd = max(-(ahead + behind) / R, 0.0), (ahead - behind) / R
     return float(kink * (abs(odd) + lag / 4) * math.sqrt(lag))
 
@@ -187,7 +227,7 @@ def covariance(
     """
     d, R = len(face.u), response(face, np.array([each.gain for each in axes]))
     sandwich = R @ known.S @ R.T
-    newton = face.principal[1].T @ np.array([each.newton for each in axes])
+    newton = face.principal[1].T @ np.array([each.newton for each in axes]) - known.shift
     across = sag(face, np.array([each.error for each in axes]))
     floor = np.array([max(precision * min(abs(u), 1), 10 * constraint_precision) for u in face.u])
     allowances = np.outer(newton, newton) + np.outer(across, across) + np.diag(floor**2)

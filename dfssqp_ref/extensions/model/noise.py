@@ -42,10 +42,9 @@ class Noise:
         return self.white + self.common(self.frame.centre, self.frame.centre, True)
 
     def size(self, x: Array, height: float) -> float:
-        """(1 + h)^γ₀ Π (zᵢ + √(1 + zᵢ²))^γᵢ."""
-        require(height >= 0, "the noise's size", "a height of at least 0", height)
-        z = self.frame.w(x)
-        return float(np.prod(np.append(1 + height, z + np.sqrt(1 + z**2)) ** self.growth))
+        """(1 + h)^γ₀ Π (zᵢ + √(1 + zᵢ²))^γᵢ. Below the level, 1 / (1 − h) stands for 1 + h."""
+        z, rise = self.frame.w(x), 1 + height if height >= 0 else 1 / (1 - height)
+        return float(np.prod(np.append(rise, z + np.sqrt(1 + z**2)) ** self.growth))
 
     def common(self, x: Array, other: Array, same: bool) -> float:
         """The covariance that one sample adds between two points, or at one and the `same` point.
@@ -65,12 +64,15 @@ class Noise:
         parts = np.append([inner, inner**2, (brownian + jumps) / 2], p * p_other / d)
         return float(self.shared[0] + (1 + self.unshared * same) * (self.shared[1:] @ parts))
 
-    def of_a_sample(self, points: Array, heights: Array) -> tuple[Array, Array]:
+    def of_a_sample(
+        self, points: Array, heights: Array, known: Array | None = None
+    ) -> tuple[Array, Array]:
         """The white variance at each point, and the covariance that the sample adds among them.
 
-        Both are multiplied by the noise's size at either point.
+        Both are multiplied by the noise's size at either point, and by its `known` factor there.
         """
         sizes = np.array([self.size(x, h) for x, h in zip(points, heights, strict=True)])
+        sizes = sizes if known is None else sizes * known
         common = [
             [self.common(x, other, i == j) for j, other in enumerate(points)]
             for i, x in enumerate(points)

@@ -26,6 +26,7 @@ class Calls:
 
     Attributes:
         points, heights, excess: one for each row. Values are in the model's unit, from its level.
+        known: for 0s and 1s only, the factor in the noise's size at each row that is not fitted.
     """
 
     points: Array
@@ -34,6 +35,7 @@ class Calls:
     rows: Integers
     samples: Integers
     y: Array
+    known: Array | None = None
 
     def __post_init__(self) -> None:
         require(bool(np.isfinite(self.y).all()), "the regression", "finite values", self.y)
@@ -65,7 +67,7 @@ class Model:
     def N(self) -> Array:
         """The covariance of the calls' noise, which is zero between different samples."""
         calls, E = self.calls, self.calls.incidence
-        white, common = self.noise.of_a_sample(calls.points, calls.heights)
+        white, common = self.noise.of_a_sample(calls.points, calls.heights, calls.known)
         one_sample = calls.samples[:, None] == calls.samples[None, :]
         return np.array(np.diag(E @ white) + one_sample * (E @ common @ E.T))
 

@@ -1,0 +1,246 @@
+"""The model method's noisy rows against their literal twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dfssqp_fast.core.task import NoisyRows
+from dfssqp_fast.methods.model import design as fast_design
+from dfssqp_fast.methods.model import settings as product_settings
+from dfssqp_fast.methods.model.errors import Errors, joint_covariance
+from dfssqp_fast.methods.model.hyperparameters import Prior
+from dfssqp_fast.methods.model.inference import Inference
+from dfssqp_fast.methods.model.margins import Margins
+from dfssqp_fast.methods.model.noisy_rows import RowModel, regress_rows
+from dfssqp_fast.methods.model.row_conclusion import tightened
+from dfssqp_fast.methods.model.schedule import BatchShape
+from dfssqp_ref.extensions.model import (
+    chance,
+    design,
+    inference,
+    outputs,
+    posterior,
+    regression,
+    row_design,
+    row_face,
+    row_inference,
+    rows,
+)
+from dfssqp_ref.extensions.model.coordinates import chain_rule
+from dfssqp_ref.extensions.model.kernel import jet_at
+from tests.sizes import examples
+from tests.twins.model_cases import assert_close, assert_same_covariance, constants
+from tests.twins.row_cases import row_cases
+
+# The method runs these functions with NumPy's warnings off.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:dfssqp_fast")
+
+
+@examples(20)
+@given(row_cases(rows=6))
+def test_joint_scatter(case):
+    record = case.objective.record
+    values = np.stack([each.sign * each.values for each in case.outputs], axis=3)
+    for group, live, found in zip(values, record.live, record.joint_scatter, strict=True):
+        worked = group[:, live][~np.isnan(group[:, live, 0]).all(axis=1)]
+        if live.any():
+            expected = outputs.joint_scatter(worked)
+            assert_close(found[np.ix_(live, live)], expected, 1e-12, np.abs(worked).max() ** 2)
+
+
+def refitted(case, lower, upper, has_previous):
+    """The product's fit of the first noisy row under these limits."""
+    row = case.rows[0]
+    noisy = NoisyRows(np.array([lower]), np.array([upper]), np.array([np.nan]))
+    previous = [RowModel(row.fast_model, row.sign, lower, upper)] * has_previous
+    chances = [row.logits is not None]
+    return regress_rows(noisy, chances, case.objective.fast_model, previous, False)[0]
+
+
+@examples(45)
+@given(row_cases(rows=9, chances=[False]), st.sampled_from([True, True, False]))
+def test_level_unit_heights_and_excess(case, has_previous):
+    row, clear = case.rows[0], product_settings.CLEAR
+    calls, model = row.outcomes, row.model
+    values = [calls.y[calls.rows == i] for i in range(len(calls.points))]
+    means = np.array([each.mean() for each in values])
+    limit = row.sign * (means.min() + np.ptp(means) * row.rng.uniform(-0.3, 1.2))
+    lower, upper = (limit, np.inf) if row.sign < 0 else (limit - row.rng.choice([0, np.inf]), limit)
+    found = refitted(case, lower, upper, has_previous)
+    assert found.sign == rows.sign(upper) == row.sign
+
+    level = rows.level(means, rows.top(lower, upper))
+    noise = row.unit * np.sqrt(model.noise.at_centre / np.bincount(calls.rows)) * has_previous
+    unit = rows.unit(means, level, noise)
+    heights, excess = 0 * means, rows.first_excess(means, level, unit, clear)
+    if has_previous:
+        predicted = row.level + row.unit * posterior.mean(model, model.values)
+        own = np.array(list(map(rows.standard_error, values)))
+        heights = rows.heights(means, predicted, level)
+        excess = rows.excess(means, predicted, level, noise, own, clear)
+    data, size = found.model.fit.data, np.abs(means).max()
+    assert_close([data.level, data.unit], [level, unit], 1e-12, size)
+    assert_close(data.heights * unit, heights, row.tolerance, size)
+    assert_close(data.excess * unit, excess, row.tolerance, size)
+    expected = sorted((row.sign * each - level) / unit for each in (lower, upper))
+    assert found.limits == pytest.approx(expected, abs=1e-9)
+
+
+@examples(20)
+@given(
+    row_cases(rows=9, chances=[True]),
+    st.sampled_from([(0.9, np.inf), (-np.inf, 0.2), (0.0, 0.6), (0.3, 0.8)]),
+    st.booleans(),
+)
+def test_chance_is_fitted_at_its_mode_with_known_noise(case, limits, has_previous):
+    row, fit = case.rows[0], refitted(case, *limits, has_previous).model.fit
+    level, model = chance.level(*limits), row.model_at(fit.theta)
+    assert (fit.data.level, fit.data.unit) == pytest.approx((level, 1.0))
+    logits = chance.mode(model.kernel.covariance(model.values, model.values), level, row.outcomes)
+    # The product stops early, where a logit is off by a small share of its own error.
+    weights = np.sqrt(chance.variance(logits, 0.0))
+    assert_close(weights * fit.data.logits, weights * logits, 0.05, 1.0)
+    calls = chance.linearised(row.outcomes, fit.data.logits, level, product_settings.PRECISION)
+    assert_close(fit.data.excess, calls.excess, 1e-12, 1.0)
+    assert_close(fit.data.y, calls.y @ calls.incidence / np.bincount(calls.rows), 1e-6)
+
+    noise, prior, first = model.noise, Prior.of(fit.data), fit.data.layout.noise.start
+    assert noise.misfit == pytest.approx(chance.misfit(len(logits), product_settings.LINK_MISFIT))
+    assert not noise.growth.any()
+    assert (noise.shared <= 1).all()
+    for place, expected in enumerate(chance.noise_ranges(row.points.shape[1]), first):
+        assert np.exp([prior.lower[place], prior.upper[place]]) == pytest.approx(expected)
+
+
+@examples(15)
+@given(row_cases(rows=9, chances=[True]))
+def test_regression_of_the_working_values(case):
+    row = case.rows[0]
+    counts = np.bincount(row.calls.rows)
+    constant = (counts.sum() * np.log(2 * np.pi) + np.log(counts).sum()) / 2
+    expected = regression.negative_log_likelihood(row.model)
+    size = abs(expected) + counts.sum()
+    assert_close(row.fast_model.fit.loss + constant, expected, row.tolerance, size)
+    expected = posterior.mean(row.model, jet_at(np.zeros(row.d))[: 1 + row.d])
+    assert_close(row.fast_model.at_centre[0], expected, row.tolerance)
+
+
+@examples(25)
+@given(row_cases())
+def test_joint_covariance(case):
+    found = joint_covariance(case.fast_rough, [each.sign for each in case.outputs])
+    to_u = np.concatenate([np.append(1.0, term.gain) for term in case.fast_local.terms])
+    assert_same_covariance(found * np.outer(to_u, to_u), case.J, case.tolerance)
+
+
+@examples(30)
+@given(row_cases(), st.lists(st.sampled_from([0.95, 0.8, None]), min_size=2, max_size=2))
+def test_face_margins_and_the_step_back(case, confidences):
+    local, face, tolerance = case.fast_local, case.face, 5 * case.tolerance
+    norms, size = face.limits.norms, np.abs(face.jet).max()
+    assert_close(local.pressed.multipliers * norms, face.lam * norms, tolerance, size)
+    assert local.held.tolist() == face.held.tolist()
+    assert_close(local.lagrangian.hessian, face.H, tolerance, size + np.abs(face.H).max())
+    assert_close(local.sizes / face.sizes, np.ones(len(face.sizes)), tolerance)
+
+    errors = local.row_errors * case.objective.rng.uniform(1, 1.5)
+    found = Margins.of(local, errors)
+    margins = [row_face.margin(face, j, error) for j, error in enumerate(errors)]
+    for j, each in enumerate(margins):
+        assert_close(found.normals[j], face.normal(j), tolerance)
+        assert_close(found.slack[j], each.slack, tolerance, errors[j])
+        ours = found.errors[j], found.doubts[j], found.flattery[j]
+        assert ours == pytest.approx((each.error, each.doubt, each.flattery), rel=tolerance)
+        assert found.near[j] == each.near
+
+    confidences = confidences[: len(margins)]
+    limits = tightened(local.region, found, np.array(confidences, float)).T
+    expected = row_face.tightened(face.rows, margins, confidences)
+    size = errors.max() + found.flattery.max()
+    assert limits == pytest.approx(expected, rel=0, abs=tolerance * size)
+
+
+@examples(25)
+@given(row_cases())
+def test_errors_are_those_of_the_perturbed_optimality_conditions(case):
+    local, face, d = case.fast_local, case.face, case.objective.d
+    errors, (curvatures, axes) = Errors.of(local, case.fast_rough), local.principal
+    moves = -(axes.T / curvatures) @ axes
+    second = np.vstack((moves, local.pulls(moves) / local.at.norms[local.held, None]))
+    both = np.hstack((second, np.eye(len(second), d)))
+    cov = np.block([[errors.gradient_cov, errors.coupling], [errors.coupling.T, errors.across_cov]])
+    response = row_inference.newton_response(face)
+    # A curvature near zero magnifies every difference.
+    tolerance = 5 * case.tolerance * np.max(face.sizes / np.abs(curvatures), initial=1.0)
+    expected = response @ case.J @ response.T
+    floor = 1e-12 * np.abs(expected).max() * np.eye(len(expected))
+    assert_same_covariance(both @ cov @ both.T + floor, expected + floor, tolerance)
+
+
+@examples(36)
+@given(row_cases(rows=18))
+def test_covariance_of_x_and_the_multipliers_with_noisy_rows(case):
+    local, face, tolerance = case.fast_local, case.face, 10 * case.tolerance
+    found, known = (
+        Inference.of(local, case.fast_rough),
+        row_inference.slopes(face, case.rough, case.J),
+    )
+    axes = [
+        inference.along(face, known, k, **constants("precision", "kink_reach", "kink"))
+        for k in range(len(face.sizes))
+    ]
+    for name in ("doubt", "change", "bias", "distance"):
+        each = getattr(found, name + ("es" if name == "bias" else "s"))
+        expected = [getattr(axis, name) for axis in axes]
+        assert each == pytest.approx(expected, rel=tolerance, abs=tolerance), name
+    assert_close(found.value_variance, inference.value_variance(face, known, axes), tolerance)
+
+    errors = np.sqrt(np.diag(case.J)[:: 1 + case.objective.d][1:])
+    margins = [row_face.margin(face, j, error) for j, error in enumerate(errors)]
+    precisions = constants("precision") | {"constraint_precision": local.region.precision}
+    expected = inference.covariance(face, known, axes, **constants("layer"), **precisions)
+    expected += row_inference.added_covariance(face, case.J, axes, margins)
+    assert_same_covariance(found.cov, expected, tolerance)
+
+
+def targets_of(case):
+    """Those of each output that has any, by its number. The face's normals are the product's."""
+    face, names = case.face, constants("curvature_weight", "most_doubt")
+    normals = case.fast_local.face.normal.T
+    shared = design.targets(face, normals, **names, **constants("multiplier_weight"))
+    each = [row_design.shared_targets(weight, *shared) for weight, _ in face.terms]
+    for j in range(len(case.rows)):
+        each[1 + j] += row_design.own_targets(face, j, **names, **constants("level_weight"))
+    return {j: tuple(map(np.array, zip(*its, strict=True))) for j, its in enumerate(each) if its}
+
+
+@examples(30)
+@given(row_cases(), st.integers(1, 4))
+def test_targets_and_gains_of_the_design(case, replicates):
+    local, face, first = case.fast_local, case.face, case.objective
+    points = np.array([first.centre, *(first.point(0.8**k) for k in range(5))])
+    covariances, plans = [face.jet_covariance, *face.row_covariances], []
+    pairs = zip(fast_design.targets(local), targets_of(case).items(), strict=True)
+    for (term, derivatives, found), (j, (targets, weights)) in pairs:
+        assert term is local.terms[j]
+        ones, variances = np.ones(len(weights)), np.diag(targets @ covariances[j] @ targets.T)
+        assert_close(term.model.variances(derivatives)[0] / variances, ones, 5 * case.tolerance)
+        assert_close(found / weights, ones, 5 * case.tolerance)
+        model = case.outputs[j].model
+        W = np.sqrt(weights)[:, None] * targets @ chain_rule(model.frame, first.centre, face.scale)
+        if j == 0:
+            plans.append(design.plan(model, W, points, replicates, product_settings.CLEAR))
+        else:
+            names = constants("clear", "precision")
+            plans.append(row_design.plan(face.rows[j - 1], W, points, replicates, **names))
+
+    size = first.points.shape[1]
+    fast = fast_design.Plan(local, points, BatchShape(2, size, replicates, 2 * size * replicates))
+    picks = first.rng.permutation(len(points))[: 2 * size].reshape(2, size).tolist()
+    for number, group in enumerate(picks):
+        fast.start_group()
+        for place, pick in enumerate(group):
+            gains = sum(plan.gains(picks[:number], group[:place]) for plan in plans)
+            assert_close(fast.gains(), gains, 5 * case.tolerance)
+            fast.add(pick)
