@@ -29,13 +29,15 @@ class Output(Case):
     """
 
     sign: float = 1.0
+    is_limited: bool = False
     record: Record | None = None
     logits: np.ndarray | None = None
 
     @cached_property
     def fast_data(self):
         logits = None if self.logits is None else self.logits[self.live]
-        return replace(Case.fast_data.func(self), record=self.record, logits=logits)
+        data = replace(Case.fast_data.func(self), record=self.record, logits=logits)
+        return replace(data, is_limited=self.is_limited)
 
     @cached_property
     def outcomes(self):
@@ -146,7 +148,9 @@ def _row(case, means, kind, is_chance, noise):
     values = level + unit * sign * (means[:, None] + noise * errors)
     heights = sign * means if rng.random() < 0.8 else 0 * means
     rows = {"heights": heights, "excess": np.maximum(heights - 0.5, 0.0), "sign": sign}
-    return replace(case, values=values, theta=theta, level=level, unit=unit, **rows)
+    return replace(
+        case, values=values, theta=theta, level=level, unit=unit, is_limited=True, **rows
+    )
 
 
 @st.composite

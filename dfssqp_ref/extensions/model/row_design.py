@@ -58,8 +58,7 @@ def plan(
     """As `design.plan`, for a noisy row.
 
     For 0s and 1s the noise is that at the `chance.moderated` logit, and the excess is |mean|.
-    Otherwise a height is the mean, and at least the record's least height. If no height in the
-    record is negative, the objective's rule applies.
+    Otherwise a height is the mean, and at least the record's least height.
     """
     model = row.model
     values = [value_at(model.frame.w(x)) for x in candidates]
@@ -69,6 +68,4 @@ def plan(
         known = 1 / np.sqrt(chance.variance(logits, precision))
         noise = model.noise.of_a_sample(candidates, 0 * means, known)
         return design.plan_with_noise(model, W, candidates, replicates, noise, np.abs(means))
-    if least >= 0:
-        return design.plan(model, W, candidates, replicates, clear)
     return design.plan_at_heights(model, W, candidates, replicates, clear, np.maximum(means, least))
