@@ -115,4 +115,5 @@ nav:
           - spec/extensions.md
           - spec/batch-method.md
           - spec/model-method.md
+          - spec/noisy-rows.md
           - spec/traceability.md
