@@ -1,5 +1,7 @@
 """The model method's noisy rows against their literal twin."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -135,14 +137,16 @@ def test_joint_covariance(case):
 
 
 @examples(30)
-@given(row_cases(), st.lists(st.sampled_from([0.95, 0.8, None]), min_size=2, max_size=2))
-def test_face_margins_and_the_step_back(case, confidences):
+@given(row_cases())
+def test_face_margins_and_the_step_back(case):
     local, face, tolerance = case.fast_local, case.face, 5 * case.tolerance
     norms, size = face.limits.norms, np.abs(face.jet).max()
     assert_close(local.pressed.multipliers * norms, face.lam * norms, tolerance, size)
     assert local.held.tolist() == face.held.tolist()
     assert_close(local.lagrangian.hessian, face.H, tolerance, size + np.abs(face.H).max())
     assert_close(local.sizes / face.sizes, np.ones(len(face.sizes)), tolerance)
+    v = case.objective.rng.normal(size=case.objective.d)
+    assert_close(v @ local.gradient_cov @ v, face.slope_variance(v, face.held), tolerance)
 
     errors = local.row_errors * case.objective.rng.uniform(1, 1.5)
     found = Margins.of(local, errors)
@@ -154,11 +158,11 @@ def test_face_margins_and_the_step_back(case, confidences):
         assert ours == pytest.approx((each.error, each.doubt, each.flattery), rel=tolerance)
         assert found.near[j] == each.near
 
-    confidences = confidences[: len(margins)]
-    limits = tightened(local.region, found, np.array(confidences, float)).T
-    expected = row_face.tightened(face.rows, margins, confidences)
     size = errors.max() + found.flattery.max()
-    assert limits == pytest.approx(expected, rel=0, abs=tolerance * size)
+    for confidences in product([0.95, 0.8, None], repeat=len(margins)):
+        limits = tightened(local.region, found, np.array(confidences, float)).T
+        expected = row_face.tightened(face.rows, margins, confidences)
+        assert limits == pytest.approx(expected, rel=0, abs=tolerance * size)
 
 
 @examples(25)

@@ -90,16 +90,20 @@ class RowFace(Face):
         both = kept | one
         return np.array(np.linalg.lstsq(self.limits.gradients[both], 1.0 * one[both])[0])
 
+    def slope_variance(self, direction: Array, kept: Flags) -> float:
+        """Of the Lagrangian's slope. An error in the value of a `kept` row moves u, and so adds."""
+        variance = self.variance(slope_target(direction))
+        for i, V in zip(self.noisy, self.row_covariances, strict=True):
+            if kept[i]:
+                variance += (direction @ self.H @ self.way_off(i, kept)) ** 2 * V[0, 0]
+        return variance
+
     @cached_property
     def held(self) -> Flags:
-        """As in `Face`. An error in an active row's value moves u, and so changes the gradient."""
+        """As in `Face`, with the multipliers' errors from `slope_variance`."""
         held = self.limits.equalities.copy()
         for j in np.flatnonzero(self.active):
-            weights = self.way_off(int(j), self.active)
-            variance = self.variance(slope_target(weights))
-            for i, V in zip(self.noisy, self.row_covariances, strict=True):
-                if self.active[i]:
-                    variance += (weights @ self.H @ self.way_off(i, self.active)) ** 2 * V[0, 0]
+            variance = self.slope_variance(self.way_off(int(j), self.active), self.active)
             held[j] |= self.lam[j] ** 2 > self.clear**2 * variance
         return held
 
