@@ -49,7 +49,8 @@ def least_squares_multipliers(limits: Limits, gradient: Array) -> Array:
     if tight.any():
         sides = limits.sides[tight]
         signs = np.where(sides > 0, 0, -np.inf), np.where(sides < 0, 0, np.inf)
-        lam[tight] = lsq_linear(limits.gradients[tight].T, -gradient, signs, "bvls", 1e-14).x
+        fit = lsq_linear(limits.gradients[tight].T, -gradient, signs, "bvls", 1e-14)
+        lam[tight] = np.where(fit.active_mask == 0, fit.x, 0.0)  # zero exactly, despite rounding
     return lam
 
 
