@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from dfssqp_fast.core.task import NoisyRows
 from dfssqp_fast.methods.model import design as fast_design
 from dfssqp_fast.methods.model import settings as product_settings
+from dfssqp_fast.methods.model.confidence import tightened
 from dfssqp_fast.methods.model.errors import Errors, joint_covariance
 from dfssqp_fast.methods.model.hyperparameters import Prior
 from dfssqp_fast.methods.model.inference import Inference
 from dfssqp_fast.methods.model.margins import Margins
 from dfssqp_fast.methods.model.noisy_rows import RowModel, regress_rows
-from dfssqp_fast.methods.model.row_conclusion import tightened
 from dfssqp_fast.methods.model.schedule import BatchShape
 from dfssqp_ref.extensions.model import (
     chance,
@@ -97,7 +97,9 @@ def test_level_unit_heights_and_excess(case, has_previous):
 )
 def test_chance_is_fitted_at_its_mode_with_known_noise(case, limits, has_previous):
     row, fit = case.rows[0], refitted(case, *limits, has_previous).model.fit
-    level, model = chance.level(*limits), row.model_at(fit.theta)
+    before = case.fast_local.region.rows[0]
+    guess = before.value(before.level(row.centre)) if has_previous else fit.data.record.y.mean()
+    level, model = chance.level(*limits, guess), row.model_at(fit.theta)
     assert (fit.data.level, fit.data.unit) == pytest.approx((level, 1.0))
     logits = chance.mode(model.kernel.covariance(model.values, model.values), level, row.outcomes)
     # The product stops early, where a logit is off by a small share of its own error.
@@ -149,16 +151,20 @@ def test_face_margins_and_the_step_back(case):
     assert_close(v @ local.gradient_cov @ v, face.slope_variance(v, face.held), tolerance)
 
     errors = local.row_errors * case.objective.rng.uniform(1, 1.5)
-    found = Margins.of(local, errors)
-    margins = [row_face.margin(face, j, error) for j, error in enumerate(errors)]
+    found = Margins.of(local, errors, Errors.of(local, case.fast_rough).flattery)
+    margins = [
+        row_face.margin(face, j, error, row_inference.flattery(face, case.J, j))
+        for j, error in enumerate(errors)
+    ]
     for j, each in enumerate(margins):
         assert_close(found.normals[j], face.normal(j), tolerance)
         assert_close(found.slack[j], each.slack, tolerance, errors[j])
-        ours = found.errors[j], found.doubts[j], found.flattery[j]
-        assert ours == pytest.approx((each.error, each.doubt, each.flattery), rel=tolerance)
+        ours = found.errors[j], found.doubts[j]
+        assert ours == pytest.approx((each.error, each.doubt), rel=tolerance)
+        assert_close(found.flattery[j], each.flattery, tolerance, errors[j])
         assert found.near[j] == each.near
 
-    size = errors.max() + found.flattery.max()
+    size = errors.max() + np.abs(found.flattery).max()
     for confidences in product([0.95, 0.8, None], repeat=len(margins)):
         limits = tightened(local.region, found, np.array(confidences, float)).T
         expected = row_face.tightened(face.rows, margins, confidences)

@@ -59,7 +59,7 @@ def test_two_near_rows_share_the_risk_and_an_equality_stays():
     [
         lambda: rows.top(1.0, 0.0),
         lambda: chance.logit(1.0),
-        lambda: chance.level(0.0, 1.0),
+        lambda: chance.level(0.0, 1.0, 0.5),
         lambda: chance.linearised(outcomes(0, 2), np.zeros(1), 0.0, 0.0),
         lambda: outputs.joint_scatter(np.full((1, 1, 1), np.nan)),
         lambda: row_face.tightened([row_face.Row(None, 0.0, 1.0, 0)], [], [1.0]),

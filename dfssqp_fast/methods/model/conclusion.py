@@ -10,14 +10,13 @@ import numpy as np
 from dfssqp_fast.core.status import ActiveConstraint, Status
 from dfssqp_fast.core.task import Task
 from dfssqp_fast.core.types import Floats
-from dfssqp_fast.methods.geometry.projection import project
 from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.geometry.regularity import dependent_rows, irregularity
 from dfssqp_fast.methods.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.batch_config import batch_config
+from dfssqp_fast.methods.model.confidence import backed_off
 from dfssqp_fast.methods.model.constrained_step import placed, step
-from dfssqp_fast.methods.model.domain import nearest_between_rows
 from dfssqp_fast.methods.model.errors import own_covariance
 from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.fitted_region import FittedRegion
@@ -25,8 +24,9 @@ from dfssqp_fast.methods.model.inference import Inference
 from dfssqp_fast.methods.model.margins import Margins
 from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.relevance import idle_axes
-from dfssqp_fast.methods.model.rounds import Surrogate, caution
-from dfssqp_fast.methods.model.row_conclusion import row_gains, tightened, unmet, with_rows
+from dfssqp_fast.methods.model.rounds import Surrogate, final_caution
+from dfssqp_fast.methods.model.row_conclusion import row_errors, row_gains, unmet, with_rows
+from dfssqp_fast.methods.model.safeguards import is_at_an_edge, safeguarded
 from dfssqp_fast.methods.model.state import ModelState, generator
 from dfssqp_fast.methods.model.step import Descent, Merit
 from dfssqp_fast.methods.model.trust_region import trust_region
@@ -38,26 +38,33 @@ _FAILS_AT_X = (
     "No feasible point was found at which calls work: at x they fail, or jump in value. Describe "
     "the objective's domain with bounds, or start where it works."
 )
-_NO_BETTER = "No point has proved better than the start, so x is the start, made feasible."
+_NO_CONFIDENCE = "No point is yet known to meet the noisy rows with the confidence asked for. "
 
 
 def conclude(task: Task, surrogate: Surrogate, state: ModelState) -> Outcome:
     # Probes are placed so that the remainder counts for little. Earlier rows may lie anywhere.
     roughness = settings.ROUGHNESS ** (1 - state.nfev / max(state.evidence, 1))
     local = _estimate(surrogate)
-    if local.region.relaxed:
-        outcome = _least_violation(local, _margins(surrogate, local, roughness), state.evidence)
+    x, region = local.model.coordinates.centre, local.region
+    if region.relaxed:
+        margins = Margins.of(local, row_errors(surrogate.rows, x, roughness))
+        outcome = _least_violation(local, margins, state.evidence)
     else:
-        rough = [each.rough(local.model.coordinates.centre, roughness) for each in surrogate.models]
-        inference = _on_either_face(local, rough)
+        inference = _on_either_face(local, [each.rough(x, roughness) for each in surrogate.models])
+        margins = inference.margins
+        inner: FittedRegion | None = region
         outcome = _outcome(task, surrogate, local, inference, state.evidence)
         if task.noisy is not None and not np.isnan(task.noisy.confidence).all():
-            outcome = _backed_off(outcome, surrogate, local, roughness, state.evidence)
-    outcome = safeguarded(outcome, surrogate, state.start, local.region)
+            outcome, inner = backed_off(outcome, surrogate, local, margins, roughness)
+        if inner is None:
+            message = _NO_CONFIDENCE + more_calls(3 * state.evidence)
+            outcome = replace(outcome, status=Status.BUDGET_TOO_SMALL, message=message)
+        else:
+            outcome = safeguarded(outcome, surrogate, state.start, inner)
     if task.noisy is None:
         return outcome
-    errors = _row_errors(surrogate, outcome.x, roughness)
-    return with_rows(outcome, local.region, np.hypot(errors, Margins.of(local, errors).flattery))
+    errors = row_errors(surrogate.rows, outcome.x, roughness)
+    return with_rows(outcome, region, np.hypot(errors, margins.flattery))
 
 
 def _on_either_face(local: LocalModel, rough: list[Posterior]) -> Inference:
@@ -80,7 +87,7 @@ def _outcome(
 ) -> Outcome:
     model, region, at, data = local.model, local.region, local.at, local.model.fit.data
     x, d, m = model.coordinates.centre, task.x0.size, region.count
-    verdict = Verdict(task, local, inference, spent, _is_at_an_edge(surrogate, local))
+    verdict = Verdict(task, local, inference, spent, is_at_an_edge(surrogate, local))
     status, message = verdict.status()
     if not surrogate.domain.allows(x[None])[0]:
         status, message = Status.FAILED_EVALUATIONS, _FAILS_AT_X
@@ -133,80 +140,6 @@ def _least_violation(local: LocalModel, margins: Margins, spent: int) -> Outcome
     return replace(outcome, fun_stderr=float(error))
 
 
-def _row_errors(surrogate: Surrogate, x: Floats, roughness: float) -> Floats:
-    """Of the noisy rows' levels at x."""
-    rough = (row.model.rough(x, roughness) for row in surrogate.rows)
-    return np.sqrt(np.abs([own_covariance(each)[0, 0] for each in rough]))
-
-
-def _margins(surrogate: Surrogate, local: LocalModel, roughness: float) -> Margins:
-    return Margins.of(local, _row_errors(surrogate, local.model.coordinates.centre, roughness))
-
-
-def _backed_off(
-    outcome: Outcome, surrogate: Surrogate, local: LocalModel, roughness: float, spent: int
-) -> Outcome:
-    """With x drawn back from the noisy inequalities. Its intervals still aim at the minimiser."""
-    region, margins = local.region, _margins(surrogate, local, roughness)
-    assert region.task.noisy is not None
-    confidence, point = region.task.noisy.sized(len(region.rows)).confidence, local.at.point
-    for _ in range(settings.REFIT_STEPS):  # as the errors change with the point
-        limits = tightened(region, margins, confidence)
-        crossed = limits[0] > limits[1]
-        inner = region.within(np.where(crossed, limits.mean(axis=0), limits))
-        point = step(local.model, inner, surrogate.domain, local.at.point, _caution(local))
-        margins = replace(margins, errors=_judged_errors(surrogate, region, point, roughness))
-    moved = _moved(outcome, surrogate, point * region.scale, region)
-    moved = replace(moved, fun_stderr=float(np.hypot(outcome.fun_stderr, moved.fun - outcome.fun)))
-    if not (crossed.any() or placed(inner, point)[0].relaxed):
-        return moved
-    message = "No point is yet known to meet the noisy rows with the confidence asked for. "
-    return replace(moved, status=Status.BUDGET_TOO_SMALL, message=message + more_calls(3 * spent))
-
-
-def _judged_errors(
-    surrogate: Surrogate, region: FittedRegion, point: Floats, roughness: float
-) -> Floats:
-    x = point * region.scale
-    pairs = zip(region.rows, _row_errors(surrogate, x, roughness), strict=True)
-    return np.array([row.error_at_limit(row.level(x), error) for row, error in pairs])
-
-
-def safeguarded(
-    outcome: Outcome, surrogate: Surrogate, start: Floats, region: FittedRegion
-) -> Outcome:
-    """An unsolved estimate is drawn back from where calls fail, and is no worse than `start`."""
-    if outcome.status is Status.SOLVED or region.relaxed:
-        return outcome
-    # A start that no row holds was beaten in every round, or the probes would have gone there.
-    doubted = surrogate.model.fit.data.record.called_at(start).any() and not surrogate.beats(start)
-    if doubted and not np.allclose(start, outcome.x, rtol=settings.PRECISION, atol=0):
-        outcome = _moved(outcome, surrogate, start, region)
-        return replace(outcome, active=(), message=f"{outcome.message} {_NO_BETTER}")
-    if _is_at_an_edge(surrogate, surrogate.local):
-        inside, at = nearest_between_rows(surrogate.model, outcome.x), surrogate.local.at
-        if found := project(surrogate.local.region, at, inside / region.scale, steps=20):
-            outcome = _moved(outcome, surrogate, found[0] * region.scale, region)
-    return replace(outcome, message=f"{outcome.message} x is the best estimate so far.")
-
-
-def _moved(outcome: Outcome, surrogate: Surrogate, x: Floats, region: FittedRegion) -> Outcome:
-    """With x as its answer, and the way there as a further error."""
-    assert outcome.cov is not None
-    model, d = surrogate.local.model, x.size
-    rise, sd = model.change(x)
-    cov, unit = outcome.cov.copy(), model.fit.data.unit
-    cov[:d, :d] += np.outer(x - outcome.x, x - outcome.x)
-    return replace(
-        outcome,
-        x=x.copy(),
-        cov=cov,
-        fun=snapshot(surrogate.local).fun + unit * rise,
-        fun_stderr=float(np.hypot(outcome.fun_stderr, unit * sd)),
-        maxcv=region.largest_violation(region.at(x / region.scale)),
-    )
-
-
 def without_model(region: Region, x: Floats, value: float, verdict: tuple[Status, str]) -> Outcome:
     """The start, with infinite variances."""
     point, d = x / region.scale, x.size
@@ -245,7 +178,7 @@ def _estimate(surrogate: Surrogate) -> LocalModel:
     region, at = surrogate.local.region, surrogate.local.at
     x = at.point * region.scale
     local = LocalModel.of([each.about(x) for each in surrogate.models], region, at)
-    if region.relaxed or _caution(local) > 0:
+    if region.relaxed or final_caution(local) > 0:
         return local
     if region.rows:
         region = region.about(x)
@@ -258,20 +191,6 @@ def _estimate(surrogate: Surrogate) -> LocalModel:
         at = Descent(Merit(local.model, 0.0), region, surrogate.domain, limits).run(at)
     x = at.point * region.scale
     return LocalModel.of([each.about(x) for each in surrogate.models], region, at)
-
-
-def _caution(local: LocalModel) -> float:
-    """None is needed where every curvature is clearly positive."""
-    supported = (local.principal[0] > 2 * local.curvature_errors).all()
-    return 0.0 if supported else caution(local.at.point.size)
-
-
-def _is_at_an_edge(surrogate: Surrogate, local: LocalModel) -> bool:
-    axes = local.principal[1]
-    slopes = axes @ local.objective.gradient
-    downhill = -(slopes / (np.linalg.norm(slopes) or 1.0)) @ axes
-    ahead = local.region.clip(local.at.point + downhill / 2) * local.region.scale
-    return not surrogate.domain.allows(ahead[None])[0]
 
 
 def _active(local: LocalModel, inference: Inference) -> tuple[ActiveConstraint, ...]:

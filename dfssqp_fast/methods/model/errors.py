@@ -25,6 +25,8 @@ class Errors:
         residual, shift: the two as they would be if the rougher models were right.
         value_variance: of the least value of the objective.
         row_variances: of the noisy rows' levels.
+        flattery: how much too favourable each of those is expected to be. The answer has been
+            drawn along the face, and so to where the row's error happens to help.
     """
 
     gradient_cov: Floats
@@ -34,6 +36,7 @@ class Errors:
     shift: Floats
     value_variance: float
     row_variances: Floats
+    flattery: Floats
 
     @classmethod
     def of(cls, local: LocalModel, rough: Sequence[Posterior]) -> Errors:
@@ -43,8 +46,8 @@ class Errors:
             joint = own_covariance(rough[0])
             cov = semidefinite(joint[1:, 1:]) * np.outer(local.gain, local.gain)
             residual = local.gain * rough[0].at_centre[0][1:] + local.reaction
-            none = np.zeros((d, d))
-            return cls(cov, none, none, residual, np.zeros(d), abs(joint[0, 0]), np.zeros(0))
+            none, empty = np.zeros((d, d)), np.zeros(0)
+            return cls(cov, none, none, residual, np.zeros(d), abs(joint[0, 0]), empty, empty)
         joint = joint_covariance(rough, [1.0, *(row.sign for row in local.region.rows)])
         to_gradient, to_across = _maps(local)
         at, noisy, values = local.at, local.region.noisy, slice(None, None, 1 + d)
@@ -61,7 +64,17 @@ class Errors:
             to_across @ changes,
             max(weights @ joint[values, values] @ weights, joint[0, 0]),
             joint.diagonal()[values][1:],
+            _flattery(local, to_gradient @ joint),
         )
+
+
+def _flattery(local: LocalModel, with_gradient: Floats) -> Floats:
+    """From the covariance of the gradient's error with each output's value and slopes."""
+    axes = local.principal[1]
+    inverse = (axes.T / local.sizes) @ axes
+    blocks = np.split(with_gradient, len(local.terms), axis=1)[1:]
+    pairs = zip(local.terms[1:], blocks, strict=True)
+    return np.array([np.sign(t.weight) * np.vdot(inverse, b[:, 1:] * t.gain) for t, b in pairs])
 
 
 def _maps(local: LocalModel) -> tuple[Floats, Floats]:

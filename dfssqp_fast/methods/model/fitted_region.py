@@ -63,7 +63,7 @@ class _AllRows:
         return np.asarray(levels)
 
     def exact_jacobian(self, x: Floats) -> Floats:
-        raise NotImplementedError("FittedRegion differentiates the two kinds of rows apart")
+        return np.pad(self.exact.exact_jacobian(x), ((0, len(self.rows)), (0, 0)))
 
 
 class FittedRegion(Region):

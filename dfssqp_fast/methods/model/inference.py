@@ -51,7 +51,8 @@ class Inference:
         The curvatures of the `idle` axes count as unknown.
         """
         (curvatures, axes), joint = local.principal, Errors.of(local, rough)
-        gradient_cov, margins = joint.gradient_cov, Margins.of(local, np.sqrt(joint.row_variances))
+        gradient_cov = joint.gradient_cov
+        margins = Margins.of(local, np.sqrt(joint.row_variances), joint.flattery)
         doubts = np.where(idle | (curvatures <= 0), np.inf, local.curvature_errors / curvatures)
         slope_errors = np.sqrt(np.einsum("ai,ij,aj->a", axes, gradient_cov, axes)) + 1e-150
         # The runs that pass the checks are those whose curvature came out high.

@@ -21,8 +21,7 @@ class Margins:
         errors: the standard error of that.
         normals: the shortest move that raises it by one and keeps the other held rows, (k, d).
         doubts: the relative error of its slope along that move.
-        flattery: how much too favourable its level is expected to be. The answer has been drawn
-            along the face to where its error happens to help.
+        flattery: see `Errors`.
     """
 
     slack: Floats
@@ -32,7 +31,7 @@ class Margins:
     flattery: Floats
 
     @classmethod
-    def of(cls, local: LocalModel, errors: Floats) -> Margins:
+    def of(cls, local: LocalModel, errors: Floats, flattery: Floats | float = 0.0) -> Margins:
         """`errors` are those of the rows' levels."""
         region, levels = local.region, local.at.values[local.region.noisy]
         lower, upper = np.reshape([row.limits for row in region.rows], (-1, 2)).T
@@ -44,10 +43,8 @@ class Margins:
         variances = [n @ t.gradient_cov @ n for n, t in zip(normals, local.terms[1:], strict=True)]
         doubts = np.where([n.any() for n in normals], np.sqrt(np.abs(variances)), np.inf)
         slack = np.minimum(levels - lower, upper - levels)
-        axes = local.principal[1] / np.sqrt(local.sizes)[:, None]
-        flattery = [abs(t.weight) * np.vdot(axes @ t.gradient_cov, axes) for t in local.terms[1:]]
         moves = np.reshape(normals, (-1, local.at.point.size))
-        return cls(slack, np.array(judged), moves, doubts, np.array(flattery))
+        return cls(slack, np.array(judged), moves, doubts, np.broadcast_to(flattery, slack.size))
 
     @property
     def near(self) -> Mask:

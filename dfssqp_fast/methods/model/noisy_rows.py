@@ -65,18 +65,19 @@ class RowModel:
         levels = model.mean(model.coordinates.of(points))
         if self.is_chance:
             return self._values(levels), outcome_variance(data.level + levels)
-        variances = model.fit.noise.among(points, np.maximum(levels, 0.0))[0]
+        variances = model.fit.noise.among(points, np.maximum(levels, min(data.heights.min(), 0)))[0]
         return self._values(levels), data.unit**2 * variances
 
     def holds(self, x: Floats) -> bool:
         """Whether the fitted mean at x is within the limits."""
         return bool(self.limits[0] <= self.level(x) <= self.limits[1])
 
-    def straddles(self, level: float) -> bool:
-        """Whether calls have given values on both sides of the limit nearest to `level`."""
+    def has_room(self, level: float) -> bool:
+        """Whether a call has been strictly on the allowed side of the limit nearest to `level`."""
         limit = min(self.lower, self.upper, key=lambda each: abs(each - self.value(level)))
         values = self.sign * self.model.fit.data.record.y
-        return bool(values.min() < limit < values.max())
+        below, above = values.min() < limit, values.max() > limit
+        return bool((below or limit != self.upper) and (above or limit != self.lower))
 
     def gain(self, level: float) -> float:
         """The value's derivative in the level."""
@@ -93,11 +94,8 @@ class RowModel:
         A logit far from the limit has a large error, which says nothing against that distance.
         As in Wilson's interval, a chance is judged by the noise that it would have at the limit.
         """
-        limit = self.nearest_limit(level)
-        if not self.is_chance or not 1e-6 < abs(level - limit) < np.inf:
-            return error
-        secant = (self.value(level) - self.value(limit)) / (level - limit)
-        return error * math.sqrt(self.gain(level) * self.gain(limit)) / secant
+        half = abs(level - self.nearest_limit(level)) / 2
+        return error * half / math.sinh(half) if self.is_chance and 0 < half < 300 else error
 
 
 def signs_of(noisy: NoisyRows) -> Floats:
@@ -144,7 +142,9 @@ def regress_rows(
         record = data.record.of_constraint(j, sign)
         if is_chance:
             inner = [each for each in (limits.lower[j], limits.upper[j]) if 0 < each < 1]
-            model = regress_chance(record, data.box, centre, before, float(np.mean(inner)))
+            guess = previous[j].value(previous[j].level(centre)) if before else record.y.mean()
+            nearest = inner[np.argmin(np.abs(np.subtract(inner, guess)))]
+            model = regress_chance(record, data.box, centre, before, nearest)
         else:
             model = regress(record, data.box, centre, before, reconsider, _tops(limits)[j])
         rows.append(RowModel(model, sign, limits.lower[j], limits.upper[j]))

@@ -106,6 +106,12 @@ def caution(d: int) -> float:
     return settings.CAUTION * math.sqrt(d)
 
 
+def final_caution(local: LocalModel) -> float:
+    """For the step to the answer. None is needed where every curvature is clearly positive."""
+    supported = (local.principal[0] > 2 * local.curvature_errors).all()
+    return 0.0 if supported else caution(local.at.point.size)
+
+
 def advance(task: Task, precision: float, model: Posterior, rows: Rows = ()) -> Surrogate | None:
     """Step from the model's centre. None if the constraints cannot be differentiated there."""
     x, region = model.coordinates.centre, _region(task, precision, model, rows)

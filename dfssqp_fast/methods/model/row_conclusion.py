@@ -1,19 +1,21 @@
-"""What noisy rows add to an `Outcome`: their estimates, a step back, or the least violation."""
+"""What noisy rows add to an `Outcome`: their estimates, or the least violation."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import ndtri
 
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.errors import own_covariance
 from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.fitted_region import FittedRegion
 from dfssqp_fast.methods.model.margins import Margins
+from dfssqp_fast.methods.model.noisy_rows import RowModel
 from dfssqp_fast.methods.model.verdict import fewest_calls, more_calls
 from dfssqp_fast.methods.outcome import Outcome
 
@@ -24,6 +26,11 @@ def row_gains(local: LocalModel) -> Floats:
     pairs = zip(region.rows, local.at.values[region.noisy], strict=True)
     gains[region.noisy] = [row.gain(level) for row, level in pairs]
     return gains
+
+
+def row_errors(rows: Sequence[RowModel], x: Floats, roughness: float) -> Floats:
+    """Of the noisy rows' levels at x."""
+    return np.sqrt(np.abs([own_covariance(row.model.rough(x, roughness))[0, 0] for row in rows]))
 
 
 def with_rows(outcome: Outcome, region: FittedRegion, errors: Floats) -> Outcome:
@@ -49,18 +56,6 @@ def with_unknown_rows(outcome: Outcome, count: int) -> Outcome:
         constraint_values=np.full(count, np.nan),
         constraint_stderr=np.full(count, np.inf),
     )
-
-
-def tightened(region: FittedRegion, margins: Margins, confidence: Floats) -> Floats:
-    """The limits, drawn in so that the rows hold together with that confidence, (2, k).
-
-    The rows that may bind share the risk equally. A range that is too narrow ends up crossed.
-    """
-    limits = np.array([row.limits for row in region.rows]).T
-    asked = ~np.isnan(confidence) & (limits[0] < limits[1])
-    risk = (1 - confidence) / max(int((asked & margins.near).sum()), 1)
-    backs = np.where(asked, ndtri(1 - risk) * margins.errors + margins.flattery, 0.0)
-    return np.asarray(limits + np.array([backs, -backs]))
 
 
 def unmet(local: LocalModel, margins: Margins, spent: int) -> tuple[Status, str]:

@@ -43,8 +43,8 @@ class Verdict:
             )
         if (row := self._stuck_at_its_limit()) is not None:
             return Status.DEGENERATE_CONSTRAINTS, (
-                f"Noisy row {row} reaches its limit but never passes it, so no slope shows where "
-                "that limit lies. Return h rather than max(h, 0) or h², or loosen the limit."
+                f"Noisy row {row} reaches its limit but never has room to spare, so no slope shows "
+                "where that limit lies. Return h rather than max(h, 0) or h², or loosen the limit."
             )
         allowed = np.where(inference.flat, settings.CLEAR, settings.CLEAR / 2)
         if (moving := ~(inference.distances <= allowed)).any():
@@ -74,7 +74,7 @@ class Verdict:
         region = self.local.region
         levels = self.local.at.values[region.noisy]
         for j in np.flatnonzero(self.inference.margins.near).tolist():
-            if not (region.rows[j].is_chance or region.rows[j].straddles(levels[j])):
+            if not (region.rows[j].is_chance or region.rows[j].has_room(levels[j])):
                 return j
         return None
 

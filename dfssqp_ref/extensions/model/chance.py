@@ -27,11 +27,11 @@ def variance(logits: Array, precision: float) -> Array:
     return np.array(chance(logits) * chance(-logits) + precision)
 
 
-def level(lower: float, upper: float) -> float:
-    """The logit of the mean of those limits that lie strictly between 0 and 1."""
+def level(lower: float, upper: float, guess: float) -> float:
+    """The logit of the limit nearest to `guess`, among those strictly between 0 and 1."""
     inner = [limit for limit in (lower, upper) if 0 < limit < 1]
     require(len(inner) > 0, "a chance", "a limit between 0 and 1", (lower, upper))
-    return logit(sum(inner) / len(inner))
+    return logit(min(inner, key=lambda limit: abs(limit - guess)))
 
 
 def mode(K: Array, level: float, outcomes: Calls) -> Array:

@@ -120,7 +120,7 @@ class Margin:
         slack: the way to its nearer limit; negative if it is beyond that.
         error: by which the slack is judged.
         doubt: the error of its slope along its normal. That slope is 1.
-        flattery: see `flattery`.
+        flattery: see `row_inference.flattery`.
         near: the slack is at most `clear` errors.
     """
 
@@ -131,18 +131,7 @@ class Margin:
     near: bool
 
 
-def flattery(face: RowFace, j: int) -> float:
-    """|λⱼ| Σₖ var(aₖᵀ∇cⱼ) / sizeₖ: how far row j's estimate is expected to err on the safe side.
-
-    An error e in its slope along an axis moves u by −λe / κ. There the row's error is −λe² / κ.
-    """
-    V, total = face.row_covariances[j], 0.0
-    for axis, size in zip(face.principal[1], face.sizes, strict=True):
-        total += slope_target(axis) @ V @ slope_target(axis) / size
-    return float(abs(face.lam[face.noisy[j]]) * total)
-
-
-def margin(face: RowFace, j: int, error: float) -> Margin:
+def margin(face: RowFace, j: int, error: float, flattery: float = 0.0) -> Margin:
     """`error` is that of row j's value."""
     row, value = face.rows[j], float(face.row_jets[j][0])
     slack, limit = min((value - row.lower, row.lower), (row.upper - value, row.upper))
@@ -150,7 +139,7 @@ def margin(face: RowFace, j: int, error: float) -> Margin:
         error = chance.error_at_limit(row.offset + value, error, row.offset + limit)
     across = slope_target(face.normal(j))
     doubt = math.sqrt(across @ face.row_covariances[j] @ across)
-    return Margin(slack, error, doubt, flattery(face, j), slack <= face.clear * error)
+    return Margin(slack, error, doubt, flattery, slack <= face.clear * error)
 
 
 def tightened(

@@ -76,6 +76,19 @@ def slopes(face: RowFace, rough: Sequence[Model], J: Array) -> inference.Slopes:
     )
 
 
+def flattery(face: RowFace, J: Array, j: int) -> float:
+    """How far row j's estimate is expected to err on the safe side.
+
+    An error e in the Lagrangian's slope along an axis moves u by −e / κ. If the row's own slope is
+    off by s, its error there has changed by −s e / κ. The sign of λ says which side is safe.
+    """
+    size = 1 + len(face.u)
+    own = np.eye(len(J))[size * (j + 1) + 1 : size * (j + 2)]
+    C = to_moved_gradient(face) @ J @ own.T
+    pairs = zip(face.principal[1], face.sizes, strict=True)
+    return float(np.sign(face.lam[face.noisy[j]]) * sum(a @ C @ a / kappa for a, kappa in pairs))
+
+
 def widening(face: RowFace, margins: Sequence[Margin]) -> float:
     """1 + 2 doubt², for the largest doubt of a held noisy row, taken as at most 1."""
     doubts = [each.doubt for each, j in zip(margins, face.noisy, strict=True) if face.held[j]]

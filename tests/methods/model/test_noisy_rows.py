@@ -176,6 +176,22 @@ def test_a_row_that_cannot_pass_its_limit_is_not_claimed(seed):
     assert result.status is not Status.DEGENERATE_CONSTRAINTS or "max(h, 0)" in result.message
 
 
+def test_a_row_may_reach_its_limit_on_a_bound(seed):
+    limit = ExpectationConstraint(ub=0.5)
+    result = solve(lambda x, _: (bowl(x), [x[0]]), limit, seed, 80, bounds=[(-2, 0.5), (-2, 2)])
+    assert result.status is not Status.DEGENERATE_CONSTRAINTS
+    np.testing.assert_allclose(result.x, [0.5, 1], atol=1e-3)
+
+
+def test_an_unsolved_run_keeps_its_confidence(seed):
+    """x₁ is idle, and the start is as good as the answer, but too close to the limit."""
+    outputs = noisy(lambda x: -x[0], lambda x: x[0])
+    limit = ExpectationConstraint(ub=0.5, confidence=0.95)
+    for each in seeds(3, seed):
+        result = solve(outputs, limit, each, 60, x0=(0.495, 0))
+        assert 0.5 - result.constraint_values[0] > 1.2 * result.constraint_stderr[0]
+
+
 def test_a_large_table_is_merged_with_its_rows(seed):
     rng = np.random.default_rng(seed)
     points, errors = rng.uniform(-2, 2, (800, 2)), SD * rng.standard_normal((2, 800))
