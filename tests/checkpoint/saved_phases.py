@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dfssqp_fast import Solver
+from dfssqp_fast import ExpectationConstraint, Solver
 from dfssqp_fast.checkpoint.versions import current_version
 from dfssqp_fast.methods.batch.phases import Phase
 from tests.cases import START, Spy, answer, bowl, line, seeded_options, solve_seeded, tilted
@@ -33,6 +33,26 @@ def contradiction(x):
     return [line(x), line(x) - 1]
 
 
+NOISY_LIMITS = ExpectationConstraint([1, 0.8], [np.inf, np.inf], confidence=0.9)
+
+
+def with_rows(x, seed):
+    """The bowl, a measured row, and a chance."""
+    errors = np.random.default_rng(seed).standard_normal(3)
+    return bowl(x) + 0.1 * errors[0], [x.sum() + 0.1 * errors[1], x[0] + errors[2] < 4]
+
+
+def noisy_rows_under_way():
+    """With a model of each row, and one value of the next request told."""
+    options = {"bounds": (-4, 6), "sample": "seed", "max_evals": 80, "rng": 5}
+    solver = Solver(START, constraints=NOISY_LIMITS, **options)
+    while solver.nfev < 40:
+        solver.tell(answer(solver.ask(), with_rows))
+    request = solver.ask()
+    solver.tell(answer(request, with_rows)[:1], ids=request.ids[:1])
+    return solver
+
+
 def write_fixtures(folder):
     """A run of each method broken off within a batch, and the batch one in each of its phases."""
     folder.mkdir(exist_ok=True)
@@ -43,6 +63,7 @@ def write_fixtures(folder):
         failing = Spy(tilted, FAILING_CALL, TimeoutError())
         with contextlib.suppress(TimeoutError):
             solve_seeded(failing, method=method, max_evals=BUDGET, checkpoint=path)
+    noisy_rows_under_way().save(folder / f"{prefix}-noisy-rows.ckpt")
     # A zero in the start calls for the search for units; from START, (0, 1) calls for scouting.
     phases = _one_in_each_phase([0, 3]) | _one_in_each_phase(START)
     phases["Termination"] = _one_in_each_phase(START, contradiction)["Termination"]

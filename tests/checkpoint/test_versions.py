@@ -22,8 +22,10 @@ from tests.checkpoint.saved_phases import (
     BUDGET,
     FAILING_CALL,
     FOLDER,
+    NOISY_LIMITS,
     contradiction,
     rough,
+    with_rows,
     write_fixtures,
 )
 
@@ -56,6 +58,16 @@ def test_a_file_of_any_version_resumes(prefix, method):
     solver = load(f"{prefix}-{method}.ckpt")
     assert 0.8 * FAILING_CALL < solver.nfev < FAILING_CALL
     assert_finishes(solver, tilted)
+
+
+@pytest.mark.filterwarnings("ignore:This version of dfssqp does not propose")
+@pytest.mark.parametrize("version", range(2, versions.current_version() + 1))
+def test_a_file_with_noisy_rows_resumes(version):
+    solver = Solver.load(FOLDER / f"version-{version}-noisy-rows.ckpt", constraints=NOISY_LIMITS)
+    assert solver.result().evaluations.constraints.shape[0] >= 40
+    result = solver.run(with_rows)
+    assert result.nfev == 80 and result.diagnostics["chance_rows"] == [1]
+    assert np.all(np.abs(result.x - 0.5) < np.minimum(5 * result.stderr, 0.3))
 
 
 def test_a_file_of_any_version_resumes_in_every_phase(prefix, tmp_path):
