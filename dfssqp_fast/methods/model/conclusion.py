@@ -22,7 +22,6 @@ from dfssqp_fast.methods.model.face import LocalModel
 from dfssqp_fast.methods.model.fitted_region import FittedRegion
 from dfssqp_fast.methods.model.inference import Inference
 from dfssqp_fast.methods.model.margins import Margins
-from dfssqp_fast.methods.model.posterior import Posterior
 from dfssqp_fast.methods.model.relevance import idle_axes
 from dfssqp_fast.methods.model.rounds import Surrogate, final_caution
 from dfssqp_fast.methods.model.row_conclusion import row_errors, row_gains, unmet, with_rows
@@ -50,7 +49,7 @@ def conclude(task: Task, surrogate: Surrogate, state: ModelState) -> Outcome:
         margins = Margins.of(local, row_errors(surrogate.rows, x, roughness))
         outcome = _least_violation(local, margins, state.evidence)
     else:
-        inference = _on_either_face(local, [each.rough(x, roughness) for each in surrogate.models])
+        inference = _inference(surrogate, local, roughness)
         margins = inference.margins
         inner: FittedRegion | None = region
         outcome = _outcome(task, surrogate, local, inference, state.evidence)
@@ -67,18 +66,22 @@ def conclude(task: Task, surrogate: Surrogate, state: ModelState) -> Outcome:
     return with_rows(outcome, region, np.hypot(errors, margins.flattery))
 
 
-def _on_either_face(local: LocalModel, rough: list[Posterior]) -> Inference:
-    """The active rows in doubt count as free, which gives x the more room.
-
-    But were they held, fewer variables would take up a noisy row's error, and each more of it.
-    """
+def _inference(surrogate: Surrogate, local: LocalModel, roughness: float) -> Inference:
+    """Under noisy rows, two other views may raise a variance."""
+    x = local.model.coordinates.centre
+    rough = [each.rough(x, roughness) for each in surrogate.models]
     inference = Inference.of(local, rough, idle_axes(local))
-    if not local.region.rows or local.held[local.pressed.active].all():
+    if not local.region.rows:
         return inference
-    held = Inference.of(
-        replace(local, held=local.held | local.pressed.active), rough, with_layers=False
-    )
-    further = np.maximum(held.cov.diagonal() - inference.cov.diagonal(), 0.0)
+    # The probes keep the bias small in the slopes along the face, but not in those across it.
+    rougher = [row.model.rough(x, settings.ROUGHNESS**2 * roughness) for row in surrogate.rows]
+    variances = Inference.of(local, [rough[0], *rougher]).cov.diagonal().copy()
+    variances[: x.size] = 0.0
+    # Were the rows in doubt held, fewer variables would take up a noisy row's error.
+    if not local.held[local.pressed.active].all():
+        held = replace(local, held=local.held | local.pressed.active)
+        variances = np.fmax(variances, Inference.of(held, rough, with_layers=False).cov.diagonal())
+    further = np.fmax(variances - inference.cov.diagonal(), 0.0)
     return replace(inference, cov=inference.cov + np.diag(further))
 
 
