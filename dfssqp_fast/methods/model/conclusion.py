@@ -73,8 +73,7 @@ def _inference(surrogate: Surrogate, local: LocalModel, roughness: float) -> Inf
     inference = Inference.of(local, rough, idle_axes(local))
     if not local.region.rows:
         return inference
-    # The probes keep the bias small in the slopes along the face, but not in those across it.
-    rougher = [row.model.rough(x, settings.ROUGHNESS**2 * roughness) for row in surrogate.rows]
+    rougher = [row.rougher(x, roughness) for row in surrogate.rows]
     variances = Inference.of(local, [rough[0], *rougher]).cov.diagonal().copy()
     variances[: x.size] = 0.0
     # Were the rows in doubt held, fewer variables would take up a noisy row's error.

@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 
 from dfssqp_fast.core.task import NoisyRows
 from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.chance import regress_chance
 from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.likelihood import outcome_variance
@@ -40,6 +41,10 @@ class RowModel:
 
     def about(self, centre: Floats) -> RowModel:
         return replace(self, model=self.model.about(centre))
+
+    def rougher(self, centre: Floats, roughness: float) -> Posterior:
+        """For its level and its slope across the face, whose bias the probes do not keep small."""
+        return self.model.rough(centre, settings.ROUGHNESS**2 * roughness)
 
     @cached_property
     def limits(self) -> Floats:

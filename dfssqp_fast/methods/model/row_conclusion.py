@@ -30,7 +30,7 @@ def row_gains(local: LocalModel) -> Floats:
 
 def row_errors(rows: Sequence[RowModel], x: Floats, roughness: float) -> Floats:
     """Of the noisy rows' levels at x."""
-    return np.sqrt(np.abs([own_covariance(row.model.rough(x, roughness))[0, 0] for row in rows]))
+    return np.sqrt(np.abs([own_covariance(row.rougher(x, roughness))[0, 0] for row in rows]))
 
 
 def with_rows(outcome: Outcome, region: FittedRegion, errors: Floats) -> Outcome:
