@@ -30,7 +30,7 @@ def simulate(rates, seed):
     return PRICES @ rates, [time_in_network(rates, seed)]
 
 
-def solve(rng=0, confidence=None, max_evals=2000):
+def solve(rng=0, confidence=None, max_evals=4000):
     """With a confidence, the answer pays a little more to be that sure of meeting the limit."""
     seeds = random.Random(rng)
     return minimize(
