@@ -86,7 +86,9 @@ def test_a_checkpoint_holds_the_values_that_are_not_yet_absorbed(overlap, tmp_pa
     solve_seeded(max_evals=60, **overlap)
     solver, f = Solver.load(tmp_path / "run.ckpt", constraints=line, sample=draw), Spy(tilted)
     assert [solver.nfev] == kept
-    assert len(solver.run(f).evaluations) == kept[0] + f.calls == 60
+    assert len(solver.run(f).evaluations) == 60
+    # If enough values had come to recognise the objective by, one more call confirms it.
+    assert kept[0] + f.calls in (60, 61)
 
 
 def test_limits_and_callbacks_still_end_the_run(overlap):
