@@ -68,7 +68,7 @@ def test_bounds_that_hold_x_have_their_multipliers(bounds, x, multipliers, seed)
     assert held(result) == [("bound", *key) for key in multipliers]
     for active, multiplier in zip(result.active, multipliers.values(), strict=True):
         assert result.x[active.index] == pytest.approx(x[active.index], abs=1e-9)
-        assert abs(active.multiplier - multiplier) < 5 * active.stderr < 0.5
+        assert abs(active.multiplier - multiplier) < 5 * active.stderr < 1.5 * abs(multiplier)
 
 
 def test_a_bound_through_the_minimiser_is_listed_as_uncertain(seed):

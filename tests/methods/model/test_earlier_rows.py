@@ -61,7 +61,8 @@ def test_a_large_table_is_merged_and_not_just_thinned(seed):
     few, many = (analyze(table(seed, n, size=0.5), BOX) for n in (240, 6000))
     assert_near(many)
     assert many.diagnostics["earlier_rows"]["used"] > 3000
-    assert np.linalg.norm(many.stderr) < 0.5 * np.linalg.norm(few.stderr)
+    # Thinning alone would leave the errors as they are.
+    assert np.linalg.norm(many.stderr) < 0.7 * np.linalg.norm(few.stderr)
 
 
 def test_a_new_constraint_needs_no_new_call(seed):

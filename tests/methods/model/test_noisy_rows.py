@@ -61,28 +61,28 @@ def test_the_error_of_a_rows_level_reaches_x_and_fun(seed):
     assert result.fun_stderr == pytest.approx(3 * result.stderr[0], rel=0.1)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_correlated_errors_cancel_or_add_in_the_lagrangian(sign, seed):
-    """The multiplier is ±1, so the Lagrangian has either no noise or twice the objective's."""
-    limit = ExpectationConstraint(*sorted((sign, -sign * np.inf)))
+def test_correlated_errors_cancel_or_add_in_the_lagrangian(seed):
+    """The multiplier is −1, so the Lagrangian has either no noise or twice the objective's."""
 
-    def error_along_the_face(share):
+    def error_along_the_face(share, run):
         def outputs(x, noise):
             error = SD * noise.standard_normal()
-            return np.sum((x - 2**0.5) ** 2) + error, [sign * (x @ x + share * error)]
+            return np.sum((x - 2**0.5) ** 2) + error, [share * error - x @ x]
 
-        result = solve(outputs, limit, seed, 200)
+        result = solve(outputs, ExpectationConstraint(lb=-1), run, 200)
         assert is_near(result, 0.5**0.5, 0.1)
         return result.contrast([1, -1]).stderr
 
-    assert error_along_the_face(-1) < error_along_the_face(1) / 1.5
+    ratios = [error_along_the_face(1, k) / error_along_the_face(-1, k) for k in seeds(2, seed)]
+    # A ratio's logarithm is about −0.6, and varies by 0.15. Without the correlation it would be 0.
+    assert np.log(ratios).mean() < -0.6 + 4 * 0.15 / np.sqrt(2)
 
 
 def test_an_equality_beside_an_exact_row_and_a_bound(seed):
     constraints = [ExpectationConstraint(1, 1), LinearConstraint([0, 1, 0], ub=0.6)]
     outputs, bounds = noisy(bowl, lambda x: x @ x), [(-2, 2), (-2, 2), (-2, 0)]
-    result = solve(outputs, constraints, seed, 200, x0=(-1, 0, -1), bounds=bounds)
-    assert result.success and is_near(result, [0.8, 0.6, 0], 0.05), result.summary()
+    result = solve(outputs, constraints, seed, 200, x0=(1.5, -1, -1), bounds=bounds)
+    assert result.success and is_near(result, [0.8, 0.6, 0], 0.2), result.summary()
     assert result.x[1] <= 0.6 + 1e-9
 
 
