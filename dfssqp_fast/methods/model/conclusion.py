@@ -28,7 +28,6 @@ from dfssqp_fast.methods.model.row_conclusion import row_errors, row_gains, unme
 from dfssqp_fast.methods.model.safeguards import is_at_an_edge, safeguarded
 from dfssqp_fast.methods.model.state import ModelState, generator
 from dfssqp_fast.methods.model.step import Descent, Merit
-from dfssqp_fast.methods.model.trust_region import trust_region
 from dfssqp_fast.methods.model.verdict import Verdict, more_calls
 from dfssqp_fast.methods.outcome import UNCLEAR_ACTIVE_SET, Outcome
 from dfssqp_fast.methods.protocol import Snapshot
@@ -189,8 +188,7 @@ def _estimate(surrogate: Surrogate) -> LocalModel:
             return local
         at = found
     else:
-        limits = trust_region(surrogate.model, x, region.task.x0)
-        at = Descent(Merit(local.model, 0.0), region, surrogate.domain, limits).run(at)
+        at = Descent(Merit(local.model, 0.0), region, surrogate.domain, surrogate.limits()).run(at)
     x = at.point * region.scale
     return LocalModel.of([each.about(x) for each in surrogate.models], region, at)
 

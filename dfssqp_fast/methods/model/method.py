@@ -19,7 +19,7 @@ from dfssqp_fast.methods.model.noisy_rows import restored_rows, screened_calls, 
 from dfssqp_fast.methods.model.penalty import counted_peak, peak_advice
 from dfssqp_fast.methods.model.probes import scattered
 from dfssqp_fast.methods.model.record import Record
-from dfssqp_fast.methods.model.regression import ABSURD, screened
+from dfssqp_fast.methods.model.regression import ABSURD
 from dfssqp_fast.methods.model.rounds import Surrogate
 from dfssqp_fast.methods.model.row_conclusion import with_unknown_rows
 from dfssqp_fast.methods.model.schedule import BatchShape, next_shape
@@ -139,10 +139,8 @@ class ModelMethod:
             self._extend(record_of(with_outputs(rows, usable)), usable, (rows.x[0], values[0]))
 
     def _screened(self, values: Floats) -> Floats:
-        progress, noisy = self._progress, self._task.noisy
-        if noisy is None:
-            return screened(values, progress.fit)
-        return screened_calls(noisy, values, (progress.fit, *progress.row_fits))
+        progress = self._progress
+        return screened_calls(self._task.noisy, values, (progress.fit, *progress.row_fits))
 
     def _extend(self, latest: Record, usable: Floats, example: tuple[Floats, Floats]) -> None:
         before, local = self._progress, self._surrogate.local if self._surrogate else None

@@ -108,6 +108,11 @@ def signs_of(noisy: NoisyRows) -> Floats:
     return np.where(np.isinf(noisy.upper), -1.0, 1.0)
 
 
+def _sign(noisy: NoisyRows, j: int, is_chance: bool) -> float:
+    """A chance has no cliffs, and so is modelled as it is."""
+    return 1.0 if is_chance else float(signs_of(noisy)[j])
+
+
 def still_chances(noisy: NoisyRows, before: Sequence[bool], rows: Floats) -> tuple[bool, ...]:
     """Which rows have given only 0s and 1s, `rows` included, and have limits that suit a chance."""
     limits = noisy.sized(rows.shape[1])
@@ -116,8 +121,10 @@ def still_chances(noisy: NoisyRows, before: Sequence[bool], rows: Floats) -> tup
     return tuple((suit & before if len(before) == suit.size else suit).tolist())
 
 
-def screened_calls(noisy: NoisyRows, values: Floats, fits: Sequence[Fit | None]) -> Floats:
+def screened_calls(noisy: NoisyRows | None, values: Floats, fits: Sequence[Fit | None]) -> Floats:
     """NaN throughout each call of which any output failed. `fits` has the objective's first."""
+    if noisy is None:
+        return screened(values, fits[0])
     limits = noisy.sized(values.shape[1] - 1)
     columns = (np.append(1.0, signs_of(limits)) * values).T
     fits = fits if len(fits) == len(columns) else [None] * len(columns)
@@ -143,7 +150,7 @@ def regress_rows(
     limits, rows = noisy.sized(len(chances)), []
     for j, is_chance in enumerate(chances):
         before = previous[j].model if previous and previous[j].is_chance == is_chance else None
-        sign = 1.0 if is_chance else float(signs_of(limits)[j])
+        sign = _sign(limits, j, is_chance)
         record = data.record.of_constraint(j, sign)
         if is_chance:
             inner = [each for each in (limits.lower[j], limits.upper[j]) if 0 < each < 1]
@@ -162,7 +169,7 @@ def restored_rows(
     """What `regress_rows` returned when it gave these fits."""
     limits, rows = noisy.sized(len(fits)), []
     for j, fit in enumerate(fits):
-        sign = 1.0 if fit.logits is not None else float(signs_of(limits)[j])
+        sign = _sign(limits, j, fit.logits is not None)
         model = fit.model(record.of_constraint(j, sign), box)
         rows.append(RowModel(model, sign, limits.lower[j], limits.upper[j]))
     return tuple(rows)

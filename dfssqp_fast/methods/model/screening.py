@@ -14,7 +14,6 @@ from dfssqp_fast.methods.model.coordinates import Box
 from dfssqp_fast.methods.model.grouping import outputs_of, with_outputs
 from dfssqp_fast.methods.model.noisy_rows import screened_calls
 from dfssqp_fast.methods.model.posterior import Posterior
-from dfssqp_fast.methods.model.regression import screened
 
 REASONS = {
     "failed": "failed",
@@ -35,10 +34,7 @@ def sifted(
     """
     margin = np.abs(box.unit)
     near = is_inside(rows, replace(box, lower=box.lower - margin, upper=box.upper + margin))
-    rows, values = rows[near], outputs_of(rows[near])
-    rows = with_outputs(
-        rows, screened_calls(noisy, values, ()) if noisy else screened(values, None)
-    )
+    rows = with_outputs(rows[near], screened_calls(noisy, outputs_of(rows[near]), [None]))
     wanted = is_inside(rows, box) | ~np.isnan(rows.fun)
     copies = are_copies(rows[wanted])
     counts = {"outside": near.size - int(wanted.sum()), "copies": int(copies.sum())}
