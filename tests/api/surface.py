@@ -14,7 +14,7 @@ def describe():
     for package in (dfssqp_fast, problems, dfssqp_ref):
         for name in package.__all__:
             found |= _members(f"{package.__name__}.{name}", getattr(package, name))
-    for command in ("solve", "check", "reproduce"):
+    for command in ("solve", "suggest", "check", "assumptions", "reproduce"):
         parser = cli._parser(command)._subparsers._group_actions[0].choices[command]
         found |= {f"dfssqp {command} {flag}": None for flag in parser._option_string_actions}
     return found | {f"problem {name}": None for name in problems.names()}

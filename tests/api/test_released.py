@@ -1,11 +1,13 @@
 """What was written against a released version keeps working.
 
-released_surface.json is `surface.describe()` at 5afe9fa. Only a release adds to it.
+released_surface.json is `surface.describe()` at 99f5b71. Only a release adds to it.
 """
 
+import io
 import json
 import pickle
 import pkgutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ import dfssqp_fast
 from tests.api import surface
 from tests.cases import output_of, python
 from tests.checkpoint.saved_runs import FOLDER
+from tests.checkpoint.situations import BOUNDS, MINIMISER, RESULTS, SITUATIONS, shown
 
 RELEASED = json.loads((Path(__file__).parent / "released_surface.json").read_text())
 OBJECTS = FOLDER / "version-1-objects.pickle"
@@ -86,3 +89,53 @@ def test_released_pickles_still_work():
     assert type(old["request"]) is dfssqp_fast.Request and not old["report"].ok
     assert [type(each).__name__ for each in old["errors"]] == ["InputError", "CheckpointError"]
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
+
+
+def saved_result(name):
+    """A result that 99f5b71 pickled, and what it showed then."""
+    with zipfile.ZipFile(FOLDER / "version-2-results.zip") as archive:
+        facts = dict(np.load(io.BytesIO(archive.read(f"{name}.npz"))))
+        return pickle.loads(archive.read(f"{name}.pickle")), facts
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_pickled_result_opens_whole(name):
+    result, facts = saved_result(name)
+    assert type(result) is dfssqp_fast.Result and set(facts["fields"]) <= set(result)
+    for field, now in shown(result).items():
+        np.testing.assert_array_equal(now, facts[field], err_msg=field)
+    for field in (each.rpartition(".")[2] for each in surface.describe() if ".Result." in each):
+        getattr(result, field)  # those of later versions too
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_the_methods_of_a_pickled_result_work(name, tmp_path):
+    result, facts = saved_result(name)
+    np.testing.assert_allclose(result.conf_int(), facts["conf_int"])
+    np.testing.assert_allclose(result.contrast([1, -1]).z, facts["z"])
+    np.testing.assert_allclose(result.wald_test([[1, -1]]).statistic, facts["z"] ** 2)
+    np.testing.assert_allclose(result.multiplier_conf_int().mean(axis=1), result.multipliers)
+    assert f"{result.nfev:,}" in result.summary() and result.status.name in repr(result)
+    assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
+    assert result.plot().axes and result.plot_fit().axes
+    np.testing.assert_array_equal(result.evaluations.to_frame()["fun"], facts["evaluations.fun"])
+    result.evaluations.to_csv(tmp_path / "calls.csv")
+    assert len((tmp_path / "calls.csv").read_text().splitlines()) == 1 + len(result.evaluations)
+
+
+@pytest.mark.parametrize("name", ["model-seed-told", "rows-chance", "earlier-told"])
+def test_a_released_log_is_read_whole_and_continued(name, tmp_path):
+    situation, (_, facts) = SITUATIONS[name], saved_result(name)
+    with zipfile.ZipFile(FOLDER / "version-2-results.zip") as archive:
+        log = Path(archive.extract(f"{name}.csv", tmp_path))
+    before = log.read_text()
+    read = dfssqp_fast.analyze(log, BOUNDS, situation.constraints)
+    count = len(before.splitlines()) - 1
+    assert len(read.evaluations) == count >= facts["nfev"]
+    for column in ("x", "fun", "constraints", "sample"):
+        saved = facts[f"evaluations.{column}"][-count:]
+        np.testing.assert_array_equal(getattr(read.evaluations, column), saved)
+    result = situation.finish(situation.start(evaluations=log, log=log, max_evals=30))
+    assert np.abs(result.x - MINIMISER).max() < 0.3
+    assert log.read_text().startswith(before)
+    assert len(log.read_text().splitlines()) == 1 + count + 30
