@@ -13,10 +13,44 @@ import numpy as np
 
 from dfssqp_fast.core.arrays import diagonal_of
 from dfssqp_fast.core.types import Floats
-from dfssqp_fast.methods.model import kernel_loops
-from dfssqp_fast.methods.model.kernel_loops import ROUGH_BEND, SLOPE
 
-_WHOLE, _LOWER = np.zeros(1), np.ones(1)
+SLOPE = -0.7
+"""The derivative of either correlation in the squared distance, at zero."""
+ROUGH_BEND = 49 / 60
+"""The second derivative of the rough one there."""
+_FARTHEST = 300.0
+"""An exponent beyond which a correlation is nothing. Subnormal numbers would be slow."""
+
+
+class Remainder:
+    """Its covariance at squared distances s, in two parts, and the derivatives of that in s."""
+
+    def __init__(self, rough: float, smooth: float, s: Floats) -> None:
+        self._r = r = np.sqrt(7.0 * s)
+        self._falling = rough * np.exp(-np.minimum(r, _FARTHEST))
+        self.smooth = smooth * np.exp(np.maximum(SLOPE * s, -_FARTHEST))
+
+    @cached_property
+    def rough(self) -> Floats:
+        return self._times_polynomial(0.4, 1 / 15)
+
+    @property
+    def slope(self) -> Floats:
+        return SLOPE * (self._times_polynomial(1 / 3) + self.smooth)
+
+    @property
+    def bend(self) -> Floats:
+        return ROUGH_BEND * self._falling * (1.0 + self._r) + SLOPE**2 * self.smooth
+
+    def _times_polynomial(self, *higher: float) -> Floats:
+        """rough · e^(−r) · (1 + r + higher₀ r² + ...), by Horner's rule in one array."""
+        total = higher[-1] * self._r
+        for coefficient in (*higher[-2::-1], 1.0):
+            total += coefficient
+            total *= self._r
+        total += 1.0
+        total *= self._falling
+        return total
 
 
 @dataclass(frozen=True)
@@ -39,21 +73,25 @@ class Kernel:
         """The weight of Σ aᵢ²bᵢ² once the mixed terms are written as ½ (aᵀb)²."""
         return self.square - self.mixed / 2
 
-    @cached_property
-    def packed(self) -> Floats:
-        """As the compiled loops take the variances."""
-        return np.array([self.constant, self.own, self.mixed, self.rough, self.smooth])
+    def pairs(self, a: Floats, b: Floats) -> tuple[Floats, Remainder]:
+        """For each of the points a with each of the points b: aᵀb, and the remainder."""
+        products = a @ b.T
+        distances = np.vecdot(a, a)[:, None] + np.vecdot(b, b)
+        distances -= products
+        distances -= products
+        return products, Remainder(self.rough, self.smooth, np.abs(distances, out=distances))
 
     def between(self, a: Floats, b: Floats) -> Floats:
-        """The covariance of the values at the rows of a with those at the rows of b."""
-        covariance = np.empty((len(a), len(b)))
-        kernel_loops.covariances(self.packed, self.linear, a.T, b.T, _WHOLE, covariance)
-        return covariance
+        """The covariance of the values at the points a with those at the points b."""
+        return self.of_pairs(a, b, *self.pairs(a, b))
 
-    def among(self, w: Floats) -> Floats:
-        """The lower triangle of `between(w, w)`."""
-        covariance = np.empty((len(w), len(w)))
-        kernel_loops.covariances(self.packed, self.linear, w.T, w.T, _LOWER, covariance)
+    def of_pairs(self, a: Floats, b: Floats, products: Floats, remainder: Remainder) -> Floats:
+        """`between`, from what `pairs` gave."""
+        covariance = np.hstack((self.linear * a, self.own * a * a)) @ np.hstack((b, b * b)).T
+        covariance += self.mixed / 2 * np.square(products)
+        covariance += remainder.rough
+        covariance += remainder.smooth
+        covariance += self.constant
         return covariance
 
     def variances(self, w: Floats) -> Floats:
@@ -65,15 +103,27 @@ class Kernel:
 
     def first_order(self, w: Floats, b: Floats) -> Floats:
         """The covariance of the value and the gradient at w with the values at b, (1 + d, n)."""
+        apart, products, terms = w[:, None] - b.T, b @ w, w[:, None] * b.T
+        remainder = self._remainder(apart)
+        trend = self.linear[:, None] + self.own * terms
         cross = np.empty((1 + w.size, len(b)))
-        kernel_loops.first_order(self.packed, self.linear, w, b.T, cross[0], cross[1:])
+        cross[0] = np.vecdot(terms, trend, axis=0) + self.mixed / 2 * products * products
+        cross[0] += self.constant + remainder.rough + remainder.smooth
+        cross[1:] = 2 * remainder.slope * apart
+        cross[1:] += b.T * (trend + self.own * terms + self.mixed * products)
         return cross
 
+    def _remainder(self, apart: Floats) -> Remainder:
+        """At the offsets in the columns of `apart`."""
+        return Remainder(self.rough, self.smooth, np.vecdot(apart, apart, axis=0))
+
     def gradients(self, a: Floats, b: Floats, weights: Floats) -> Floats:
-        """At the rows of a, of the sum of `weights` times the covariances with the values at b."""
-        gradients = np.empty(a.shape)
-        kernel_loops.gradients(self.packed, self.linear, a, b.T, weights, gradients)
-        return gradients
+        """At the points a, of the sum of `weights` times the covariances with the values at b."""
+        products, remainder = self.pairs(a, b)
+        near, weighted = 2 * remainder.slope, weights[:, None] * b
+        separate = self.linear * (weights @ b) + 2 * self.own * a * (weights @ (b * b))
+        coupled = a * (near @ weights)[:, None] + (self.mixed * products - near) @ weighted
+        return np.asarray(separate + coupled)
 
     def gradient_covariance(self, w: Floats) -> Floats:
         """Of the gradient at w with itself."""
@@ -89,15 +139,18 @@ class Kernel:
 
     def hessian(self, w: Floats, b: Floats, weights: Floats) -> Floats:
         """At w, of the sum of `weights` times the covariances with the values at b."""
-        hessian = np.empty((w.size, w.size))
-        kernel_loops.hessian(self.packed, w, b.T, weights, hessian)
+        apart = w[:, None] - b.T
+        remainder, trend = self._remainder(apart), (weights * b.T) @ b
+        hessian: Floats = (4 * weights * remainder.bend * apart) @ apart.T + self.mixed * trend
+        diagonal_of(hessian)[:] += 2 * (remainder.slope @ weights + self.own * trend.diagonal())
         return hessian
 
     def second_order(self, left: Floats, right: Floats, b: Floats) -> Floats:
         """The covariance of each leftᵀ ∇²f(0) right with the values at b, (k, n)."""
-        cross = np.empty((len(left), len(b)))
-        kernel_loops.second_order(self.packed, left, right, b.T, cross)
-        return cross
+        remainder = self._remainder(b.T)
+        separate = 2 * (left * right) @ (remainder.slope + self.own * b.T * b.T)
+        coupled = (left @ b.T) * (right @ b.T) * (4 * remainder.bend + self.mixed)
+        return np.asarray(separate + coupled)
 
     def second_order_variances(self, left: Floats, right: Floats) -> Floats:
         """Of each leftᵀ ∇²f(0) right. None is correlated with the gradient there."""

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from dfssqp_fast.core.arrays import diagonal_of
 from dfssqp_fast.core.types import Floats, Ints
-from dfssqp_fast.methods.model import kernel_loops, settings
+from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.coordinates import Box, Coordinates, standard_points
 from dfssqp_fast.methods.model.kernel import Kernel
 from dfssqp_fast.methods.model.noise import SHARED_PARTS, Noise, shared_covariances, size_features
@@ -158,9 +158,8 @@ def solved(factor: Floats, y: Floats) -> Floats:
 
 def inverted(factor: Floats) -> Floats:
     """The inverse of a matrix, from its lower Cholesky factor."""
-    inverse: Floats = lapack.dpotri(factor.T, lower=0)[0].T
-    kernel_loops.symmetrise(inverse)
-    return inverse
+    lower = lapack.dpotri(factor.T, lower=0)[0].T
+    return np.where(np.tri(len(lower), dtype=np.bool_), lower, lower.T)
 
 
 class Likelihood:
@@ -187,7 +186,9 @@ class Likelihood:
         self.group_noise = self._noise_parts.sum(axis=0)
         self.misfit = sizes[layout.misfit] * data.fourth_powers
 
-        self.factor = factorise(self.with_errors(self.kernel.among(self.rows)))
+        self._pairs = self.kernel.pairs(self.rows, self.rows)
+        signal = self.kernel.of_pairs(self.rows, self.rows, *self._pairs)
+        self.factor = factorise(self.with_errors(signal))
         self.weights = solved(self.factor, data.y)
         between = data.y @ self.weights / 2 + np.log(self.factor.diagonal()).sum()
         self.loss = float(between + self._loss_within())
@@ -246,29 +247,40 @@ class Likelihood:
         return gradient, information
 
     def _signal(self, inverse: Floats) -> list[tuple[Floats, Floats]]:
-        """The lengths and the warps, which move the rows' coordinates; then the variances."""
+        """The lengths and the warps, which move the points' coordinates; then the variances."""
         w, kernel, a = self.rows.T, self.kernel, self.weights
         warped = self.data.standardised(self.theta[self.data.layout.warps] + WARP_STEP)[1]
         moves = ((warped / self._lengths - self.rows) / WARP_STEP).T
-        by_variable, by_part = np.empty((6, *w.shape)), np.empty((6, a.size))
-        kernel_loops.sums_for_derivatives(kernel.packed, w, moves, inverse, a, by_variable, by_part)
-        traced, spread, spread_squared, slopes, back, back_moved = by_variable
+        products, remainder = self._pairs
+        # Less its linear term, ∂k(wᵢ, wⱼ)/∂wᵢ is nearᵢⱼ wᵢ + farᵢⱼ wⱼ + own wᵢ wⱼ².
+        near, own, squares = 2 * remainder.slope, 2 * kernel.own, w * w
+        far, inverse_squares = kernel.mixed * products - near, squares @ inverse
+        traced = w * (np.vecdot(inverse, near) + own * inverse_squares) + w @ (inverse * far)
+        slopes = w * (near @ a + own * (squares @ a)[:, None]) + (a * w) @ far
 
-        lengths = -np.vecdot(w, traced), -(w * slopes + back)
+        def by_the_others(move: Floats) -> Floats:
+            """The change in Σⱼ k(wᵢ, wⱼ) aⱼ as each wⱼ moves."""
+            both = a * w * move
+            return both @ near + w * ((a * move) @ far + own * w * both.sum(axis=1)[:, None])
+
+        lengths = -np.vecdot(w, traced), -(w * slopes + by_the_others(w))
         broad = kernel.linear * (w @ a)
-        # The last term belongs to ∂K K⁻¹y, but would swamp the information, so it goes here.
-        traces = (
-            np.vecdot(moves, traced + kernel.linear[:, None] * spread) - broad * (moves @ a) / 2
-        )
-        warps = traces, moves * (slopes + broad[:, None]) + back_moved
+        traces = np.vecdot(moves, traced + kernel.linear[:, None] * (w @ inverse))
+        # This term belongs to ∂K K⁻¹y, but would swamp the information there.
+        traces -= broad * (moves @ a) / 2
+        warps = traces, moves * (slopes + broad[:, None]) + by_the_others(moves)
+        return [lengths, warps, self._variances(inverse, np.vdot(squares, inverse_squares))]
 
-        squares = w * w
-        own_trace, own_vector = np.vdot(squares, spread_squared), squares @ a @ squares
-        both, rough, smooth = by_part[:3].sum(axis=1)
-        own = kernel.square * own_trace, kernel.mixed / 2 * (both - own_trace)
-        traces = np.array([*own, rough, smooth, inverse.diagonal() @ self.misfit]) / 2
-        own = kernel.square * own_vector, kernel.mixed / 2 * (by_part[3] - own_vector)
-        return [lengths, warps, (traces, np.array([*own, *by_part[4:], self.misfit * a]))]
+    def _variances(self, inverse: Floats, trace_of_squares: float) -> tuple[Floats, Floats]:
+        """Of the squares, the mixed terms, the two remainders and the misfit."""
+        (products, remainder), kernel, a = self._pairs, self.kernel, self.weights
+        squares, parts = self.rows**2, (products * products, remainder.rough, remainder.smooth)
+        traces = [trace_of_squares, *(np.vdot(inverse, part) for part in parts)]
+        vectors = [squares @ (a @ squares), *(part @ a for part in parts)]
+        for each in (traces, vectors):
+            each[:2] = kernel.square * each[0], kernel.mixed / 2 * (each[1] - each[0])
+        traces.append(inverse.diagonal() @ self.misfit)
+        return np.array(traces) / 2, np.array([*vectors, self.misfit * a])
 
     def _noise_changes(self) -> Floats:
         """The derivative of each group's noise in each of the noise's hyperparameters."""

@@ -73,7 +73,7 @@ class Posterior:
     def _with(self, kernel: Kernel, centre: Floats) -> Posterior:
         coordinates = self.coordinates.moved(centre)
         rows = coordinates.of(self.fit.data.record.x)
-        factor = _factor_despite_rounding(self.fit.with_errors(kernel.among(rows)))
+        factor = _factor_despite_rounding(self.fit.with_errors(kernel.between(rows, rows)))
         weights = solved(factor, self.fit.data.y)
         return Posterior(self.fit, coordinates, kernel, rows, factor, weights)
 

@@ -14,7 +14,6 @@ from numpy.testing import assert_array_equal
 from dfssqp_fast.core.native.processor import Processor
 from dfssqp_fast.core.tuple_returns import returning_tuples
 from dfssqp_fast.evaluation.samples import Sampler
-from dfssqp_fast.methods.model.kernel_loops import covariances
 from dfssqp_fast.methods.paper import LANES, run_compiled
 from dfssqp_fast.methods.paper.kernel import draws, layout, step, workspace
 from dfssqp_fast.methods.paper.kernel.build import routine
@@ -154,13 +153,6 @@ def test_the_lanes_fill_the_widest_registers(register):
     variant = variant._replace(width=layout.lanes_on(processor))
     counts = registers_of_the_arithmetic(routine(step.absorb, variant).assembly(processor))
     assert counts[register] > 0.97 * counts.total() > 100
-
-
-@on_x86
-@pytest.mark.parametrize("register", PROCESSORS)
-def test_the_loops_over_rows_fill_the_widest_registers(register):
-    counts = registers_of_the_arithmetic(covariances.routine.assembly(PROCESSORS[register]))
-    assert counts[register] > 0.4 * counts.total() > 50  # The rest finish the last few rows.
 
 
 def test_the_signs_of_many_variables_come_from_several_words(monkeypatch):
