@@ -16,7 +16,7 @@ from dfssqp_fast.checkpoint.limits import most_calls_in_a_batch
 from dfssqp_fast.checkpoint.method_contents import SHAPES, check_method
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.task import Budget
-from dfssqp_fast.core.types import State
+from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.inputs import Setup, make_budget, read_setup
 from dfssqp_fast.inputs.limits import MAX_NOISY_ROWS
 from dfssqp_ref import Config
@@ -83,6 +83,8 @@ def check_state(state: State) -> None:
         require(make_budget(setup.task, *vars(budget).values()) == budget, "a budget has no limit")
     _check_tables(run, sizes)
     _check_calls(run, most_calls_in_a_batch(d, setup.config))
+    if run["pending"] is not None and "points" in run["pending"]:
+        _check_open_points(run["pending"]["points"], setup)
     _check_noisy_rows(run, has_rows=problem.get("noisy rows") is not None)
     check_method(run["method"], setup, sizes)
 
@@ -127,9 +129,22 @@ def _check_calls(run: State, most_calls: int) -> None:
     if pending is not None:
         require(len({name in pending for name in _ASKED}) == 1, "its batch is incomplete")
     draws = [np.array(record["draw"]) for record in run["objective_check"]["records"]]
-    draws += [batch["draws"] for batch in run.get("arrived", ())]
+    draws += [batch.get("draws", np.zeros(0)) for batch in _batches(run)]
     in_range = all(((each >= 0) & (each < most_calls)).all() for each in draws)
     require(in_range, "a sample's number is out of range")
+
+
+def _batches(run: State) -> list[State]:
+    return [*filter(None, [run["pending"]]), *run.get("arrived", ())]
+
+
+def _check_open_points(points: Floats, setup: Setup) -> None:
+    """The objective is called at these, whatever the method would propose."""
+    inside = (setup.variables.lower <= points) & (points <= setup.variables.upper)
+    require(len(points) and (inside & np.isfinite(points)).all(), "its batch is out of bounds")
+    if setup.is_paper:
+        assert setup.config is not None
+        require(len(points) == (4 if setup.config.hessian else 2), "its batch is no iteration")
 
 
 def _check_noisy_rows(run: State, has_rows: bool) -> None:
@@ -137,8 +152,7 @@ def _check_noisy_rows(run: State, has_rows: bool) -> None:
     k, records = run.get("noisy_rows", 0), run["objective_check"]["records"]
     require(k <= MAX_NOISY_ROWS * has_rows, "its number of noisy rows is wrong")
     require("noisy_rows" in run or not has_rows, "it lacks its number of noisy rows")
-    batches = [*filter(None, [run["pending"]]), *run.get("arrived", ())]
-    tables = [batch.get("constraints") for batch in batches]
+    tables = [batch.get("constraints") for batch in _batches(run)]
     require(
         all((each is not None) == has_rows for each in tables), "a batch's noisy rows are wrong"
     )

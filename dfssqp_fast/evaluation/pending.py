@@ -34,6 +34,7 @@ class Pending:
         listener: gets each part as its values arrive. Evaluators then make one call at a time.
         is_saved: a checkpoint or a log keeps its values, so none may be held back for long.
         parts: how many batches of one size it stands for, numbered from `number` on.
+        is_proposed: the method waits for just these points. A saved batch may have others.
     """
 
     points: Floats
@@ -47,6 +48,7 @@ class Pending:
     listener: Callable[[Pending], None] | None = None
     is_saved: bool = False
     parts: int = 1
+    is_proposed: bool = True
 
     @classmethod
     def fresh(
@@ -56,10 +58,10 @@ class Pending:
         noisy = None if count is None else np.zeros((n, 0))
         return cls(points, stream, draws, np.zeros(n), np.zeros(n, np.bool_), number, noisy, count)
 
-    def part(self, rows: Ints | Mask) -> Pending:
-        points, draws, values = self.points[rows], self.draws[rows], self.values[rows]
-        noisy = None if self.constraints is None else self.constraints[rows]
-        return Pending(points, self.stream, draws, values, self.known[rows], self.number, noisy)
+    def part(self, chosen: Ints | Mask) -> Pending:
+        points, draws, values = self.points[chosen], self.draws[chosen], self.values[chosen]
+        noisy = None if self.constraints is None else self.constraints[chosen]
+        return Pending(points, self.stream, draws, values, self.known[chosen], self.number, noisy)
 
     def outputs(self) -> Floats:
         """A copy of the values, as a method absorbs them: (n,), or (n, 1 + k) with noisy rows."""
@@ -114,17 +116,17 @@ class Pending:
         return None if sampler is None else sampler.samples(self.stream, self.draws[indices])
 
     def state(self) -> State:
-        """The method proposes the points again. They are kept to show if it proposes others."""
         asked = {"points": self.points, "stream": self.stream, "draws": self.draws}
         values = {"values": self.values, "constraints": self.constraints, "known": self.known}
         return {**asked, **values, "number": self.number, "spread": self._spread()}
 
     @classmethod
-    def restored(cls, state: State) -> Pending:
-        """A batch that no method will propose again."""
-        names = "points", "stream", "draws", "values", "known", "number"
-        fields = {name: state[name] for name in names}
-        return cls(**fields, constraints=state.get("constraints"))
+    def restored(cls, state: State, number: int, count: RowCount | None = None) -> Pending:
+        """A saved batch that the method has not proposed again."""
+        fields = {name: state[name] for name in ("points", "stream", "draws", "values", "known")}
+        fields["points"] = np.ascontiguousarray(state["points"])  # as the compiled loops expect
+        noisy = state.get("constraints")
+        return cls(**fields, number=number, constraints=noisy, count=count, is_proposed=False)
 
     def restore(self, state: State) -> bool:
         """Take the saved values, unless they belong to other points or samples."""

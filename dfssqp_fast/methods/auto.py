@@ -107,7 +107,6 @@ class AutoMethod:
         return [self._on_its_own_stream(each) for each in self._method.propose_more(outstanding)]
 
     def absorb_rows(self, rows: Evaluations) -> None:
-        assert isinstance(self._method, ModelMethod)
         self._method.absorb_rows(rows)
 
     def _on_its_own_stream(self, batch: Batch) -> Batch:

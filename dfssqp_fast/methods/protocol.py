@@ -70,6 +70,12 @@ class Method(Protocol):
         They have shape (n,). With k noisy rows they have (n, 1 + k), the objective first.
         """
 
+    def absorb_rows(self, rows: Evaluations) -> None:
+        """Take values in the free variables, in place of those at the proposed points.
+
+        They are of overlapping rounds, or of a batch that another version of the method proposed.
+        """
+
     def set_budget(self, budget: Budget) -> None:
         """Replace the budget; a finished run goes on if there is now more."""
 
@@ -98,6 +104,3 @@ class Overlapping(Protocol):
 
         `outstanding` calls have been proposed and not absorbed.
         """
-
-    def absorb_rows(self, rows: Evaluations) -> None:
-        """Take the values at any points, in the free variables, as one iteration."""

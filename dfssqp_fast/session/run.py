@@ -87,7 +87,10 @@ class Run:
         assert self.pending is not None
         before, self.asked = self.method.nfev, False
         try:
-            self.method.absorb(self.pending.outputs())
+            if self.pending.is_proposed:
+                self.method.absorb(self.pending.outputs())
+            else:
+                self._absorb_at_their_points([self.pending])
         finally:
             if self.method.nfev != before:
                 self._keep(self.pending)
@@ -95,6 +98,12 @@ class Run:
                 self.calls.batches += 1
                 self._pass_on_budget()
         self.recorder.observe(self.method)
+
+    def _absorb_at_their_points(self, batches: list[Pending]) -> None:
+        calls = joined(rows_of(batches, self.setup))
+        if self.row_count is not None:
+            calls = calls.widened(self.row_count.value or 1)
+        self.method.absorb_rows(replace(calls, x=calls.x[:, self.setup.variables.free]))
 
     def _keep(self, batch: Pending) -> None:
         batch.listener = None
@@ -121,11 +130,7 @@ class Run:
         waiting = [b for b in self.overlapping if not (give_up or b.known.all())]
         ended = [b for b in self.overlapping if give_up or b.known.all()]
         if parts := [batch.part(batch.known) for batch in ended if batch.known.any()]:
-            rows = joined(rows_of(parts, self.setup))
-            if self.row_count is not None:
-                rows = rows.widened(self.row_count.value or 1)
-            free = replace(rows, x=rows.x[:, self.setup.variables.free])
-            cast(Overlapping, self.method).absorb_rows(free)
+            self._absorb_at_their_points(parts)
         self.overlapping = waiting
         for part in parts:
             self._keep(part)
@@ -211,19 +216,33 @@ class Run:
             run._restore_batch(state["pending"])
         setup.constraints.restore(state["constraints"])
         if arrived := state.get("arrived"):
-            run.overlapping = [Pending.restored(each) for each in arrived]
+            run.overlapping = [Pending.restored(each, each["number"]) for each in arrived]
             run.absorb_arrived(give_up=True)
         return run
 
     def _restore_batch(self, saved: State) -> None:
-        """Another version of the method may propose other points from the same state."""
+        """The saved batch stays under way, even if this version would propose other points."""
         if not self.method.done and self.next_batch().restore(saved):
             return
+        if "points" not in saved:
+            self._drop_batch(int(saved["known"].sum()))
+            return
+        self.pending = Pending.restored(saved, self.calls.batches, self.row_count)
+        if not (self.setup.is_paper or getattr(self.method, "can_overlap", False)):
+            warn(
+                "The batch method now proposes other points than those of the batch that was under "
+                f"way in the checkpoint. That batch is completed, and its {saved['known'].size:,} "
+                "values are counted and kept in result.evaluations, but the estimate does not use "
+                "them."
+            )
+
+    def _drop_batch(self, paid: int) -> None:
+        """A file of version 1 does not say at which points the values were taken."""
         self.pending, self.asked = None, False
         self._pass_on_budget()
         warn(
             "This version of dfssqp does not propose the batch that was under way in the "
-            f"checkpoint. The run goes on from before it, without its {saved['known'].sum():,} "
-            "values, and an open request must be asked for again. To keep them, resume with the "
-            "version that wrote the file."
+            f"checkpoint, which lacks its points. The run goes on without its {paid:,} values, and "
+            "an open request must be asked for again. To keep them, resume with the version that "
+            "wrote the file."
         )

@@ -23,6 +23,7 @@ from tests.checkpoint.damage import (
     MISSING,
     OTHER_KINDS,
     WILD_NUMBERS,
+    Saved,
     distinct_places,
     follow,
     kind_of,
@@ -31,7 +32,7 @@ from tests.checkpoint.damage import (
     valid_files,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:This version of dfssqp does not propose")
+pytestmark = pytest.mark.filterwarnings("ignore:.*the batch that was under way")
 
 MAY_BE_NULL = {"max_iter", "atol", "max_step", "search", "walk", "pending", "phase", "fingerprint"}
 MAY_BE_NULL |= {"fit", "logits", "earlier", "hull", "max_evals", "halt", "names"}
@@ -196,6 +197,18 @@ def test_a_nan_does_not_reach_the_objective(path):
     phase = follow(document, (*RUN, "method", "dict", "progress", "fields", "phase", "fields"))
     at = phase["scale"]["array"]["offset"]
     content = packed(document, arrays[:at] + struct.pack("<d", np.nan) + arrays[at + 8 :])
+    assert not loaded(path, content, saved)
+
+
+@pytest.mark.parametrize("number", [np.nan, np.inf, 1e9])
+def test_a_saved_point_out_of_bounds_does_not_reach_the_objective(number, path):
+    solver = Solver(START, bounds=(-4, 6), max_evals=50)
+    solver.ask()
+    solver.save(path)
+    saved = Saved("asked", path.read_bytes(), {}, None)
+    document, arrays = saved.members()
+    at = follow(document, (*RUN, "pending", "dict", "points", "array"))["offset"]
+    content = packed(document, arrays[:at] + struct.pack("<d", number) + arrays[at + 8 :])
     assert not loaded(path, content, saved)
 
 

@@ -1,4 +1,4 @@
-"""A saved run of any version goes on to the result that its own version reached."""
+"""A saved run of any version goes on to an answer that agrees with its own version's."""
 
 import dataclasses
 import json
@@ -25,26 +25,18 @@ def extract(version, name, folder):
         return archive.extract(name, folder)
 
 
-def assert_as_saved(result, expected):
-    """The file may come from another kind of processor, which rounds differently."""
-    assert (result.method, result.nit, result.nfev) == (
-        expected.method,
-        expected.nit,
-        expected.nfev,
-    )
+def assert_agrees(result, expected):
+    """Within the errors of both, as a later version need not reach the same digits."""
+    assert result.method == expected.method
+    assert result.nfev <= BUDGETS[result.method]
     error = np.abs(result.x - expected.x)
-    if expected.method == "model":  # in which rounding can tip the choice of a probe
-        assert np.all(error <= 5 * np.hypot(result.stderr, expected.stderr) + 1e-6)
-        return
-    assert result.status is expected.status
-    assert np.all(error <= 1e-3 * expected.stderr + 1e-9)
-    np.testing.assert_allclose(result.stderr, expected.stderr, rtol=1e-3, atol=1e-8)
+    assert np.all(error <= 5 * np.hypot(result.stderr, expected.stderr) + 1e-6)
+    assert np.all(result.stderr <= 10 * expected.stderr + 1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:This version of dfssqp does not propose")
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize(("version", "method"), RUNS)
-def test_it_goes_on_to_the_same_result(version, method, noise, tmp_path, full, seed):
+def test_it_goes_on_to_the_same_answer(version, method, noise, tmp_path, full, seed):
     with open(extract(version, f"{method}-{noise}-result.pickle", tmp_path), "rb") as file:
         expected = pickle.load(file)
     moments = MOMENTS
@@ -52,7 +44,7 @@ def test_it_goes_on_to_the_same_result(version, method, noise, tmp_path, full, s
         moments = [MOMENTS[(NOISES.index(noise) + seed) % len(MOMENTS)]]
     for moment in moments:
         path = extract(version, f"{method}-{noise}-{moment}.ckpt", tmp_path)
-        assert_as_saved(finish(Solver.load(path, **functions(method, noise)), noise), expected)
+        assert_agrees(finish(Solver.load(path, **functions(method, noise)), noise), expected)
 
 
 def test_an_old_file_is_saved_in_the_current_version_without_any_path(tmp_path):

@@ -1,12 +1,17 @@
 """A released version's checkpoint opens whole, and goes on to a right answer."""
 
 import io
+import warnings
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tests.checkpoint.situations import FOLDER, MINIMISER, SITUATIONS, asked, shown
+from dfssqp_fast import Request
+from dfssqp_fast.checkpoint.archive import read_archive, write_archive
+from dfssqp_fast.session import run
+from tests.checkpoint.situations import FOLDER, MINIMISER, SITUATIONS, START, asked, shown
 
 ARCHIVES = sorted(FOLDER.glob("version-*-situations.zip"))
 
@@ -53,6 +58,15 @@ def assert_right(result, situation):
     assert np.all(np.abs(result.x - MINIMISER) <= np.minimum(6 * result.stderr + 1e-6, 0.3))
 
 
+def assert_goes_on(solver, situation, facts):
+    solver.set_budget(situation.budget)
+    result = situation.finish(solver)
+    assert_right(result, situation)
+    assert set(calls_of(facts)) <= set(calls_of(shown(result)))
+    assert np.sum(result.evaluations.batch >= 0) == result.nfev
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SITUATIONS)
 def test_it_opens_whole_and_goes_on_to_a_right_answer(name, opened):
     situation, (solver, facts) = SITUATIONS[name], opened(name)
@@ -60,8 +74,111 @@ def test_it_opens_whole_and_goes_on_to_a_right_answer(name, opened):
     if situation.is_open:
         assert_same_request(solver.ask(), facts)
         situation.tell_all(solver)
-    solver.set_budget(situation.budget)
-    result = situation.finish(solver)
-    assert_right(result, situation)
-    assert set(calls_of(facts)) <= set(calls_of(shown(result)))
-    assert len(result.evaluations) - np.sum(result.evaluations.batch < 0) == result.nfev
+    assert_goes_on(solver, situation, facts)
+
+
+class Changed:
+    """A method of a later version, which proposes another batch from the saved state."""
+
+    def __init__(self, method):
+        self._method, self._saved_nfev = method, None
+
+    def __getattr__(self, name):
+        return getattr(self._method, name)
+
+    def restore(self, state):
+        self._method.restore(state)
+        self._saved_nfev = self.nfev
+
+    def propose(self):
+        batch = self._method.propose()
+        if self.nfev != self._saved_nfev:
+            return batch
+        return replace(batch, points=batch.points[1:] / 2, draws=batch.draws[1:] + 1)
+
+    def absorb(self, values):
+        assert self.nfev != self._saved_nfev, "these values are of other points"
+        self._method.absorb(values)
+
+
+@pytest.fixture
+def upgraded(opened, monkeypatch):
+    """As `opened`, under a changed method. Only the batch method cannot use the values."""
+    load = run.load_method
+
+    def upgraded(name):
+        monkeypatch.setattr(run, "load_method", lambda *a: lambda *b: Changed(load(*a)(*b)))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            solver, facts = opened(name)
+        warned = [each for each in caught if "does not use them" in str(each.message)]
+        assert len(warned) == (facts["method"] == "batch")
+        return solver, facts
+
+    return upgraded
+
+
+@pytest.mark.parametrize("name", [name for name in SITUATIONS if name.endswith("broken")])
+def test_the_open_points_are_called_although_others_are_proposed(name, upgraded):
+    situation, (solver, facts), calls = SITUATIONS[name], upgraded(name), []
+
+    def fun(x, sample):
+        calls.append([*x, *sample])
+        return situation.objective(x, sample, None)
+
+    assert_right(solver.run(fun), situation)
+    saved = np.hstack([facts["request.points"], facts["request.samples"]]).tolist()
+    assert all(calls.count(call) == saved.count(call) for call in saved)
+    assert set(calls_of(facts)) <= set(calls_of(shown(solver.result())))
+
+
+@pytest.mark.filterwarnings("ignore:The batch method now proposes")
+@pytest.mark.parametrize(
+    "name", [name for name, each in SITUATIONS.items() if each.is_open and "broken" not in name]
+)
+def test_an_open_request_is_told_although_other_points_are_proposed(name, upgraded, tmp_path):
+    situation, (solver, facts) = SITUATIONS[name], upgraded(name)
+    assert_whole(solver, facts)
+    solver.save(tmp_path / "again.ckpt")
+    solver = situation.load(tmp_path / "again.ckpt")
+    samples = facts["request.samples"]
+    samples = samples.tolist() if situation.sample == "seed" else list(samples)
+    request = Request(facts["request.points"], samples or None, facts["request.ids"])
+    values = situation.values(request)
+    solver.tell(values[:0:-1], ids=request.ids[:0:-1])
+    assert solver.ask().ids.tolist() == [request.ids[0]]
+    solver.tell(values[:1], ids=request.ids[:1])
+    assert solver.nfev == facts["nfev"] + len(request)
+    assert solver.ask().ids[0] == solver.nfev
+    assert_goes_on(solver, situation, facts)
+
+
+def test_the_model_method_uses_a_batch_that_it_did_not_propose(upgraded):
+    situation = SITUATIONS["model-independent-told"]
+
+    def estimate(shift):
+        solver, _ = upgraded("model-independent-told")
+        solver.tell(np.add(situation.values(solver.ask()), shift))
+        return solver.result().fun
+
+    assert estimate(0.02) > estimate(0)
+
+
+def test_the_papers_method_steps_along_the_saved_directions(tmp_path):
+    """Another key draws other directions, and another stepsize."""
+    situation, path = SITUATIONS["paper-seed-told"], tmp_path / "run.ckpt"
+
+    def first_direction(solver):
+        situation.tell_all(solver)
+        step = solver.result().x - START
+        return step / np.linalg.norm(step)
+
+    for seed in range(1, 5):
+        original = situation.start(rng=seed)
+        original.ask()
+        original.save(path)
+        situation.start(rng=seed + 10).save(other := tmp_path / "other.ckpt")
+        state = read_archive(path)[0]
+        state["run"]["method"] = read_archive(other)[0]["run"]["method"]
+        write_archive(path, state)
+        np.testing.assert_allclose(first_direction(situation.load(path)), first_direction(original))

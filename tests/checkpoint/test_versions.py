@@ -53,7 +53,6 @@ def assert_finishes(solver, fun):
     assert np.all(np.abs(result.x - 0.5) < np.minimum(5 * result.stderr, 0.03))
 
 
-@pytest.mark.filterwarnings("ignore:This version of dfssqp does not propose")
 @pytest.mark.parametrize("method", ["default", "paper"])
 def test_a_file_of_any_version_resumes(prefix, method):
     solver = load(f"{prefix}-{method}.ckpt")
@@ -61,7 +60,6 @@ def test_a_file_of_any_version_resumes(prefix, method):
     assert_finishes(solver, tilted)
 
 
-@pytest.mark.filterwarnings("ignore:This version of dfssqp does not propose")
 @pytest.mark.parametrize("version", range(2, versions.current_version() + 1))
 def test_a_file_with_noisy_rows_resumes(version):
     solver = Solver.load(FOLDER / f"version-{version}-noisy-rows.ckpt", constraints=NOISY_LIMITS)
@@ -152,10 +150,14 @@ def test_a_saved_batch_is_told_from_any_other_but_not_from_its_rounding(change):
     assert batch.restore(saved | {"points": np.nextafter(points, 0)})
 
 
-def test_a_batch_that_is_no_longer_proposed_is_dropped_and_cannot_be_told(saved_as):
-    path = saved_as(lambda node: node | {"spread": 1e9} if "spread" in node else node)
+def test_a_batch_without_its_points_that_is_no_longer_proposed_is_dropped(saved_as):
+    def as_in_version_1(node):
+        if "spread" not in node:
+            return node
+        return {name: node[name] for name in ("values", "known")} | {"spread": 1e9}
+
     with pytest.warns(UserWarning, match="does not propose the batch"):
-        solver = load(path)
+        solver = load(saved_as(as_in_version_1))
     with pytest.raises(RuntimeError, match="No request is waiting"):
         solver.tell([0.0])
     assert_same(solver.run(tilted), solve_seeded(method="batch"), counts=("nit", "nfev"))

@@ -10,6 +10,7 @@ import numpy as np
 
 from dfssqp_fast.core.blas_threads import one_blas_thread
 from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats, State
@@ -154,6 +155,18 @@ class BatchMethod:
         if isinstance(phase, Iteration) and phase.state.k == 0:
             progress = replace(progress, calibration_evaluations=progress.nfev)
         self._progress, self._batch = replace(progress, phase=phase, precise=precise), None
+
+    def absorb_rows(self, rows: Evaluations) -> None:
+        """Only count the calls: each phase takes differences of values at points of its own."""
+        phase, before = self._phase, self._progress
+        self._batch = None
+        self._progress = replace(
+            before,
+            phase=phase,
+            batches=before.batches + 1,
+            nfev=before.nfev + len(rows),
+            set_aside=before.set_aside + int(np.count_nonzero(~np.isfinite(rows.fun))),
+        )
 
     def set_budget(self, budget: Budget) -> None:
         if budget.atol != self._budget.atol:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dfssqp_fast.core.errors import InputError
+from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import Status
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats, Ints, State
@@ -84,6 +85,19 @@ class PaperMethod:
 
     def absorb(self, values: Floats) -> None:
         self.iterate(1, lambda points: values)
+
+    def absorb_rows(self, rows: Evaluations) -> None:
+        """One iteration on probes along other directions Δ and Δ̃, which their points show."""
+        work, points = self.work, rows.x
+
+        def take_their_directions(probes: Floats) -> Floats:
+            probes[:] = points
+            work.set(delta=(points[0] - points[1]) / (2 * work.get("b")))
+            if self.config.hessian:
+                work.set(delta_tilde=(points[2] - points[0]) / work.get("b_tilde"))
+            return rows.fun
+
+        self.iterate(1, take_their_directions)
 
     def iterate(self, count: int, evaluate: Callable[[Floats], ArrayLike]) -> None:
         """Make `count` iterations, which must not pass `next_review`.
