@@ -19,14 +19,17 @@ from dfssqp_ref.validation.symbols import SYMBOLS
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """One flag for each setting that can be typed, and the options of the check."""
     parser.allow_abbrev = False
-    parser.epilog = "Exit status: 0 if the conditions are met, 1 if one is not, 2 for bad input."
+    parser.epilog = (
+        "Exit status: 1 if a condition is violated, 2 for bad input, and else 0. With --result, "
+        'it is 0 only if that result\'s row says "holds".'
+    )
     parser.add_argument("file", nargs="?", help="a TOML file of settings; flags take precedence")
     parser.add_argument("--paper", action="store_true", help="start from Config.paper()")
     parser.add_argument(
         "--result",
         action="append",
         metavar="NUMBER",
-        help="let only this result, such as 3.11, decide the exit status; may be repeated",
+        help="let the row of this result, such as 3.11, decide the exit status; may be repeated",
     )
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
 
@@ -47,13 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the report. The status is 1 if a condition is violated."""
+    """Print the report. The status follows the rows that were asked for, or else the headline."""
     settings = {} if args.file is None else read_settings(args.file)
     names = {*FIELD_TYPES, *SYMBOLS, "r", "zeta"}
     flags = {key: value for key, value in vars(args).items() if key in names}
     preset = vars(Config.paper()) if args.paper else {}
     report = validate_config({**preset, **settings, **flags})
-    verdicts = [report.holds(name) for name in args.result or report.results]
+    verdicts = [report.covers(name) for name in args.result] if args.result else [report.ok]
     print(json.dumps(_as_data(report), indent=2) if args.json else report)
     return 0 if all(verdicts) else 1
 
@@ -88,10 +91,16 @@ def _as_data(report: Report) -> dict[str, Any]:
     return {
         "ok": report.ok,
         "results": {
-            name: {"holds": report.holds(name), "outside_proof": report.outside_proof(name)}
+            name: {
+                "verdict": report.verdict(name),
+                "covers": report.covers(name),
+                "holds": report.holds(name),
+                "outside_proof": report.outside_proof(name),
+            }
             for name in report.results
         },
         "violations": [asdict(violation) for violation in report.violations],
+        "undecided": [asdict(each) for each in report.undecided],
         "extensions": report.extensions,
         "assumed": report.assumed,
         "caveats": report.caveats,

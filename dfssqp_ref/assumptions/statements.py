@@ -8,6 +8,7 @@ from enum import Enum
 
 from dfssqp_ref.assumptions.findings import Assumption, Finding, Outcome
 from dfssqp_ref.validation.report import result_name
+from dfssqp_ref.validation.undecided import NEED_BOUNDED_NOISE
 
 
 class Clause(Enum):
@@ -63,8 +64,7 @@ class Statement:
 
 _LOCAL = "4.4 4.5 4.6 4.7 4.8 4.10"
 _ON_A_RUN = _results(f"3.5 3.6 3.7 3.8 3.9 3.10 3.11 {_LOCAL}")
-# Lemma 3.10 and Theorem 3.11 need Lemma 3.9's conclusion, for which (22b) is the only ground.
-_NARROWER = {Clause.BOUNDED_NOISE: _results("3.9 3.10 3.11")}
+_NARROWER = {Clause.BOUNDED_NOISE: NEED_BOUNDED_NOISE}
 
 STATEMENTS = (
     Statement(

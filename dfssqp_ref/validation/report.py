@@ -11,8 +11,12 @@ from dfssqp_ref.config import Config
 from dfssqp_ref.errors import PreconditionError
 from dfssqp_ref.validation.results import RESULTS
 from dfssqp_ref.validation.scope import caveats, departures, unchecked
+from dfssqp_ref.validation.undecided import Undecided
 
 WIDTH = 96
+_SUFFICIENT = (
+    "The conditions are sufficient, not necessary: a run that violates one may still work."
+)
 
 
 @dataclass(frozen=True)
@@ -48,15 +52,17 @@ class Report:
         config: the settings with the defaults filled in; Rademacher stands in for a refused law.
         violations: each condition that is not met.
         assumed: what was taken for r and zeta where they were not given.
+        undecided: each hypothesis that the settings neither meet nor violate.
     """
 
     config: Config
     violations: tuple[Violation, ...]
     assumed: tuple[str, ...]
+    undecided: tuple[Undecided, ...] = ()
 
     @property
     def ok(self) -> bool:
-        """Whether the settings meet the conditions of every result."""
+        """Whether the settings violate no condition of any result."""
         return not self.violations
 
     def __bool__(self) -> bool:
@@ -83,7 +89,10 @@ class Report:
         return caveats(self.config)
 
     def holds(self, result: str) -> bool:
-        """Whether the settings meet the conditions of a result, such as "Theorem 3.11"."""
+        """Whether the settings violate no condition of a result, such as "Theorem 3.11".
+
+        That is less than that its proof applies to the run, which `covers` says.
+        """
         return not self._violations_of([result])
 
     def outside_proof(self, result: str) -> tuple[str, ...]:
@@ -94,8 +103,17 @@ class Report:
         )
 
     def covers(self, result: str) -> bool:
-        """Whether a result `holds`, and nothing in use is outside its proof."""
-        return self.holds(result) and not self.outside_proof(result)
+        """Whether a result `holds`, with nothing undecided and nothing in use outside its proof."""
+        return self.verdict(result) == "holds"
+
+    def verdict(self, result: str) -> str:
+        """A result's row: "holds", "not guaranteed", "not proved with …" or "undecided: …"."""
+        if not self.holds(result):
+            return "not guaranteed"
+        if outside := self.outside_proof(result):
+            return f"not proved with {', '.join(outside)}"
+        needs = [each.hypothesis for each in self.undecided if result_name(result) in each.results]
+        return f"undecided: needs {' and '.join(needs)}" if needs else "holds"
 
     def raise_if_invalid(self, *results: str) -> None:
         """Raise `PreconditionError` unless the given results hold, or all if none is given."""
@@ -120,6 +138,8 @@ class Report:
             self._headline(),
             "\n".join(self._row(name) for name in RESULTS),
             _section("Violated", map(str, self.violations)),
+            _SUFFICIENT if self.violations else "",
+            _section("Undecided", map(str, self.undecided)),
             _section("What the conditions do not promise", self.caveats),
             _section("Extensions and variants", differences),
             _section("Assumed", self.assumed),
@@ -131,18 +151,14 @@ class Report:
         count = len(self.violations)
         if count:
             return f"{count} condition{' is' if count == 1 else 's are'} violated."
+        if self.undecided:
+            return "The settings violate no condition, but they leave some results undecided."
         if all(map(self.covers, RESULTS)):
             return "The settings meet every condition of the paper. A run may still diverge."
         return "The settings meet every condition, but the run is outside some of the proofs."
 
     def _row(self, name: str) -> str:
-        if not self.holds(name):
-            verdict = "FAILS"
-        elif outside := self.outside_proof(name):
-            verdict = f"not proved with {', '.join(outside)}"
-        else:
-            verdict = "holds"
-        return f"  {name:<17} {RESULTS[name].subject:<39} {verdict}"
+        return f"  {name:<17} {RESULTS[name].subject:<39} {self.verdict(name)}"
 
 
 def result_name(result: str) -> str:

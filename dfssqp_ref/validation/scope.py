@@ -37,16 +37,23 @@ _DEPARTURES = {
         "the paper allows it, but proves its results for the weights beta",
         frozenset(RESULTS) - _ABOUT_THE_HESSIAN,
     ),
+    "burn_in": Departure(
+        "Proposition 4.10 sums from the first iteration, and the run leaves out this share; a "
+        "mean that converges has the same limit without it",
+        frozenset(RESULTS),
+    ),
 }
 
 
 def departures(config: Config) -> dict[str, Departure]:
-    """The extensions that are on, and the paper's own variants that it does not analyse."""
+    """The extensions that are on, and the paper's own variants that its results do not state."""
     names = list(config.extensions)
     if not config.derivative_free:
         names.append("derivative_free=False")
     if config.hessian and config.hessian_averaging == "uniform":
         names.append("hessian_averaging='uniform'")
+    if config.covariance and config.burn_in != 0:
+        names.append("burn_in")
     return {name: _DEPARTURES.get(name, Departure("the paper does not have it")) for name in names}
 
 
@@ -58,8 +65,9 @@ def caveats(config: Config) -> tuple[str, ...]:
     )
     unguarded = (
         "Nothing limits the first steps here. Config() meets every condition, yet often diverges "
-        "on five of the paper's eight problems. Config.paper() converges on all eight, since it "
-        "sets start_index and max_step (dfssqp check --paper)."
+        "on five of the paper's eight problems, and with start_index=100 still on four: nearly "
+        "always on BT9 and BT12. Config.paper() converges on all eight, since it also sets "
+        "max_step (dfssqp check --paper)."
     )
     stalling = (
         "The ratio rule can stall: poor first estimates lower nu for good, and every stepsize with "

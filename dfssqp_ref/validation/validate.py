@@ -23,6 +23,7 @@ from dfssqp_ref.validation.conditions import (
 )
 from dfssqp_ref.validation.report import Report, Violation
 from dfssqp_ref.validation.results import RESULTS, RUNNABLE, SETTING
+from dfssqp_ref.validation.undecided import undecided
 
 _ALL_CONDITIONS = tuple(dict.fromkeys(c for claim in RESULTS.values() for c in claim.conditions))
 
@@ -43,8 +44,9 @@ def validate_config(
     Args:
         config: a `Config`, or a mapping of its fields, which may also hold r and zeta.
         r: how many moments the gradient noise has; `math.inf`, the default, for all of them.
-        zeta: the limit of the ratio rule's ζ_k, which matters only when p₁ = 1. The plain rule
-            has ζ = 1, whatever is given.
+            A finite r leaves undecided the results that need bounded noise.
+        zeta: the limit of the ratio rule's ζ_k. Without it, p₁ = 1 leaves the local results
+            undecided. The plain rule has ζ = 1, whatever is given.
         settings: fields of `Config`, which take the place of those in `config`.
 
     Raises:
@@ -59,9 +61,13 @@ def validate_config(
     checked["law"], law_refusal = _law(checked["law"])
     values = Values(**checked, r=_moments(r), law_refusal=law_refusal)
     values.zeta, remarks = _zeta(zeta, values)
-    assumed = [_assumed_r(values), *remarks] if r is None else remarks
+    assumed = [_assumed_r(values), *remarks] if r is None else [*remarks]
+    if values.r is None:
+        assumed.append("The gradient noise is bounded, as Lemma 3.9 needs. Gaussian noise is not.")
     violations = tuple(_violation(c, values) for c in _ALL_CONDITIONS if not c.holds(values))
-    return Report(Config(**fields.rounded_fields(checked)), violations, tuple(assumed))
+    # Under the ratio rule, `_zeta` makes a remark exactly when it has to guess.
+    left_open = undecided(values, zeta_is_known=values.stepsize_rule == "plain" or not remarks)
+    return Report(Config(**fields.rounded_fields(checked)), violations, tuple(assumed), left_open)
 
 
 def require_runnable(config: Config) -> None:

@@ -7,6 +7,7 @@ import pytest
 from dfssqp_fast.cli import main
 from dfssqp_ref.validation.reader import MAX_BYTES
 
+HARMONIC = "--p1 1 --iota1 2 --p3 0.2503 --stepsize-rule ratio --start-index 100"
 ON_THE_BOUNDARY = """\
 # Réglages
 p1 = 0.8
@@ -43,7 +44,7 @@ def check(capsys, tmp_path):
     [
         ("", 0, "meet every condition"),
         ("--p1 0.8 --p2 0.6", 1, "0.5 < p2 < 0.6"),
-        ("--p1 0.8 --p2 0.6 --result 4.8", 0, "FAILS"),
+        ("--p1 0.8 --p2 0.6 --result 4.8", 0, "global convergence not guaranteed"),
         ("--p1 5/6 --p2 2/3", 1, "on the boundary"),
         ("--p1 0.8 --p2 0.59999999999999999999", 0, "meet every condition"),
         ("--p1 1 --p3 0.3 --p4 0.3 --stepsize-rule ratio --zeta 0.5", 1, "iota1 > 1"),
@@ -68,6 +69,29 @@ def test_flags(check, flags, status, words):
     found, text = check(*flags.split())
     assert found == status
     assert words in " ".join(text.split())
+
+
+@pytest.mark.parametrize(
+    ("flags", "result", "verdict"),
+    [
+        ("--paper", "Theorem 4.8", "not proved with max_step, hessian_averaging='uniform'"),
+        ("--paper", "Lemma 3.8", "holds"),
+        ("--p1 0.8 --p2 0.6", "Theorem 3.11", "not guaranteed"),
+        ("--p1 0.8 --p2 0.6", "Theorem 4.8", "holds"),
+        ("--r 1", "Lemma 3.9", "undecided: needs bounded noise"),
+        (HARMONIC, "Theorem 4.8", "undecided: needs zeta*iota1 > 0.5"),
+        (f"{HARMONIC} --zeta 0.4", "Theorem 4.8", "holds"),
+        (f"{HARMONIC} --zeta 0.001", "Theorem 4.8", "not guaranteed"),
+    ],
+)
+def test_the_exit_status_agrees_with_the_row(check, flags, result, verdict):
+    flags = [*flags.split(), "--result", result, "--result", "A.1"]
+    status, text = check(*flags)
+    (row,) = [line for line in text.splitlines() if line.startswith(f"  {result} ")]
+    assert row.endswith(f"  {verdict}") and status == (verdict != "holds")
+    status_of_json, text = check(*flags, "--json")
+    entry = json.loads(text)["results"][result]
+    assert (status_of_json, entry["verdict"], entry["covers"]) == (status, verdict, not status)
 
 
 def test_json_and_flags_over_the_file(check):

@@ -247,16 +247,18 @@ def test_the_text_of_a_report():
     assert repr(validate_config(covariance=False)) == "<Report: 1 condition is violated.>"
     assert text.startswith("2 conditions are violated.\n\n  Lemma 3.5         bias of the estim")
     assert "  holds\n  Lemma 3.6 " in text and "  not proved with max_step\n" in text
-    assert "  Theorem 3.11      global convergence                      FAILS\n" in text
+    assert "  Theorem 3.11      global convergence                      not guaranteed\n" in text
+    assert "FAILS" not in text and "sufficient, not necessary" in text
     assert "\n\nViolated:\n  - p2 < 2*p1 - 1: got" in text and "\n    " in text
     assert "\n\nExtensions and variants:\n  - start_index: within the paper's proofs (" in text
     assert "\n\nAssumed:\n  - r = inf" in text and "None" not in text
     assert 90 < max(map(len, text.splitlines())) <= 96
     kinds = ["Lemma"] * 6 + ["Theorem"] + ["Lemma"] * 4 + ["Theorem"] + ["Proposition"] * 2
     assert [each.split()[0] for each in report.results] == kinds + ["Lemma"] * 3
-    plain = str(validate_config(r=9, zeta=1, hessian=False, hessian_averaging="uniform"))
+    first_order = {"hessian": False, "hessian_averaging": "uniform", "burn_in": 0}
+    plain = str(validate_config(first_order, r=9, zeta=1))
     assert "Assumed" not in plain and "Extensions" not in plain and "\n\n\n" not in plain
-    assert [len(each.splitlines()) > 1 for each in plain.split("\n\n")[1:]] == [True] * 4
+    assert sum(len(each.splitlines()) > 1 for each in plain.split("\n\n")) == 5
     assert "Lipschitz" not in plain and "Smoothness" in str(validate_config(RATIO))
     assert "probes, project" in str(validate_config(probes=DESIGN, project=True))
     assert validate_config(p1=0.5).assumed[0].endswith("every moment.")

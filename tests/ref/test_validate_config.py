@@ -174,6 +174,47 @@ def test_a_given_zeta_cannot_overrule_the_stepsize_rule():
     assert "zeta = 4," in validate_config(ratio, kappa_grad_f=0.2, kappa_grad_c=0).assumed[0]
 
 
+def undecided(report):
+    names = [name for name in report.results if report.verdict(name).startswith("undecided")]
+    assert not any(map(report.covers, names))
+    return " ".join(name.split()[1] for name in names)
+
+
+@pytest.mark.parametrize(
+    ("change", "results"),
+    [
+        ({}, "4.6 4.7 4.8 4.10"),
+        ({"iota1": 1000}, "4.6 4.7 4.8 4.10"),
+        ({"zeta": 5}, "4.6 4.7 4.8 4.10"),  # above what the rule can reach, so no run's value
+        ({"zeta": 0.3}, ""),
+        ({"zeta": 0.001}, ""),
+        ({"p1": 0.999}, ""),
+        ({"stepsize_rule": "plain"}, ""),
+    ],
+)
+def test_only_a_run_shows_the_limit_of_zeta(change, results):
+    config = Config(p1=1, iota1=2, p3=0.2503, stepsize_rule="ratio", start_index=100)
+    report = validate_config(config, **change)
+    assert undecided(report) == results and report.covers("Theorem 3.11")
+    assert ("undecided" in repr(report)) == ("only a run" in str(report)) == bool(results)
+
+
+@pytest.mark.parametrize(
+    ("r", "results"), [(1, "3.9"), (100, "3.9 3.10 3.11"), (math.inf, ""), (None, "")]
+)
+def test_moments_do_not_give_bounded_noise(r, results):
+    report = validate_config(r=r)
+    assert undecided(report) == results
+    assert ("noise is bounded, as Lemma 3.9 needs" in str(report)) == (not results)
+
+
+@pytest.mark.parametrize("change", [{}, {"burn_in": 0}, {"covariance": False}])
+def test_a_burn_in_is_listed_as_a_departure_that_the_proofs_allow(change):
+    report = validate_config(change)
+    listed = "burn_in: within the paper's proofs (Proposition 4.10 sums" in str(report)
+    assert listed == (not change) and not report.outside_proof("Proposition 4.10")
+
+
 def test_a_report_with_a_violation_is_false():
     assert validate_config() and not validate_config(p1=0.8, p2=0.6)
 
