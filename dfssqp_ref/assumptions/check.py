@@ -94,9 +94,11 @@ def _measured(F: Survey, c: Survey, problem: Problem, config: Config, samples: i
     unmeasured = undecided("It needs constraints that are smooth and have no noise.")
     outcomes |= dict.fromkeys([Clause.RANK, Clause.JACOBIAN_ROOM], unmeasured)
     if c.repeats and not c.singularities:
-        outcomes[Clause.RANK] = check_rank(c.derivatives)
-        outcomes[Clause.JACOBIAN_ROOM] = room.check_jacobian_room(
-            c.derivatives.slope, config.jacobian_bounds
+        outcomes[Clause.RANK] = rank = check_rank(c.derivatives)
+        outcomes[Clause.JACOBIAN_ROOM] = (
+            room.check_jacobian_room(c.derivatives.slope, config.jacobian_bounds)
+            if rank.verdict
+            else room.without_full_rank(rank)
         )
 
     unmeasured = undecided("It needs full rank, a smooth f, and a noise with a variance.")

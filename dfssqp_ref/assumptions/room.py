@@ -36,8 +36,18 @@ def check_probes(
     return undecided(f"They are finite at the probes tried, whose radius b is {first.b:.3g}.")
 
 
+def without_full_rank(rank: Outcome) -> Outcome:
+    """The Jacobian's room, where the rank fails or is undecided. No bound lies under zero."""
+    evidence = (
+        f"{rank.evidence} No bounds make room for a Jacobian of deficient rank. Remove each "
+        "constraint that the others imply, and restate one whose gradient vanishes: write "
+        "h(x) = 0 for h(x)**2 = 0."
+    )
+    return Outcome(rank.verdict, evidence)
+
+
 def check_jacobian_room(G: Measured, bounds: Interval) -> Outcome:
-    """For m ≤ d."""
+    """For a Jacobian of full row rank."""
     if G.mean.size == 0:
         return holds("There is no constraint.")
     singular, error = np.linalg.svd(G.mean, compute_uv=False), np.linalg.norm(G.errors[0], 2)

@@ -1,7 +1,8 @@
 """Look for a jump or a kink on a line, by zooming in on the largest fourth difference.
 
 With each halving of the spacing, a smooth function's fourth differences fall by 2⁴. Where the
-derivative of order n jumps, they fall by only 2ⁿ.
+derivative of order n jumps, they fall by only 2ⁿ. At a point like |t|^e they fall by 2^e, and e
+need not be whole: the function has three derivatives there if e > 3.
 """
 
 from __future__ import annotations
@@ -14,6 +15,8 @@ from dfssqp_ref.arrays import Array
 from dfssqp_ref.assumptions.findings import point
 from dfssqp_ref.assumptions.sampling import PILOT, Function, beyond_error, inside_domain
 
+DERIVATIVES = 3
+"""Assumption 3.1 asks for this many."""
 LEVELS = 40
 """After more halvings, the rounding of a position on the line could explain any jump."""
 JUDGED = 4
@@ -22,24 +25,43 @@ CLEARANCE = 32
 """A fourth difference counts if it is this many times the rounding."""
 SMALL_JUMP = 1e-4, 1e-6
 """A jump under these shares of the function's range and of its size is taken for rounding."""
+SHIFTS = 16
+"""A fourth difference depends on where the singularity lies between its points, so the exponent is
+read from the largest among this many shifts within a spacing."""
+RESOLUTION = 0.03
+"""What those shifts and the rounding leave uncertain of an exponent."""
 
 _NAMES = ("a jump", "a kink", "a jump in its second derivative", "a jump in its third derivative")
 
 
 class Singularity(NamedTuple):
-    """A point at which the derivative of some `order` jumps; order 0 is the value.
+    """A point at which the function lacks three derivatives.
 
     Attributes:
+        order: the whole number nearest to e, where the function behaves as |t|^e. If e is whole,
+            the derivative of that order jumps; order 0 is the value.
         in_mean: the mean over the samples has it too, and not only one sample.
+        fraction: e − order.
     """
 
     function: str
     order: int
     where: Array
     in_mean: bool
+    fraction: float = 0.0
+
+    @property
+    def exponent(self) -> float:
+        return self.order + self.fraction
+
+    def with_exponent(self, measured: float) -> Singularity:
+        """The same with a measured e, which counts as whole if it is so within the `RESOLUTION`."""
+        fraction = measured - self.order
+        return self._replace(fraction=fraction if abs(fraction) > RESOLUTION else 0.0)
 
     def __str__(self) -> str:
-        return f"{self.function} has {_NAMES[self.order]} near {point(self.where)}"
+        name = f"a term like |t|^{self.exponent:.2f}" if self.fraction else _NAMES[self.order]
+        return f"{self.function} has {name} near {point(self.where)}"
 
 
 class Level(NamedTuple):
@@ -65,11 +87,15 @@ def scan(function: Function, centre: Array, half: Array) -> list[Singularity]:
         small = np.dot(SMALL_JUMP, [np.ptp(values, axis=0), np.abs(values).max(axis=0)])
         judged = list(map(judge, zooms, small))
         function.hidden_rounding = np.maximum(function.hidden_rounding, [r for *_, r in judged])
-        return [
-            _singularity(function, line, j, order, level)
-            for j, (order, level, _) in enumerate(judged)
-            if order < len(_NAMES)
-        ]
+        found = []
+        for j, (order, level, _) in enumerate(judged):
+            if order <= DERIVATIVES:
+                suspect = _singularity(function, line, j, order, level)
+                # Noise that jumps from point to point has no one place, and so no exponent.
+                is_noise = order == 0 and not suspect.in_mean
+                exponent = order if is_noise else _exponent(function, line, xi, j, level)
+                found.append(suspect.with_exponent(exponent))
+        return [each for each in found if each.exponent <= DERIVATIVES]
 
     return inside_domain(on_line, np.array([centre, half]))
 
@@ -125,6 +151,19 @@ def _zoom(function: Function, line: Array, xi: Any, values: Array, output: int) 
         between = function.on_sample(_offsets(line, positions[1::2]), xi)[:, output]
         values = np.insert(values[kept], range(1, 9), between)
     return levels
+
+
+def _exponent(function: Function, line: Array, xi: Any, output: int, level: Level) -> float:
+    """The e for which the function behaves as |t|^e, in the window of `level`."""
+
+    def largest_difference(spacing: float) -> float:
+        positions = level.window[2] + spacing * np.arange(-4, 4, 1 / SHIFTS)
+        values = function.on_sample(_offsets(line, positions), xi)[:, output]
+        return float(np.abs(np.diff(values.reshape(-1, SHIFTS), 4, axis=0)).max())
+
+    finest = level.window[1] - level.window[0]
+    ratio = np.divide(largest_difference(2**JUDGED * finest), largest_difference(finest))
+    return float(np.log2(ratio) / JUDGED)
 
 
 def _singularity(

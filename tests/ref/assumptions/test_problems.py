@@ -105,6 +105,40 @@ def test_verdicts_in_any_units(name, seed, full):
         assert signs(check(scaled, y, rng=seed), "3.1", "4.1") == expected, units
 
 
+@pytest.mark.parametrize("place", [1, 1.013])
+@pytest.mark.parametrize(
+    ("power", "evidence"),
+    [
+        *((power, "a term like") for power in (0.4, 1.5, 2.5, 2.9)),
+        (3, "a jump in its third derivative"),
+        *((power, None) for power in (3.1, 3.3, 3.5, 3.9)),
+    ],
+)
+def test_a_power_has_three_derivatives_if_it_exceeds_three(power, evidence, place, seed):
+    report = check(exact(lambda x: bowl(x) + abs(x[0] - place) ** power), [1, 1], rng=seed)
+    smooth = report["3.1"]["smooth"]
+    if evidence is None:
+        assert report.ok and smooth.verdict == "not decidable"
+    else:
+        assert smooth.verdict == "fails" and evidence in smooth.evidence
+
+
+@pytest.mark.parametrize(
+    "c",
+    [
+        lambda x: [x[0] - x[1], 2 * (x[0] - x[1])],
+        lambda x: [(x[0] - x[1]) ** 2],
+        lambda x: [x[0] - 1, x[1] - 1, x[0] - x[1]],
+    ],
+    ids=["repeated", "squared", "too many"],
+)
+def test_no_bounds_are_advised_for_a_jacobian_of_deficient_rank(c):
+    report = check(exact(bowl, c), [1, 1])
+    room = report["Room for G"]["jacobian_room"]
+    assert room.verdict == "fails" and "Remove each constraint" in room.evidence
+    assert "Widen" not in str(report)
+
+
 def test_a_kink_beside_a_solvers_answer_is_found_along_the_step():
     report = check(exact(lambda x: 1 + abs(x[0]) + x[0] ** 2), [1e-3])
     assert signs(report, "3.1", "4.1") == UNMEASURED
