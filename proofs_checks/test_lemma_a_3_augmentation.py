@@ -51,7 +51,7 @@ def shortfall(case, cross_term=2.0):
     gamma_a = np.linalg.eigvalsh(case.A @ case.A.T)[0]
     norm, half = np.linalg.norm(case.B, 2), case.gamma_rh / 2
     delta = (norm + half + cross_term * norm**2 / case.gamma_rh) / gamma_a
-    return max(0.0, 1 - np.linalg.eigvalsh(case.B + delta * case.A.T @ case.A)[0] / half)
+    return np.maximum(0.0, 1 - np.linalg.eigvalsh(case.B + delta * case.A.T @ case.A)[0] / half)
 
 
 def test_the_augmented_matrix_is_positive_definite(trial, verdicts):

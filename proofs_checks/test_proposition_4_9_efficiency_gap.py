@@ -88,7 +88,7 @@ def test_the_closed_form_of_omega(trial, verdicts):
 
 def negativity(gap):
     eigenvalues = np.linalg.eigvalsh(gap)
-    return max(0.0, -eigenvalues[0] / abs(eigenvalues).max())
+    return ratio(np.maximum(0.0, -eigenvalues[0]), abs(eigenvalues).max())
 
 
 def lower_bound_over_gap(case, which=0):
