@@ -17,6 +17,7 @@ class Comparison:
         holds: whether they agree within the tolerance.
         statistical: whether chance alone can make a true claim fail, with probability `LEVEL`.
         detail: shown on failure only; a counterexample, say.
+        brief: `predicted` and `measured` without their lesser parts, for a result's one line.
     """
 
     predicted: str
@@ -24,3 +25,4 @@ class Comparison:
     holds: bool
     statistical: bool = False
     detail: str = ""
+    brief: tuple[str, str] | None = None

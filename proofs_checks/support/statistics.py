@@ -77,11 +77,13 @@ def mean_is(values: Array, limit: float, at_this_n: float | None = None) -> Comp
     tolerance = stats.t.isf(LEVEL / 2, len(values) - 1) * stats.sem(values)
     ends = (limit, limit if at_this_n is None else at_this_n)
     require_near_limit(ends[1] / limit)
+    predicted, measured = f"{limit:.4g}", f"{mean:.4g} ± {tolerance:.2g}"
     return Comparison(
-        f"{limit:.4g}" + ("" if at_this_n is None else f" ({at_this_n:.4g} at this k)"),
-        f"{mean:.4g} ± {tolerance:.2g}",
+        predicted + ("" if at_this_n is None else f" ({at_this_n:.4g} at this k)"),
+        measured,
         min(ends) - tolerance <= mean <= max(ends) + tolerance,
         statistical=True,
+        brief=(predicted, measured),
     )
 
 
@@ -102,9 +104,9 @@ def on_every_path(
     paths = len(happened)
     needed = paths - int(stats.binom.isf(level, paths, late))
     count = int(happened.sum())
-    return Comparison(
-        f"≥ {needed} of {paths} paths", f"{count}{note}", count >= needed, statistical=True
-    )
+    predicted = f"≥ {needed} of {paths} paths"
+    brief = predicted, f"{count} paths"
+    return Comparison(predicted, f"{count}{note}", count >= needed, statistical=True, brief=brief)
 
 
 def converges(decay: Decay, predicted: float) -> Comparison:
@@ -133,6 +135,7 @@ def converges(decay: Decay, predicted: float) -> Comparison:
         f"{rate.measured}, {paths.measured}",
         rate.holds and paths.holds,
         statistical=True,
+        brief=(rate.predicted, rate.measured),
     )
 
 
@@ -201,9 +204,11 @@ def covariance_is(samples: Array, limit: Array, at_this_n: Array | None = None) 
     runs = len(samples)
     low, high = np.divide(stats.chi2.interval(1 - LEVEL / len(measured), runs), runs)
     within = (low * np.minimum(finite, 1) <= measured) & (measured <= high * np.maximum(finite, 1))
+    sampling, finite_length = (high - low) / 2, abs(finite - 1).max()
     return Comparison(
-        f"ratio 1 ± {(high - low) / 2:.2f} ± {abs(finite - 1).max():.2f}",
+        f"ratio 1 ± {sampling:.2f} ± {finite_length:.2f}",
         span(measured, ".2f"),
         bool(within.all()),
         statistical=True,
+        brief=(f"ratio 1 ± {sampling + finite_length:.2f}", span(measured, ".2f")),
     )

@@ -5,37 +5,16 @@ Rows travel as `user_properties` of the test reports, which pytest-xdist carries
 
 from __future__ import annotations
 
-import re
-from collections.abc import Generator, Iterator
-from typing import NamedTuple
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any
 
 import pytest
 
+from proofs_checks.support import layout
 from proofs_checks.support.comparison import FAMILY_LEVEL, LEVEL, MAX_STATISTICAL_CLAIMS, Comparison
+from proofs_checks.support.layout import FAILED, KINDS, Cells, Row
 
-PROPERTY = "theory"
-# For each kind of row: should the comparison hold, and the verdict when it does as it should.
-KINDS = {
-    "claim": (True, "holds"),
-    "control": (False, "rejected"),
-    "finding": (False, "contradicted"),
-}
-
-
-class Row(NamedTuple):
-    result: str
-    kind: str
-    subject: str
-    predicted: str
-    measured: str
-    as_expected: bool
-    statistical: bool
-
-    @property
-    def cells(self) -> tuple[str, ...]:
-        subject = self.subject if self.kind == "claim" else f"{self.kind}: {self.subject}"
-        verdict = KINDS[self.kind][1] if self.as_expected else "FAILED"
-        return self.result, subject, self.predicted, self.measured, verdict
+PROPERTY, RESULT_PROPERTY = "theory", "result"
 
 
 class Verdicts:
@@ -67,7 +46,8 @@ class Verdicts:
     def _record(self, kind: str, subject: str, comparison: Comparison) -> None:
         as_expected = bool(comparison.holds) == KINDS[kind][0]
         figures = comparison.predicted, comparison.measured
-        row = Row(self._result, kind, subject, *figures, as_expected, comparison.statistical)
+        brief = comparison.brief or figures
+        row = Row(self._result, kind, subject, *figures, as_expected, comparison.statistical, brief)
         self._item.user_properties.append((PROPERTY, tuple(row)))
         self._kinds.add(kind)
         if not as_expected:
@@ -85,6 +65,7 @@ VERDICTS = pytest.StashKey[Verdicts]()
 def verdicts(request: pytest.FixtureRequest) -> Verdicts:
     """The test's rows of the table, filed under its module's `RESULT`."""
     collected = Verdicts(request.node, request.module.RESULT)
+    request.node.user_properties.append((RESULT_PROPERTY, request.module.RESULT))
     request.node.stash[VERDICTS] = collected
     return collected
 
@@ -99,13 +80,19 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
 class Table:
     """Gathers the rows from the reports, and prints them."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_details: bool) -> None:
+        self._with_details = with_details
         self._rows: list[tuple[int, Row]] = []
+        self._failed: set[str] = set()
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        properties: list[tuple[str, Any]] = report.user_properties
+        # A test that raises may record no row, and must still cost its result the verdict.
+        if report.failed:
+            self._failed |= {value for key, value in properties if key == RESULT_PROPERTY}
         if report.when == "call":
             line = report.location[1] or 0
-            self._rows += [(line, Row(*v)) for key, v in report.user_properties if key == PROPERTY]
+            self._rows += [(line, Row(*value)) for key, value in properties if key == PROPERTY]
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if self._statistical_claims() > MAX_STATISTICAL_CLAIMS:
@@ -113,49 +100,50 @@ class Table:
 
     @pytest.hookimpl(trylast=True)
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
-        if not self._rows:
+        if not self._rows and not self._failed:
             return
-        terminalreporter.section("the paper's results, measured")
-        ordered = sorted(self._rows, key=lambda entry: (paper_order(entry[1].result), entry[0]))
+        ordered = sorted(self._rows, key=lambda each: (layout.paper_order(each[1].result), each[0]))
         rows = [row for _, row in ordered]
-        header, *lines = aligned(rows)
-        terminalreporter.line(header, bold=True)
-        for row, line in zip(rows, lines, strict=True):
-            terminalreporter.line(line, red=not row.as_expected)
-        terminalreporter.line(self._footer(rows))
+        terminalreporter.section("the paper's results, measured")
+        _print(terminalreporter, layout.summary(rows, self._failed), layout.KEY)
+        if self._with_details:
+            terminalreporter.section("every check", sep="-")
+            _print(terminalreporter, layout.details(rows), layout.LEGEND)
+        terminalreporter.line("\n".join(self._footer(rows)))
 
     def _statistical_claims(self) -> int:
         return sum(row.statistical and row.kind == "claim" for _, row in self._rows)
 
-    def _footer(self, rows: list[Row]) -> str:
+    def _footer(self, rows: list[Row]) -> Iterator[str]:
         counts = ", ".join(f"{kind}s: {sum(r.kind == kind for r in rows)}" for kind in KINDS)
+        hint = "" if self._with_details else " --details lists them, with a legend."
+        yield f"{counts}, failed: {sum(not row.as_expected for row in rows)}.{hint}"
+        if disputed := [row.result for row in rows if row.kind == "finding" and row.as_expected]:
+            results = ", ".join(dict.fromkeys(disputed))
+            yield f"Side remarks are contradicted at {results}: see spec/findings.md."
         statistical = self._statistical_claims()
-        rate = statistical * LEVEL
-        budget = "within" if statistical <= MAX_STATISTICAL_CLAIMS else "FAILED: over"
-        return (
-            f"{counts}, failed: {sum(not row.as_expected for row in rows)}. "
-            f"Chance of a false alarm: {statistical} statistical claims × {LEVEL:g} = {rate:.2%}, "
-            f"{budget} the budget of {FAMILY_LEVEL:.0%}."
+        budget = "within" if statistical <= MAX_STATISTICAL_CLAIMS else f"{FAILED}: over"
+        yield (
+            f"Chance of a false alarm: {statistical} statistical claims × {LEVEL:g} = "
+            f"{statistical * LEVEL:.2%}, {budget} the budget of {FAMILY_LEVEL:.0%}."
         )
 
 
-def paper_order(result: str) -> list[tuple[str, int]]:
-    """Sorts Lemma 3.9 before Lemma 3.10, and both before Lemma A.1."""
-    return [(section, int(number)) for section, number in re.findall(r"(\w)\.(\d+)", result)]
+def _print(reporter: pytest.TerminalReporter, table: Sequence[Cells], legend: str) -> None:
+    header, *lines = layout.aligned(table)
+    reporter.line(header, bold=True)
+    for line in lines:
+        reporter.line(line, red=line.endswith(FAILED))
+    reporter.line(f"\n{legend}\n")
 
 
-def aligned(rows: list[Row]) -> Iterator[str]:
-    table = [("result", "check", "predicted", "measured", "verdict"), *(r.cells for r in rows)]
-    widths = [max(map(printed_width, column)) for column in zip(*table, strict=True)]
-    for cells in table:
-        padded = (c + " " * (w - printed_width(c)) for c, w in zip(cells, widths, strict=True))
-        yield "  ".join(padded).rstrip()
-
-
-def printed_width(text: str) -> int:
-    """Combining bars and tildes take no column of their own."""
-    return len(re.sub("[\u0300-\u036f]", "", text))
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.getgroup("dfssqp").addoption(
+        "--details",
+        action="store_true",
+        help="follow the table of the paper's results with every claim and control, and a legend",
+    )
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    config.pluginmanager.register(Table())
+    config.pluginmanager.register(Table(config.option.details))
