@@ -24,6 +24,7 @@ QUICK = (
     "tests/checkpoint/test_resuming.py::test_a_run_reloaded_at_every_step",
     "tests/checkpoint/test_saved_runs.py::test_a_tag_names_a_record",
     "tests/checkpoint/test_versions.py::test_a_file_of_any_version_resumes[",
+    "tests/ci/test_sweep.py::test_a_kernel",
     "tests/cli/test_cli.py::test_a_crash_exits_with_3",
     "tests/cli/test_cli.py::test_bad_input",
     "tests/cli/test_suggest.py::test_every_point_meets",

@@ -20,8 +20,8 @@ from dfssqp_fast import cli
 from dfssqp_fast.inputs import make_budget, make_task
 from dfssqp_fast.methods.auto import first_method
 from dfssqp_fast.results.fields import ResultFields
+from tests.docs.clone import ROOT, is_generated, is_in_a_clone
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 OTHER_PAGES = [ROOT / "examples" / "README.md", *sorted(ROOT.glob("spec/*.md"))]
 FENCE = re.compile(r'^```(\w*)(?: title="([^"\n]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
@@ -90,7 +90,7 @@ def test_the_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text("utf-8")))
     for target, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
         linked = page.parent / target if target else page
-        assert linked.exists(), target
+        assert is_in_a_clone(linked), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
@@ -102,8 +102,20 @@ def test_the_links_lead_somewhere(page):
 def test_the_files_that_a_page_names_exist(name):
     paths = re.findall(r"`([\w.]+/[\w./]*)`", (ROOT / name).read_text("utf-8"))
     folders = ROOT, ROOT / "dfssqp_fast", ROOT / "dfssqp_fast" / "methods"
-    missing = {path for path in paths if not any((each / path).exists() for each in folders)}
-    assert paths and missing <= {"build/site/"}
+    missing = {path for path in paths if not any(is_in_a_clone(each / path) for each in folders)}
+    assert paths and not {path for path in missing if not is_generated(path)}
+
+
+def test_only_what_a_clone_holds_counts_as_existing():
+    assert is_in_a_clone(ROOT / "docs" / ".." / "README.md")
+    assert not is_in_a_clone(ROOT.parent) and not is_in_a_clone(ROOT / "no such file")
+    assert not is_in_a_clone(ROOT / "tests" / "docs" / "__pycache__")
+    assert is_generated("build/site/") and not is_generated("docs/site/")
+
+
+def test_ci_finds_the_whole_suite_in_the_readme():
+    lines = (ROOT / "README.md").read_text("utf-8").splitlines()
+    assert next(line for line in lines if re.match("python3 .*pytest", line)).endswith("/pytest")
 
 
 def test_auto_starts_as_the_table_of_examples_says():
