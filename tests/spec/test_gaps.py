@@ -85,14 +85,15 @@ def test_the_guarded_config_converges_where_the_default_does_not(seed):
         problem, options = problems.get(name), {"max_iter": 20_000, "n_runs": 20, "rng": seed}
         converged[name] = [
             sum(
-                np.linalg.norm(each.x - problem.x_star) < 0.1
+                bool(np.linalg.norm(each.x - problem.x_star) < 0.1)
                 for each in replicate(**problem.arguments, config=config, workers=1, **options)
             )
-            for config in (Config(), Config.paper())
+            for config in (Config(), Config(start_index=100), Config.paper())
         ]
-    print("\nof 20 runs, converged:", *(f"{k} {v[0]} and {v[1]};" for k, v in converged.items()))
-    default, guarded = np.array([*converged.values()]).T
+    print("\nof 20 runs, converged:", *(f"{name} {each};" for name, each in converged.items()))
+    default, _, guarded = np.array([*converged.values()]).T
     assert np.count_nonzero(default < 18) >= 5 and guarded.min() >= 18
+    assert max(converged[name][1] for name in ("BT9", "BT12")) < 10
 
 
 def test_the_printed_denominator_rounds_to_a_positive_number(seed):
