@@ -1,1 +1,1 @@
-"""How accurate the solver is, whether its intervals hold, and how its peers do."""
+"""Standard constrained problems on large budgets, their noise and their true solutions."""

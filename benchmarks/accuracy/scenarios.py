@@ -1,27 +1,22 @@
-"""The kinds of noise, as vectorized NumPy objectives, so that no objective has to be compiled."""
+"""The standard problems under the paper's noise and others, with no objective to compile."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dfssqp_fast.core.types import Floats
-from dfssqp_fast.problems import Problem
+from benchmarks.accuracy import catalogue, truth
+from benchmarks.runner.noise import student
+from benchmarks.runner.problem import Floats, Problem, Simulator, Solution
 
-NOISES = {
-    "common": "F = f + ξᵀx, ξ ~ N(0, σ²(I + 11ᵀ)), through sample=",
-    "independent": "F = f + σN(0, 1), without sample=",
-    "ignored-seed": 'independent noise, although sample="seed" is given',
-    "heavy-common": "common noise with Student's t₃ for each normal, at the same variance",
-    "heavy": "independent Student's t₃ noise of variance σ²",
-    "multiplicative": "F = f·(1 + σN(0, 1)), without sample=",
-    "binary": "F is 0 or 1, with mean 1/2 + arctan(f − f* − 1)/π, without sample=",
-    "binary-seeded": "the same, from one uniform sample, so that F jumps with x",
-    "none": "F = f",
-}
+NOISES = (
+    *("common", "independent", "ignored-seed", "heavy-common", "heavy", "multiplicative"),
+    *("binary", "binary-seeded", "none"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,69 +28,94 @@ class Scenario:
     max_evals: int = 20_000
     atol: float | None = None
 
-    def __str__(self) -> str:
-        size = "" if self.noise.startswith(("binary", "none")) else f", σ² = {self.sigma2:g}"
-        stop = "" if self.atol is None else f", atol = {self.atol:g}"
-        return f"noise {self.noise}{size}, {self.max_evals:,} evaluations{stop}"
+    def pose(self, name: str, group: str = "") -> Standard:
+        statement = catalogue.STATEMENTS[name]
+        box = np.transpose(truth.limits(statement))
+        return Standard(
+            name=name,
+            f=statement.f,
+            sd=np.sqrt(self.sigma2),
+            x0=statement.x0,
+            bounds=box.tolist() if np.isfinite(box).any() else None,
+            group=group,
+            budget=self.max_evals,
+            options={"atol": self.atol},
+        )
 
 
-class NoisyObjective:
-    """A scenario's F on rows of points. It counts its calls, and those outside the bounds."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Standard(Problem):
+    """A problem of the catalogue, which is solved without noise only when a run needs that."""
 
-    def __init__(self, problem: Problem, scenario: Scenario, rng: np.random.Generator) -> None:
-        self._problem, self._noise, self._rng = problem, scenario.noise, rng
-        self._sigma = np.sqrt(scenario.sigma2)
-        self.calls = self.outside = 0
+    noises = NOISES
+
+    name: str
 
     @property
-    def sample(self) -> Callable[[np.random.Generator], Any] | str | None:
-        """`minimize`'s argument of that name."""
-        size = self._problem.x0.size + 1
+    def f_star(self) -> float:
+        return catalogue.problem(self.name).f_star
+
+    @property
+    def constraints(self) -> list[Any]:
+        stated = catalogue.problem(self.name).constraints
+        return [] if isinstance(stated, tuple) else [stated]
+
+    def generators(self, name: str, seed: int) -> Sequence[Any]:
+        return np.random.default_rng([seed, zlib.crc32(name.encode())]).spawn(2)
+
+    def sample(self, kind: str) -> Any:
+        size = len(self.x0) + 1
         return {
             "common": lambda rng: rng.standard_normal(size),
-            "heavy-common": lambda rng: _student(rng, size),
+            "heavy-common": lambda rng: student(rng, size),
             "binary-seeded": lambda rng: rng.random(),
             "ignored-seed": "seed",
-        }.get(self._noise)
+        }.get(kind)
 
-    def __call__(self, points: Floats, samples: Any = None) -> Floats:
-        self.calls += len(points)
-        if (bounds := self._problem.bounds) is not None:
-            self.outside += np.any((points < bounds.lb) | (points > bounds.ub), axis=1).sum()
-        with np.errstate(all="ignore"):
-            mean = self.mean(self._problem.f(points.T))
-            return mean + self._deviation(mean, points, samples)
+    def expected(self, f: Any, kind: str) -> Any:
+        return 0.5 + np.arctan(f - self.f_star - 1) / np.pi if kind.startswith("binary") else f
 
-    def mean(self, f: Any) -> Any:
-        """E[F] where the objective is f. It rises with f, so the minimisers are f's."""
-        if self._noise.startswith("binary"):
-            return 0.5 + np.arctan(f - self._problem.f_star - 1) / np.pi
-        return f
+    def simulator(self, kind: str, rng: np.random.Generator) -> Simulator:
+        def deviation(mean: Floats, points: Floats, samples: Any) -> Any:
+            match kind:
+                case "common" | "heavy-common":
+                    return self.sd * np.sum((samples[:, 1:] + samples[:, :1]) * points, axis=1)
+                case "independent" | "ignored-seed":
+                    return self.sd * rng.standard_normal(len(points))
+                case "heavy":
+                    return self.sd * student(rng, len(points))
+                case "multiplicative":
+                    return self.sd * rng.standard_normal(len(points)) * mean
+                case "binary":
+                    return (rng.random(len(points)) < mean) - mean
+                case "binary-seeded":
+                    return (samples < mean) - mean
+                case "none":
+                    return 0.0
+            raise ValueError(f"noise must be one of {', '.join(NOISES)}; got {kind!r}")
 
-    def slope(self, f: float) -> float:
-        """The derivative of `mean`, which scales the multipliers."""
-        return float(np.imag(self.mean(f + 1e-30j)) / 1e-30)
+        def call(points: Floats, samples: Any = None) -> Floats:
+            mean = self.expected(self.f(points.T), kind)
+            return mean + deviation(mean, points, samples)
 
-    def _deviation(self, mean: Floats, points: Floats, samples: Any) -> Any:
-        rng, n = self._rng, len(points)
-        match self._noise:
-            case "common" | "heavy-common":
-                return self._sigma * np.sum((samples[:, 1:] + samples[:, :1]) * points, axis=1)
-            case "independent" | "ignored-seed":
-                return self._sigma * rng.standard_normal(n)
-            case "heavy":
-                return self._sigma * _student(rng, n)
-            case "multiplicative":
-                return self._sigma * rng.standard_normal(n) * mean
-            case "binary":
-                return (rng.random(n) < mean) - mean
-            case "binary-seeded":
-                return (samples < mean) - mean
-            case "none":
-                return 0.0
-        raise ValueError(f"noise must be one of {', '.join(NOISES)}; got {self._noise!r}")
+        return call
 
+    def violation(self, x: Floats) -> float:
+        """Of a bound, or of a constraint over max(1, ‖its gradient‖)."""
+        statement = catalogue.STATEMENTS[self.name]
+        scale = np.maximum(1, np.linalg.norm(truth.rows_jacobian(statement, x), axis=1))
+        c = np.array(statement.c(x)) / scale
+        equalities = c[: len(c) - statement.inequalities]
+        return float(np.max(np.concatenate([equalities, -c, self.lower - x, x - self.upper, [0]])))
 
-def _student(rng: np.random.Generator, size: int) -> Floats:
-    """Student's t with three degrees of freedom, scaled to variance 1."""
-    return rng.standard_t(3, size) / np.sqrt(3)
+    def solution(self, x: Floats, stderr: Floats) -> Solution:
+        true = catalogue.nearest_minimiser(self.name, x)
+        # An inactive constraint's multiplier is zero with no error, which would flatter the count.
+        equality = np.arange(len(true.multipliers)) < catalogue.problem(self.name).n_equalities
+        counted = np.where(equality | (true.multipliers != 0), true.multipliers, np.nan)
+        return Solution(
+            true.x, counted, true.pinned, np.trace(true.limiting_covariance(self.sd**2))
+        )
+
+    def valley_least(self, x: Floats) -> float:
+        return catalogue.nearest_minimiser(self.name, x).value

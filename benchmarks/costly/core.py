@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks.costly.problem import Problem, along, bernoulli
+from benchmarks.costly.problem import Smooth
+from benchmarks.runner.noise import bernoulli
+from benchmarks.runner.problem import along
 
 HARTMANN_DEPTHS = np.array([1, 1.2, 3, 3.2])
 HARTMANN_RATES = np.array([[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]])
@@ -119,7 +121,7 @@ def ellipsoid(x: Any) -> Any:
 
 
 COSTLY = {
-    "queue": Problem(
+    "queue": Smooth(
         what="service rate against waiting",
         f=lambda x: 1 / (x[0] - 1.5) + 0.1 * x[0] ** 2,
         sd=lambda x, f: 0.1 + 0.2 / (x[0] - 1.5),
@@ -127,7 +129,7 @@ COSTLY = {
         bounds=[(1.7, 8)],
         minimisers=[[2.82935576]],
     ),
-    "rosenbrock2": Problem(
+    "rosenbrock2": Smooth(
         what="a curved valley",
         f=lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2,
         sd=0.1,
@@ -135,7 +137,7 @@ COSTLY = {
         bounds=[(-2, 2)] * 2,
         minimisers=[[1.0, 1.0]],
     ),
-    "branin": Problem(
+    "branin": Smooth(
         what="three equal minima",
         f=branin,
         sd=1,
@@ -143,7 +145,7 @@ COSTLY = {
         bounds=[(-5, 10), (0, 15)],
         minimisers=[[3.14159266, 2.27495369], [-3.14159265, 12.27495728], [9.42477796, 2.47459411]],
     ),
-    "hartmann3": Problem(
+    "hartmann3": Smooth(
         what="levels off far out",
         f=hartmann,
         sd=0.1,
@@ -155,7 +157,7 @@ COSTLY = {
             [0.36872273, 0.11756163, 0.26757374],
         ],
     ),
-    "newsvendor3": Problem(
+    "newsvendor3": Smooth(
         what="order sizes of unlike scale",
         f=newsvendor,
         sd=25,
@@ -163,7 +165,7 @@ COSTLY = {
         bounds=[(0, 300), (0, 3000), (0, 40)],
         minimisers=[[105.06694199, 1157.32015844, 9.04408201]],
     ),
-    "decay3": Problem(
+    "decay3": Smooth(
         what="calibrating a curve",
         f=decay,
         sd=0.1,
@@ -171,7 +173,7 @@ COSTLY = {
         bounds=[(0, 10), (0.05, 3), (-2, 4)],
         minimisers=[[4.00010084, 0.70019124, 1.00007811]],
     ),
-    "wins4": Problem(
+    "wins4": Smooth(
         what="a 0/1 outcome",
         f=losses,
         sd=bernoulli,
@@ -179,7 +181,7 @@ COSTLY = {
         bounds=[(-1, 1)] * 4,
         minimisers=[[0.2, -0.3, 0.2, 0.4]],
     ),
-    "staffing5": Problem(
+    "staffing5": Smooth(
         what="poles near the lower bounds",
         f=lambda x: np.array([1, 2, 4, 6, 9]) @ (1 / x) + x.sum(axis=0),
         sd=0.5,
@@ -187,7 +189,7 @@ COSTLY = {
         bounds=[(0.1, 10)] * 5,
         minimisers=[[1.0, 1.41421356, 2.0, 2.44948974, 3.0]],
     ),
-    "logistic5": Problem(
+    "logistic5": Smooth(
         what="a simulated likelihood",
         f=logistic,
         sd=0.02,
@@ -195,7 +197,7 @@ COSTLY = {
         bounds=[(-5, 5)] * 5,
         minimisers=[[-0.69420486, -0.32644225, -0.5598988, 0.00792282, -0.37500219]],
     ),
-    "corner6": Problem(
+    "corner6": Smooth(
         what="three bounds active",
         f=corner,
         sd=0.1,
@@ -203,7 +205,7 @@ COSTLY = {
         bounds=[(0, 1)] * 6,
         minimisers=[[1.0, 0.0, 0.13333333, 0.66666667, 1.0, 0.41632345]],
     ),
-    "circuit8": Problem(
+    "circuit8": Smooth(
         what="a periodic energy with shot noise",
         f=circuit,
         sd=0.03,
@@ -218,7 +220,7 @@ COSTLY = {
             [-0.329264, -0.725457, -0.998804, -0.595512, 0.731562, -3.2, -0.749647, 0.071637],
         ],
     ),
-    "ellipsoid10": Problem(
+    "ellipsoid10": Smooth(
         what="rotated, condition 30",
         f=ellipsoid,
         sd=0.5,
@@ -239,7 +241,7 @@ COSTLY = {
             ]
         ],
     ),
-    "shares5": Problem(
+    "shares5": Smooth(
         what="a budget to split",
         f=lambda x: -np.array([1, 1.5, 2, 2.5, 3]) @ np.log(0.1 + x),
         sd=0.1,
@@ -248,7 +250,7 @@ COSTLY = {
         eq=[lambda x: x.sum(axis=0) - 1],
         minimisers=[[0.05, 0.125, 0.2, 0.275, 0.35]],
     ),
-    "can2": Problem(
+    "can2": Smooth(
         what="least metal for a volume",
         f=lambda x: 6.2832 * x[0] * (x[0] + x[1]),
         sd=0.2,

@@ -1,7 +1,7 @@
 """The suite `further`: twelve more studies to tune on.
 
 They were written without running dfssqp. The minimisers are those that
-`python -m benchmarks.costly.minima further` finds.
+`Smooth.descend` finds from 200 random starts.
 """
 
 from __future__ import annotations
@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.special import erf
 
-from benchmarks.costly.problem import Problem, along, bernoulli
+from benchmarks.costly.problem import Smooth
+from benchmarks.runner.noise import bernoulli
+from benchmarks.runner.problem import along
 
 SUBSTRATE = np.array([0.5, 1, 2, 4, 8, 16, 32])
 TRAFFIC = np.array([1, 2, 1.5, 3, 0.8, 2.5])
@@ -89,7 +91,7 @@ def production(x: Any) -> Any:
 
 
 FURTHER = {
-    "replacement1": Problem(
+    "replacement1": Smooth(
         what="a pole on one side and a plateau on the other",
         f=replacement,
         sd=0.3,
@@ -97,7 +99,7 @@ FURTHER = {
         bounds=[(20, 1000)],
         minimisers=[[153.009189]],
     ),
-    "training2": Problem(
+    "training2": Smooth(
         what="two log-scale variables; noise grows with the loss",
         f=validation_loss,
         sd=lambda x, f: 0.06 * f,
@@ -105,7 +107,7 @@ FURTHER = {
         bounds=[(1e-4, 0.1), (1e-4, 1)],
         minimisers=[[0.0029733509, 0.0231972717]],
     ),
-    "reactor2": Problem(
+    "reactor2": Smooth(
         what="a curved ridge that falls to a plateau",
         f=lost_yield,
         sd=0.015,
@@ -113,7 +115,7 @@ FURTHER = {
         bounds=[(300, 420), (1, 60)],
         minimisers=[[361.880002, 10.1276377]],
     ),
-    "conversion3": Problem(
+    "conversion3": Smooth(
         what="a 0/1 outcome, with one log-scale variable",
         f=no_sale,
         sd=bernoulli,
@@ -121,7 +123,7 @@ FURTHER = {
         bounds=[(0, 1), (1, 12), (0, 1)],
         minimisers=[[0.65, 4.0, 0.325]],
     ),
-    "enzyme3": Problem(
+    "enzyme3": Smooth(
         what="calibration along a curved valley",
         f=enzyme_misfit,
         sd=lambda x, f: 0.1 + 0.03 * f,
@@ -129,7 +131,7 @@ FURTHER = {
         bounds=[(1, 20), (0.2, 8), (3, 40)],
         minimisers=[[10.0, 2.0, 15.0]],
     ),
-    "masts4": Problem(
+    "masts4": Smooth(
         what="several minima, and level far out",
         f=coverage,
         sd=0.15,
@@ -140,7 +142,7 @@ FURTHER = {
             [6.35084658, 6.39389334, 2.61709995, 3.1904758],
         ],
     ),
-    "lots4": Problem(
+    "lots4": Smooth(
         what="poles, unlike scales and a linear limit on storage",
         f=lot_cost,
         sd=lambda x, f: 0.02 * f,
@@ -149,7 +151,7 @@ FURTHER = {
         ineq=[lambda x: 1 - np.array([2, 1, 3, 0.5]) @ x / 300],
         minimisers=[[29.4795325, 92.4686995, 11.77389, 226.501131]],
     ),
-    "beam5": Problem(
+    "beam5": Smooth(
         what="least weight under a nonlinear limit on deflection",
         f=lambda x: 0.6 * x.sum(axis=0) + 0.02 * np.sum(x**2, axis=0),
         sd=0.2,
@@ -158,7 +160,7 @@ FURTHER = {
         ineq=[lambda x: 1 - np.array([61, 37, 19, 7, 1]) @ x**-3.0],
         minimisers=[[5.92594108, 5.27139593, 4.50552211, 3.55434221, 2.22612338]],
     ),
-    "links6": Problem(
+    "links6": Smooth(
         what="queues that share a capacity; noise grows with the delay",
         f=lambda x: TRAFFIC @ (1 / (x - along(TRAFFIC, x))),
         sd=lambda x, f: 0.05 * f,
@@ -167,7 +169,7 @@ FURTHER = {
         eq=[lambda x: x.sum(axis=0) / 20 - 1],
         minimisers=[[2.17248605, 3.65814567, 2.93599627, 5.0308054, 1.8487034, 4.35386321]],
     ),
-    "heaters7": Problem(
+    "heaters7": Smooth(
         what="coupled settings, some at their limits",
         f=heating,
         sd=0.4,
@@ -177,7 +179,7 @@ FURTHER = {
             [2.88029382, 2.29082817, 3.36633581, 6.5109359, 7.0, 2.68400277, 6.92055003e-32]
         ],
     ),
-    "portfolio8": Problem(
+    "portfolio8": Smooth(
         what="shares that sum to 1, some of them 0",
         f=portfolio,
         sd=0.05,
@@ -197,7 +199,7 @@ FURTHER = {
             ]
         ],
     ),
-    "production12": Problem(
+    "production12": Smooth(
         what="many variables, and nearly linear far out",
         f=production,
         sd=1.5,

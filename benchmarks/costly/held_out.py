@@ -1,7 +1,7 @@
 """The suite `held-out`: twelve studies kept from the design of dfssqp. Tuning on them spoils them.
 
 They were written alongside `further`, without running dfssqp. The minimisers are those that
-`python -m benchmarks.costly.minima held-out` finds.
+`Smooth.descend` finds from 200 random starts.
 """
 
 from __future__ import annotations
@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.costly.problem import Problem, along, bernoulli
+from benchmarks.costly.problem import Smooth
+from benchmarks.runner.noise import bernoulli
+from benchmarks.runner.problem import along
 
 DAYS = np.array([0, 2, 4, 6, 8, 11, 15])
 FLOWS = np.array([0.12, 0.2, 0.08, 0.16, 0.1, 0.06])
@@ -94,7 +96,7 @@ def safety_stock(x: Any) -> Any:
 
 
 HELD_OUT = {
-    "checkpoints1": Problem(
+    "checkpoints1": Smooth(
         what="steep on one side and a plateau on the other",
         f=checkpointing,
         sd=0.06,
@@ -102,7 +104,7 @@ HELD_OUT = {
         bounds=[(1, 300)],
         minimisers=[[17.0286327]],
     ),
-    "filter2": Problem(
+    "filter2": Smooth(
         what="two log-scale variables; noise grows with the error",
         f=filter_error,
         sd=lambda x, f: 0.05 * f,
@@ -110,7 +112,7 @@ HELD_OUT = {
         bounds=[(2e-3, 3), (0.1, 100)],
         minimisers=[[0.08, 6.0]],
     ),
-    "machining2": Problem(
+    "machining2": Smooth(
         what="a curved valley between poles",
         f=machining,
         sd=0.15,
@@ -118,7 +120,7 @@ HELD_OUT = {
         bounds=[(30, 400), (0.05, 0.9)],
         minimisers=[[136.949537, 0.35399346]],
     ),
-    "grasp3": Problem(
+    "grasp3": Smooth(
         what="a 0/1 outcome, with one log-scale variable",
         f=missed_grasp,
         sd=bernoulli,
@@ -126,7 +128,7 @@ HELD_OUT = {
         bounds=[(-30, 40), (0, 1), (2, 30)],
         minimisers=[[12.0, 0.446, 9.0]],
     ),
-    "growth3": Problem(
+    "growth3": Smooth(
         what="calibration, with plateaus",
         f=growth_misfit,
         sd=lambda x, f: 0.15 + 0.03 * f,
@@ -134,7 +136,7 @@ HELD_OUT = {
         bounds=[(2, 15), (0.1, 2), (0, 14)],
         minimisers=[[8.0, 0.55, 6.0]],
     ),
-    "arm4": Problem(
+    "arm4": Smooth(
         what="several minima, and curved valleys",
         f=arm_miss,
         sd=0.06,
@@ -146,7 +148,7 @@ HELD_OUT = {
             [-2.0, -2.0, -1.12666244, -0.253612982],
         ],
     ),
-    "prices4": Problem(
+    "prices4": Smooth(
         what="unlike scales, plateaus and a linear cap on a basket",
         f=lost_revenue,
         sd=0.6,
@@ -155,7 +157,7 @@ HELD_OUT = {
         ineq=[lambda x: 1 - np.array([2, 1, 3, 0.5]) @ x / 190],
         minimisers=[[25.4679693, 47.0070776, 18.7776677, 71.4479614]],
     ),
-    "voyage5": Problem(
+    "voyage5": Smooth(
         what="least fuel under a nonlinear limit on time",
         f=fuel,
         sd=lambda x, f: 0.015 * f,
@@ -164,7 +166,7 @@ HELD_OUT = {
         ineq=[lambda x: 1 - np.array([4, 3, 1.5, 2, 2.5]) @ (1 / x)],
         minimisers=[[16.6329328, 11.8529067, 14.5273333, 11.7490602, 10.7328034]],
     ),
-    "signals6": Problem(
+    "signals6": Smooth(
         what="green times that share a cycle; noise grows with the delay",
         f=signal_delay,
         sd=lambda x, f: 0.025 * f,
@@ -173,7 +175,7 @@ HELD_OUT = {
         eq=[lambda x: x.sum(axis=0) - 1],
         minimisers=[[0.163866114, 0.275455083, 0.114389373, 0.21717375, 0.138776288, 0.0903393918]],
     ),
-    "campaign7": Problem(
+    "campaign7": Smooth(
         what="a budget to split, with a channel left out",
         f=lost_reach,
         sd=0.2,
@@ -182,7 +184,7 @@ HELD_OUT = {
         eq=[lambda x: x.sum(axis=0) / 10 - 1],
         minimisers=[[1.52965121, 2.38987176, 0.914406955, 1.82881391, 0.0, 2.11353521, 1.22372096]],
     ),
-    "beams8": Problem(
+    "beams8": Smooth(
         what="coupled settings, some at their limits",
         f=dosing,
         sd=0.15,
@@ -201,7 +203,7 @@ HELD_OUT = {
             ]
         ],
     ),
-    "stock11": Problem(
+    "stock11": Smooth(
         what="many variables, and nearly linear far out",
         f=safety_stock,
         sd=1.0,

@@ -1,97 +1,70 @@
-"""How a problem is written down, and the gap of an answer to it."""
+"""A smooth problem in a box, whose local minimisers can be found without noise."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Function = Callable[[Any], Any]
-
-FEASIBLE_WITHIN = 1e-6
-"""The violation allowed in a constraint. The rows are written to be of order 1."""
+from benchmarks.accuracy import truth
+from benchmarks.runner.judge import WRONG_BEYOND, scores
+from benchmarks.runner.problem import Floats, Function, Problem, Solution, along
+from dfssqp_fast.problems.statement import Statement
 
 
-def bernoulli(x: Any, f: Any) -> Any:
-    """As a problem's `sd`, it marks a 0/1 outcome whose mean is f."""
-    return np.sqrt(f * (1 - f))
+class Smooth(Problem):
+    """Its functions take complex points too, so that descent has exact derivatives."""
 
+    PRECISION = 1e-6
 
-@dataclass(frozen=True, kw_only=True)
-class Problem:
-    """Minimise the mean f(x) in a box, with each `eq` row 0 and each `ineq` row at least 0.
+    def size(self, true: Floats) -> Floats:
+        return self.width
 
-    The functions take a point or a (d, n) array of points, complex ones too.
+    def rounding(self, true: Floats) -> Floats:
+        return self.PRECISION * self.width
 
-    Attributes:
-        sd: the noise's standard deviation, a number or a function of x and the mean.
-        minimisers: the global one, then the other local ones.
-    """
+    def solution(self, x: Floats, stderr: Floats) -> Solution:
+        """The listed minimiser that is fewest standard errors away.
 
-    what: str
-    f: Function
-    sd: float | Callable[[Any, Any], Any]
-    x0: Sequence[float]
-    bounds: Sequence[tuple[float, float]]
-    eq: Sequence[Function] = ()
-    ineq: Sequence[Function] = ()
-    minimisers: Sequence[Sequence[float]]
+        A list may be incomplete. So if none is close, one that descent finds from x counts too.
+        """
 
-    @cached_property
-    def lower(self) -> Floats:
-        return np.array(self.bounds, float)[:, 0]
+        def distance(true: Floats) -> float:
+            return float(np.max(scores(x, stderr, true, self.rounding(true))))
 
-    @cached_property
-    def upper(self) -> Floats:
-        return np.array(self.bounds, float)[:, 1]
+        listed = min(np.array(self.minimisers, float), key=distance)
+        found = self.descend(x) if distance(listed) > WRONG_BEYOND else None
+        return Solution(listed if found is None else min(listed, found, key=distance))
 
-    @cached_property
-    def width(self) -> Floats:
-        return self.upper - self.lower
+    def valley_least(self, x: Floats) -> float:
+        """Where descent from x finds no minimiser, the global one stands in."""
+        found = self.descend(x)
+        return self.f_star if found is None else float(self.f(found))
 
-    @cached_property
-    def x_star(self) -> Floats:
-        return np.array(self.minimisers[0], float)
+    def descend(self, start: Floats) -> Floats | None:
+        """The strict local minimiser that SLSQP reaches from `start`, if it reaches one."""
+        found = truth.descend(self.in_unit_box(), (start - self.lower) / self.width)
+        if found is None:
+            return None
+        return np.clip(self.lower + self.width * found.x, self.lower, self.upper)
 
-    @cached_property
-    def f_star(self) -> float:
-        return float(self.f(self.x_star))
+    def noise_free_constraints(self) -> tuple[Sequence[Function], Sequence[Function]]:
+        """The equalities and the inequalities that the minimisers meet."""
+        return self.eq, self.ineq
 
-    @cached_property
-    def drop(self) -> float:
-        """f(x0) − f*."""
-        return float(self.f(np.array(self.x0, float))) - self.f_star
+    def in_unit_box(self) -> Statement:
+        """The problem without noise, scaled so that the variables' units do not matter."""
+        eq, ineq = self.noise_free_constraints()
 
-    @property
-    def constraints(self) -> list[dict[str, Any]]:
-        """In SciPy's form."""
-        kinds = (("eq", self.eq), ("ineq", self.ineq))
-        return [{"type": kind, "fun": row} for kind, rows in kinds for row in rows]
+        def stretch(u: Any) -> Any:
+            return along(self.lower, u) + along(self.width, u) * u
 
-    def noise_sd(self, x: Floats, f: Any) -> Any:
-        return self.sd(x, f) if callable(self.sd) else self.sd
-
-    def inside(self, points: Floats) -> Any:
-        """Whether a point, or each row of an array, is in the box."""
-        return np.all((self.lower <= points) & (points <= self.upper), axis=-1)
-
-    def feasible(self, x: Floats) -> bool:
-        return bool(
-            self.inside(x)
-            and all(abs(row(x)) <= FEASIBLE_WITHIN for row in self.eq)
-            and all(row(x) >= -FEASIBLE_WITHIN for row in self.ineq)
+        return Statement(
+            f=lambda u: self.f(stretch(u)),
+            c=lambda u: tuple(c(stretch(u)) for c in (*eq, *ineq)),
+            x0=(self.start - self.lower) / self.width,
+            inequalities=len(ineq),
+            lower=0.0,
+            upper=1.0,
         )
-
-    def gap(self, x: Floats) -> float:
-        """(f(x) − f*) / (f(x0) − f*): 1 at the start, 0 at the solution, 1 if x is infeasible."""
-        return max(float(self.f(x)) - self.f_star, 0.0) / self.drop if self.feasible(x) else 1.0
-
-
-def along(values: Any, x: Any) -> Any:
-    """A vector shaped so that it runs down the first axis of x, be x one point or many."""
-    return np.reshape(values, (-1,) + (1,) * (np.ndim(x) - 1))

@@ -1,4 +1,4 @@
-"""The suite `further`: nine more studies to tune on. They were written without running dfssqp."""
+"""The suite `noisy-rows-further`: nine more studies to tune on, written without running dfssqp."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks.costly.problem import along, bernoulli
-from benchmarks.noisy_rows.study import Row, Study, share_of_mean
+from benchmarks.noisy_rows.study import Study
+from benchmarks.runner.noise import bernoulli, share_of_mean
+from benchmarks.runner.problem import Limit, along
 
 PATIENTS = np.array([2.0, 1.2, 0.8])
 PLANT_COSTS = np.array([1, 1.5, 0.8, 2, 1.2, 1, 0.6, 1.8])
@@ -29,7 +30,7 @@ FURTHER = {
         what="the least stock that meets demand nine times in ten",
         f=lambda x: 2 * x[0],
         sd=0,
-        rows=[Row(lambda x: ndtr(np.log(x[0] / 80) / 0.35), bernoulli, lb=0.9)],
+        limits=[Limit(lambda x: ndtr(np.log(x[0] / 80) / 0.35), bernoulli, lb=0.9)],
         x0=[50],
         bounds=[(20, 300)],
         minimisers=[[125.282311]],
@@ -38,7 +39,7 @@ FURTHER = {
         what="an exact cost, and a joint chance of 95%",
         f=lambda x: x[0] + 1.6 * x[1],
         sd=0,
-        rows=[Row(both_in_stock, bernoulli, lb=0.95)],
+        limits=[Limit(both_in_stock, bernoulli, lb=0.95)],
         x0=[220, 160],
         bounds=[(50, 250), (20, 180)],
         minimisers=[[150.48544, 97.9424227]],
@@ -47,9 +48,9 @@ FURTHER = {
         what="a chance of 99%, beside a 0/1 row that is always 1",
         f=lambda x: (x[0] - 7) ** 2 / 4 + (x[1] - 6) ** 2 / 2,
         sd=0.5,
-        rows=[
-            Row(lambda x: ndtr((11 - x[0] - x[1]) / 0.9), bernoulli, lb=0.99),
-            Row(lambda x: 1 + 0 * x[0], bernoulli, lb=0.9),
+        limits=[
+            Limit(lambda x: ndtr((11 - x[0] - x[1]) / 0.9), bernoulli, lb=0.99),
+            Limit(lambda x: 1 + 0 * x[0], bernoulli, lb=0.9),
         ],
         x0=[1, 1],
         bounds=[(0, 10)] * 2,
@@ -59,10 +60,10 @@ FURTHER = {
         what="a vertex of two rows, with a third that does not bind",
         f=lambda x: -3 * x[0] - 2 * x[1],
         sd=1,
-        rows=[
-            Row(lambda x: 2 * x[0] + x[1] + 0.05 * x[0] * x[1], 0.8, ub=14),
-            Row(lambda x: x[0] + 2 * x[1] + 0.03 * x[1] ** 2, 0.8, ub=13),
-            Row(lambda x: x[0] - x[1], 0.5, ub=5),
+        limits=[
+            Limit(lambda x: 2 * x[0] + x[1] + 0.05 * x[0] * x[1], 0.8, ub=14),
+            Limit(lambda x: x[0] + 2 * x[1] + 0.03 * x[1] ** 2, 0.8, ub=13),
+            Limit(lambda x: x[0] - x[1], 0.5, ub=5),
         ],
         x0=[9, 8],
         bounds=[(0, 10)] * 2,
@@ -72,7 +73,7 @@ FURTHER = {
         what="an exact cost, and a skewed wait whose noise grows with it",
         f=lambda x: 4 * x[0] + 2 * x[1] + 3 * x[2],
         sd=0,
-        rows=[Row(clinic_wait, share_of_mean(0.25), ub=2.5, skewed=True)],
+        limits=[Limit(clinic_wait, share_of_mean(0.25), ub=2.5, skewed=True)],
         x0=[2.6, 1.8, 1.4],
         bounds=[(2.3, 8), (1.5, 7), (1.1, 6)],
         minimisers=[[3.67635609, 3.03635609, 2.02423739]],
@@ -81,8 +82,8 @@ FURTHER = {
         what="two ranges, one binding below, with errors that follow the objective's",
         f=lambda x: ((x[0] - 150) / 40) ** 2 + ((x[1] - 20) / 12) ** 2 + 6 * (x[2] - 0.4) ** 2,
         sd=0.2,
-        rows=[
-            Row(
+        limits=[
+            Limit(
                 lambda x: x[0] * (1 - np.exp(-x[1] * (0.5 + x[2]) / 30)),
                 4,
                 lb=115,
@@ -90,7 +91,7 @@ FURTHER = {
                 correlation=0.9,
                 unit=100,
             ),
-            Row(lambda x: 20 - 0.03 * x[0] - 0.1 * x[1] * x[2], 1, lb=8, ub=17, correlation=0.6),
+            Limit(lambda x: 20 - 0.03 * x[0] - 0.1 * x[1] * x[2], 1, lb=8, ub=17, correlation=0.6),
         ],
         x0=[240, 55, 0.2],
         bounds=[(120, 260), (5, 60), (0, 1)],
@@ -100,14 +101,14 @@ FURTHER = {
         what="a stress in pascals and a sag in metres",
         f=lambda x: 7800 * x[0] * x[1] + 40 * (x[2] - 1.5) ** 2 + 2e4 * (x[0] - 0.05) ** 2,
         sd=2,
-        rows=[
-            Row(
+        limits=[
+            Limit(
                 lambda x: 6e4 * x[2] / (x[0] * x[1] ** 2),
                 share_of_mean(0.05),
                 ub=1.2e8,
                 unit=1e8,
             ),
-            Row(
+            Limit(
                 lambda x: 2e-7 * x[2] ** 3 / (x[0] * x[1] ** 3),
                 share_of_mean(0.1),
                 ub=8e-3,
@@ -122,7 +123,9 @@ FURTHER = {
         what="a simulated equality, an exact one, and an active bound",
         f=lambda x: [2, 3, 4, 9] @ x + [6, 5, 8, 4] @ x**2,
         sd=0.1,
-        rows=[Row(lambda x: [80, 90, 100, 88] @ x + 8 * x[0] * x[2], 0.7, lb=92, ub=92, unit=10)],
+        limits=[
+            Limit(lambda x: [80, 90, 100, 88] @ x + 8 * x[0] * x[2], 0.7, lb=92, ub=92, unit=10)
+        ],
         eq=[lambda x: x[0] + x[1] + x[2] + x[3] - 1],
         x0=[0.6, 0.1, 0.1, 0.2],
         bounds=[(0, 1)] * 4,
@@ -132,9 +135,9 @@ FURTHER = {
         what="output and fumes with errors against the cost's, an exact limit, two active bounds",
         f=lambda x: PLANT_COSTS @ x**2 + PLANT_PRICES @ x,
         sd=0.5,
-        rows=[
-            Row(lambda x: np.sum(x - 0.04 * x**2, axis=0), 0.2, lb=11, correlation=-0.9),
-            Row(lambda x: PLANT_FUMES @ x**2, share_of_mean(0.05), ub=11, correlation=-0.7),
+        limits=[
+            Limit(lambda x: np.sum(x - 0.04 * x**2, axis=0), 0.2, lb=11, correlation=-0.9),
+            Limit(lambda x: PLANT_FUMES @ x**2, share_of_mean(0.05), ub=11, correlation=-0.7),
         ],
         ineq=[lambda x: 2.1 - x[1] - x[3]],
         x0=[0.5] * 8,

@@ -1,4 +1,4 @@
-"""The suite `held-out`: eight studies for the final figures. Tuning on them spoils them.
+"""The suite `noisy-rows-held-out`: eight studies for the final figures. Tuning spoils them.
 
 They were written without running dfssqp.
 """
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks.costly.problem import along, bernoulli
-from benchmarks.noisy_rows.study import Row, Study, share_of_mean
+from benchmarks.noisy_rows.study import Study
+from benchmarks.runner.noise import bernoulli, share_of_mean
+from benchmarks.runner.problem import Limit, along
 
 CALLS = np.array([5.0, 3.0, 8.0, 2.0])
 REACH = np.array([5, 3, 4, 0.4, 6, 2.5])
@@ -32,7 +33,7 @@ HELD_OUT = {
         what="a flow to hit, in cubic metres a second",
         f=lambda x: 300 + 80 * x[0] ** 2,
         sd=10,
-        rows=[Row(lambda x: 4e-4 * np.tanh(x[0] / 2), 4e-5, lb=2.6e-4, ub=2.6e-4, unit=1e-4)],
+        limits=[Limit(lambda x: 4e-4 * np.tanh(x[0] / 2), 4e-5, lb=2.6e-4, ub=2.6e-4, unit=1e-4)],
         x0=[4.5],
         bounds=[(0, 5)],
         minimisers=[[1.55059741]],
@@ -41,7 +42,7 @@ HELD_OUT = {
         what="a chance of failure of 1%, from a start that often fails",
         f=lambda x: x[0] ** 2 + 2 * (x[1] - 1) ** 2 + 0.5 * x[0] * x[1],
         sd=share_of_mean(0.04),
-        rows=[Row(lambda x: ndtr((3 - x[0] - 0.6 * x[1]) / 0.45), bernoulli, ub=0.01)],
+        limits=[Limit(lambda x: ndtr((3 - x[0] - 0.6 * x[1]) / 0.45), bernoulli, ub=0.01)],
         x0=[2, 1],
         bounds=[(1, 6), (0, 4)],
         minimisers=[[3.05178864, 1.6584465]],
@@ -50,9 +51,9 @@ HELD_OUT = {
         what="a vertex of a chance of 90% and a skewed backlog",
         f=lambda x: 5 * x[0] + 4 * x[1],
         sd=0,
-        rows=[
-            Row(lambda x: ndtr((x[0] + 0.3 * x[1] - 8) / 1.5), bernoulli, lb=0.9),
-            Row(lambda x: 60 / (0.2 * x[0] + x[1]), share_of_mean(0.3), ub=7, skewed=True),
+        limits=[
+            Limit(lambda x: ndtr((x[0] + 0.3 * x[1] - 8) / 1.5), bernoulli, lb=0.9),
+            Limit(lambda x: 60 / (0.2 * x[0] + x[1]), share_of_mean(0.3), ub=7, skewed=True),
         ],
         x0=[17, 4],
         bounds=[(2, 20)] * 2,
@@ -62,9 +63,9 @@ HELD_OUT = {
         what="a deadline met 95% of the time, and a 0/1 row that is always 0",
         f=lambda x: [1, 0.8, 1.5] @ x**2,
         sd=1.5,
-        rows=[
-            Row(on_time, bernoulli, lb=0.95, correlation=-0.7),
-            Row(lambda x: 0 * x[0], bernoulli, ub=0.05),
+        limits=[
+            Limit(on_time, bernoulli, lb=0.95, correlation=-0.7),
+            Limit(lambda x: 0 * x[0], bernoulli, ub=0.05),
         ],
         x0=[7, 7, 7],
         bounds=[(2, 8)] * 3,
@@ -74,9 +75,9 @@ HELD_OUT = {
         what="no row binds",
         f=lambda x: np.cosh(x[0] - 1) + (x[1] - 0.5 * x[0]) ** 2 + 2 * np.log(x[2] / 2) ** 2,
         sd=0.15,
-        rows=[
-            Row(lambda x: 50 + 10 * x[0] + 4 * x[2], 3, lb=55, ub=78, unit=10),
-            Row(lambda x: 1 / (1 + np.exp(x[1] + 0.2 * x[2] - 4.5)), bernoulli, lb=0.9),
+        limits=[
+            Limit(lambda x: 50 + 10 * x[0] + 4 * x[2], 3, lb=55, ub=78, unit=10),
+            Limit(lambda x: 1 / (1 + np.exp(x[1] + 0.2 * x[2] - 4.5)), bernoulli, lb=0.9),
         ],
         x0=[2.8, 2.5, 4.5],
         bounds=[(-1, 3), (-1, 3), (0.5, 5)],
@@ -86,7 +87,7 @@ HELD_OUT = {
         what="an exact cost, a skewed queue, and an exact limit",
         f=lambda x: [3, 5, 2, 6] @ x,
         sd=0,
-        rows=[Row(queue_length, share_of_mean(0.2), ub=4, skewed=True)],
+        limits=[Limit(queue_length, share_of_mean(0.2), ub=4, skewed=True)],
         ineq=[lambda x: 20 - x[0] - x[2]],
         x0=[7, 9, 11, 7],
         bounds=[(5.6, 14), (3.4, 10), (9, 20), (2.3, 8)],
@@ -96,15 +97,15 @@ HELD_OUT = {
         what="sales against a cost in millions, with errors that follow them, and an active bound",
         f=lambda x: -REACH @ np.log(1 + x),
         sd=0.3,
-        rows=[
-            Row(
+        limits=[
+            Limit(
                 lambda x: 1e6 * np.sum(x + 0.05 * x**2, axis=0),
                 4e5,
                 ub=1.2e7,
                 correlation=-0.9,
                 unit=1e7,
             ),
-            Row(lambda x: x[4] - x[1], 0.2, lb=-1, ub=1, correlation=0.8),
+            Limit(lambda x: x[4] - x[1], 0.2, lb=-1, ub=1, correlation=0.8),
         ],
         x0=[4] * 6,
         bounds=[(0, 6)] * 6,
@@ -114,9 +115,9 @@ HELD_OUT = {
         what="a simulated equality and inequality, an exact equality, and an active bound",
         f=lambda x: np.sum((x - along(TARGETS, x)) ** 2, axis=0) + 0.5 * x[0] * x[1],
         sd=0.1,
-        rows=[
-            Row(lambda x: x[0] + np.sin(x[1]) + x[2] * x[5], 0.1, lb=-0.3, ub=-0.3),
-            Row(lambda x: x[4] ** 2 + x[5] ** 2 + x[6] ** 2, 0.08, ub=0.5, correlation=0.9),
+        limits=[
+            Limit(lambda x: x[0] + np.sin(x[1]) + x[2] * x[5], 0.1, lb=-0.3, ub=-0.3),
+            Limit(lambda x: x[4] ** 2 + x[5] ** 2 + x[6] ** 2, 0.08, ub=0.5, correlation=0.9),
         ],
         eq=[lambda x: x[2] - x[6] + 0.2],
         x0=[-0.5, 0.5, -0.6, 0, 0.7, -0.7, -0.4],

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy.figures import markdown
+from benchmarks.runner.table import markdown
 from dfssqp_fast import minimize
 
 MINIMISER = np.array([0.5, -1.0, 1.5])

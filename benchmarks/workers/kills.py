@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy.figures import markdown
+from benchmarks.runner.table import markdown
 from dfssqp_fast import Solver, minimize
 
 WORKERS = 2

@@ -1,20 +1,17 @@
-"""The accuracy benchmark tells right answers from wrong ones, and its commands run."""
-
-from types import SimpleNamespace
+"""The standard suites state true solutions, and tell right answers from wrong ones."""
 
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import __main__ as command
 from benchmarks.accuracy import catalogue, further, held_out, truth
-from benchmarks.accuracy.figures import Figures
-from benchmarks.accuracy.peers import record
-from benchmarks.accuracy.peers.oracle import BudgetSpent, Oracle
-from benchmarks.accuracy.peers.tuning import tuned_error
-from benchmarks.accuracy.scenarios import NOISES, NoisyObjective, Scenario
+from benchmarks.accuracy.scenarios import NOISES, Scenario
 from benchmarks.accuracy.suites import SUITES
-from benchmarks.accuracy.trial import judge
-from dfssqp_fast import Status, problems
+from benchmarks.runner import command, record
+from benchmarks.runner.run import Run, Setting
+from benchmarks.runner.running import run_trial
+from benchmarks.solvers.tuned.oracle import BudgetSpent, Oracle
+from dfssqp_fast import problems
+from tests.problems import benchmark_cases as cases
 
 OWN_PROBLEMS = [*further.FURTHER, *held_out.HELD_OUT]
 # Optimal values as given in CUTEst and in Schittkowski's Fortran collection.
@@ -39,38 +36,25 @@ PUBLISHED = {
 
 
 def verdict(name, x, stderr, success=True):
-    """The judgement of a made-up result whose multipliers are the listed solution's."""
-    problem, scenario = catalogue.problem(name), Scenario("common")
-    result = SimpleNamespace(
-        x=x,
-        stderr=np.full(len(x), stderr),
-        conf_int=lambda: x[:, None] + [-1.96 * stderr, 1.96 * stderr],
-        multiplier_conf_int=lambda: problem.lambda_star[:, None] + [-1e-6, 1e-6],
-        fun=problem.f_star,
-        fun_stderr=0.0,
-        success=success,
-        status=Status.SOLVED if success else Status.STILL_MOVING,
-        method="batch",
-        nfev=0,
-    )
-    return judge(name, scenario, 0, result, NoisyObjective(problem, scenario, None), 0.0)
+    return cases.verdict(Scenario("common").pose(name), x, stderr, success=success)
+
+
+def run_under(noise, name, seed=0):
+    return Run(name, Scenario(noise).pose(name), Setting(1, noise), seed)
 
 
 def test_wrong_means_successful_and_beyond_five_standard_errors():
     x_star, along = problems.get("HS42").x_star, np.array([0, 1.0, 0, 0])
-    runs = Figures(
-        [
-            verdict("HS42", x_star + 1e-3 * along, 1e-3),
-            verdict("HS42", x_star + 4e-3 * along, 1e-3),
-            verdict("HS42", x_star + 6e-3 * along, 1e-3),
-            verdict("HS42", x_star + 6e-3 * along, 1e-3, success=False),
-            verdict("HS42", x_star + along, 1.0),
-        ]
-    )
-    assert [trial.solved for trial in runs.trials] == [True, True, False, False, False]
-    assert [trial.wrong for trial in runs.trials] == [False, False, True, False, False]
-    assert runs.coverage("free") == pytest.approx(100 * 10 / 12)
-    assert runs.coverage("pinned") == runs.coverage("multipliers") == 100
+    trials = [
+        verdict("HS42", x_star + 1e-3 * along, 1e-3),
+        verdict("HS42", x_star + 4e-3 * along, 1e-3),
+        verdict("HS42", x_star + 6e-3 * along, 1e-3),
+        verdict("HS42", x_star + 6e-3 * along, 1e-3, success=False),
+        verdict("HS42", x_star + along, 1.0),
+    ]
+    assert [trial.solved for trial in trials] == [True, True, False, False, False]
+    assert [trial.wrong for trial in trials] == [False, False, True, False, False]
+    assert cases.cells(trials, "x", "pinned") == ["87.5", "100.0"]
 
 
 def test_violations_are_measured_not_taken_from_the_result():
@@ -113,7 +97,7 @@ def test_the_benchmarks_own_problems_are_regular(name):
 @pytest.mark.parametrize("name", OWN_PROBLEMS)
 def test_the_benchmarks_own_objectives_take_rows_of_points(name):
     problem = catalogue.problem(name)
-    objective = NoisyObjective(problem, Scenario("none"), None)
+    objective = run_under("none", name)
     # A square array would hide a sum along the wrong axis, and a longer one would not.
     for n in (1, problem.x0.size, problem.x0.size + 1):
         points = np.linspace(problem.x0, problem.x_star, n)
@@ -136,19 +120,17 @@ def test_the_held_out_optima_are_the_published_ones():
 
 @pytest.mark.parametrize("noise", NOISES)
 def test_each_noise_has_its_stated_mean(noise, seed):
-    problem, rng, n = problems.get("HS71"), np.random.default_rng(seed), 4000
-    objective = NoisyObjective(problem, Scenario(noise), rng)
-    samples = (
-        np.array([objective.sample(rng) for _ in range(n)]) if callable(objective.sample) else None
-    )
-    values = objective(np.tile(problem.x0, (n, 1)), samples)
-    assert abs(values.mean() - objective.mean(16.0)) <= 4.5 * values.std() / np.sqrt(n)
+    run, rng, n = run_under(noise, "HS71", seed), np.random.default_rng(seed), 4000
+    sample = run.problem.sample(noise)
+    samples = np.array([sample(rng) for _ in range(n)]) if callable(sample) else None
+    values = run(np.tile(run.problem.start, (n, 1)), samples)
+    assert abs(values.mean() - run.expected(16.0)) <= 4.5 * values.std() / np.sqrt(n)
     assert (values.std() > 0) == (noise != "none")
-    assert (objective.calls, objective.outside) == (n, 0)
+    assert (run.calls, run.outside) == (n, 0)
 
 
 def test_evaluations_outside_the_bounds_are_counted():
-    objective = NoisyObjective(problems.get("HS4"), Scenario("none"), None)
+    objective = run_under("none", "HS4")
     objective(np.array([[1.0, 0.0], [1.0, -1e-300], [0.0, -1.0]]))
     assert objective.outside == 2
 
@@ -161,26 +143,16 @@ def test_a_peer_cannot_overspend():
 
 
 def test_the_peers_record_is_complete_and_repeats():
-    entries = record.load()
-    assert all(
-        record.best_peer(noise, name)[1] < 0.1
-        for noise in ("common", "independent")
-        for name in problems.names("regular")
-    )
-    recorded = entries["SLSQP independent HS42"]["error"]
+    errors = {(t.solver, t.noise, t.name): t.error for t in record.read("regular")}
+    assert len(errors) == 5 * 2 * len(problems.names("regular"))
+    setting = Setting(20_000, "independent", "tuned-SLSQP")
+    problem = Scenario("independent").pose("HS42")
+    error = np.median([run_trial("HS42", problem, setting, seed).error for seed in range(41)])
     # Another SciPy may take other steps, which would amount to another seed.
-    assert recorded / 2 < tuned_error("SLSQP", "HS42", "independent", 0)["error"] < recorded * 2
+    assert 1 / 2 < error / errors["tuned-SLSQP", "independent", "HS42"] < 2
 
 
 @pytest.mark.parametrize("method", ["batch", "paper"])
 def test_the_command_reports_which_method_answered(method, capsys):
-    command.main(["exact", "--problems", "hs42", "--runs", "1", "--method", method])
-    assert f"| 100% {method} |" in capsys.readouterr().out
-
-
-def test_the_command_reports_each_target(capsys):
-    assert command.main(["exact", "--problems", "hs42", "--runs", "1"]) == 0
-    assert "within 1e-6, %: 100 (at least 100: met)" in capsys.readouterr().out
-    # One run's coverage is a multiple of 25%, which cannot lie between 93% and 97.5%.
-    assert command.main(["--problems", "HS42", "--runs", "1", "--noise", "common"]) == 1
-    assert "at most 97.5: MISSED" in capsys.readouterr().out
+    command.main(["exact", "--problems", "hs42", "--runs", "1", "--solver", method])
+    assert f"| 1 {method} |" in capsys.readouterr().out

@@ -1,1 +1,0 @@
-"""The other solvers, tuned per problem, beside dfssqp at its defaults."""

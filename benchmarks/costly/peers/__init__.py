@@ -1,1 +1,0 @@
-"""Other solvers on the same problems, with their documented settings for noise."""

@@ -1,0 +1,1 @@
+"""The runner: it poses problems to solvers, judges the answers, and prints tables."""

@@ -1,0 +1,65 @@
+"""Runs on file: the record of other solvers' results, and the dump of every run.
+
+records/SUITE.jsonl has a line for each problem, noise, budget and solver. A line holds a list
+for each field of `Trial` that it keeps, with a value for each run. null is infinite there.
+"""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.runner.trial import Trial
+
+FOLDER = Path(__file__).parents[1] / "records"
+KEY = ("name", "noise", "budget", "solver")
+MEASURES = ("gap", "excess", "error", "value", "limit_violation", "seconds", "nfev", "x", "blocks")
+
+
+def read(suite: str) -> list[Trial]:
+    """Every run on record. Where only a median was kept, it stands as one run."""
+    trials = []
+    for entry in _entries(suite):
+        key, kept = {name: entry[name] for name in KEY}, [m for m in MEASURES if m in entry]
+        for values in zip(*(entry[measure] for measure in kept), strict=True):
+            values = [np.inf if value is None else value for value in values]
+            trials.append(Trial(**key, **dict(zip(kept, values, strict=True))))
+    return trials
+
+
+def update(suite: str, trials: Sequence[Trial], versions: dict[str, str]) -> None:
+    """Add these runs, in place of any with the same problem, noise, budget and solver."""
+    entries = {tuple(entry[name] for name in KEY): entry for entry in _entries(suite)}
+    alike = defaultdict(list)
+    for trial in trials:
+        alike[tuple(getattr(trial, name) for name in KEY)].append(trial)
+    for key, runs in alike.items():
+        columns = {measure: [getattr(run, measure) for run in runs] for measure in MEASURES}
+        entries[key] = dict(zip(KEY, key, strict=True)) | {"version": versions[runs[0].solver]}
+        entries[key] |= {m: each for m, each in columns.items() if not np.isnan(each[0]).all()}
+    # In one step, as another benchmark may be reading the file.
+    draft = FOLDER / f"{suite}.draft"
+    draft.write_text("".join(_line(entries[key]) for key in sorted(entries)), "utf-8")
+    draft.replace(draft.with_suffix(".jsonl"))
+
+
+def dump(path: Path, trial: Trial, **labels: Any) -> None:
+    """Append one run to a file of JSON lines."""
+    with path.open("a", encoding="utf-8") as file:
+        file.write(_line(labels | asdict(trial)))
+
+
+def _entries(suite: str) -> list[dict[str, Any]]:
+    path = FOLDER / f"{suite}.jsonl"
+    return list(map(json.loads, path.read_text("utf-8").splitlines())) if path.exists() else []
+
+
+def _line(entry: dict[str, Any]) -> str:
+    """JSON has neither NaN nor infinity, so null stands for both."""
+    return json.dumps(json.loads(json.dumps(entry), parse_constant=lambda name: None)) + "\n"
