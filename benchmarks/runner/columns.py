@@ -88,7 +88,7 @@ COLUMNS: dict[str, Column] = {
     "seconds-ratio": (lambda runs: runs.ratio("seconds", median), ".3g"),
     "µs": (lambda runs: runs.typical("microseconds", median), ".0f"),
     "µs-ratio": (lambda runs: runs.ratio("microseconds", median), ".3g"),
-    "MB": (lambda runs: max(runs.values("megabytes"), default=np.nan), ".1f"),
+    "MB": (lambda runs: median(runs.values("megabytes")), ".1f"),
     "methods": (lambda runs: runs.counts("method"), ""),
     "statuses": (_statuses, ""),
 }

@@ -46,7 +46,9 @@ def _tasks(args: argparse.Namespace, suite: str, noise: str, budget: str) -> Ite
     runs = registry.suites()[suite].runs if args.runs is None else args.runs
     seeds = range(args.seed, args.seed + runs)
     for name, problem in args.chosen[suite].items():
-        for seed, solver in itertools.product(seeds, args.solver or ["dfssqp"]):
+        # No other solver follows a problem's own procedure.
+        solvers = [s for s in args.solver if s == "dfssqp" or not problem.procedure]
+        for seed, solver in itertools.product(seeds, solvers):
             setting = Setting(_calls(budget, problem), noise, solver, args.option, args.set)
             if registry.solvers()[solver].suits(problem, setting):
                 yield Task(suite, args.choice, name, setting, seed, args.memory)
@@ -61,7 +63,7 @@ def _measure(args: argparse.Namespace, suite: str, tasks: list[Task]) -> list[Tr
     if args.record and trials:
         packages = {name: registry.solvers()[name].package for name in grouped(trials, "solver")}
         versions = {name: f"{each} {metadata.version(each)}" for name, each in packages.items()}
-        record.update(suite, trials, versions)
+        record.update(suite, trials, registry.suites()[suite].measure, versions)
     return trials
 
 
@@ -82,11 +84,12 @@ def _report(
         print("No solver can take these problems, and no run on record is asked for.")
         return
     peers = [trial for trial in on_record if registry.solvers()[trial.solver].package != "dfssqp"]
-    first = fresh.get((args.solver or ["dfssqp"])[0], [])
+    first = fresh.get(args.solver[0], [])
     runs = Runs(shown, suite, first, peers)
     tables = [TABLES[name].split() for name in args.table] + [args.columns] * bool(args.columns)
     tables = tables or [TABLES[suite.table].split()]
     for columns in tables:
         print(table.table(runs, columns, args.by or suite.by), end="\n\n")
     leads = table.leads(runs) if any("lead" in columns for columns in tables) else ()
-    print(*leads, *table.faults(runs), sep="\n", flush=True)
+    for line in (*leads, *table.faults(runs)):
+        print(line)

@@ -20,6 +20,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser = _parser()
     args = parser.parse_args(arguments)
     args.option, args.set = dict(args.option), dict(args.set)
+    args.solver = args.solver or ["dfssqp"]
     args.choice = registry.Choice(tuple(args.dimensions), tuple(args.instances))
     try:
         args.chosen = _chosen(args)

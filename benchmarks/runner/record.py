@@ -19,30 +19,30 @@ from benchmarks.runner.trial import Trial
 
 FOLDER = Path(__file__).parents[1] / "records"
 KEY = ("name", "noise", "budget", "solver")
-MEASURES = ("gap", "excess", "error", "value", "limit_violation", "seconds", "nfev", "x", "blocks")
+FIGURES = ("gap", "excess", "error", "value", "limit_violation", "blocks", "seconds", "nfev")
 
 
 def read(suite: str) -> list[Trial]:
     """Every run on record. Where only a median was kept, it stands as one run."""
     trials = []
     for entry in _entries(suite):
-        key, kept = {name: entry[name] for name in KEY}, [m for m in MEASURES if m in entry]
-        for values in zip(*(entry[measure] for measure in kept), strict=True):
+        key, kept = {name: entry[name] for name in KEY}, [f for f in FIGURES if f in entry]
+        for values in zip(*(entry[figure] for figure in kept), strict=True):
             values = [np.inf if value is None else value for value in values]
             trials.append(Trial(**key, **dict(zip(kept, values, strict=True))))
     return trials
 
 
-def update(suite: str, trials: Sequence[Trial], versions: dict[str, str]) -> None:
+def update(suite: str, trials: Sequence[Trial], measure: str, versions: dict[str, str]) -> None:
     """Add these runs, in place of any with the same problem, noise, budget and solver."""
     entries = {tuple(entry[name] for name in KEY): entry for entry in _entries(suite)}
-    alike = defaultdict(list)
+    kept, alike = (measure, "limit_violation", "blocks", "seconds", "nfev"), defaultdict(list)
     for trial in trials:
         alike[tuple(getattr(trial, name) for name in KEY)].append(trial)
     for key, runs in alike.items():
-        columns = {measure: [getattr(run, measure) for run in runs] for measure in MEASURES}
+        columns = {figure: [getattr(run, figure) for run in runs] for figure in kept}
         entries[key] = dict(zip(KEY, key, strict=True)) | {"version": versions[runs[0].solver]}
-        entries[key] |= {m: each for m, each in columns.items() if not np.isnan(each[0]).all()}
+        entries[key] |= {f: each for f, each in columns.items() if not np.isnan(each[0]).all()}
     # In one step, as another benchmark may be reading the file.
     draft = FOLDER / f"{suite}.draft"
     draft.write_text("".join(_line(entries[key]) for key in sorted(entries)), "utf-8")

@@ -22,7 +22,7 @@ class Simulated(Problem):
 
     def simulator(self, kind: str, rng: np.random.Generator) -> Simulator:
         def call(points: Floats, seeds: Any = None) -> Any:
-            seeds = seeds if kind == "seeded" else rng.integers(2**63, size=len(points))
+            seeds = rng.integers(2**63, size=len(points)) if seeds is None else seeds
             values = np.array([self.simulate(*pair) for pair in zip(points, seeds, strict=True)])
             return (values[:, 0], values[:, 1:]) if self.limits else values[:, 0]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 import dfssqp_fast
 from benchmarks.runner.problem import Floats, Limit, Problem
 from benchmarks.runner.registry import Suite
-from benchmarks.runner.run import Run
+from benchmarks.runner.run import Run, Setting
 from benchmarks.runner.trial import Trial
 from benchmarks.studies.call_centre import CALL_CENTRE
 
@@ -37,34 +36,21 @@ def bowl(x: Floats) -> Floats:
     return (x[0] - 1) ** 2 + (x[1] + 0.5) ** 2
 
 
-BOWL = {
-    "f": bowl,
-    "sd": NOISE,
-    "x0": [-2, 2],
-    "bounds": [(-3, 3)] * 2,
-    "minimisers": [[1, -0.5]],
-    "budget": 300,
-    "is_wrong": _far_off,
-}
-
-
-def _bowl(**changes: Any) -> Problem:
-    return Problem(**BOWL | changes)
+def _bowl(kind: type[Problem] = Problem, **changes: Any) -> Problem:
+    plain = kind(f=bowl, sd=NOISE, x0=[-2, 2], bounds=[(-3, 3)] * 2, minimisers=[[1, -0.5]])
+    return replace(plain, **{"budget": 300, "is_wrong": _far_off} | changes)
 
 
 def _steep_limit(past_the_pole: float) -> Problem:
     def wait(x: Floats) -> float:
         return 1 / (2.5 - x[0] - x[1]) if x[0] + x[1] < 2.5 else past_the_pole
 
+    def sd(x: Floats, mean: float) -> float:
+        return 0.1 * mean if x[0] + x[1] < 2.5 else 0.0
+
     return _bowl(
         f=lambda x: (x[0] - 2) ** 2 + (x[1] - 2) ** 2,
-        limits=[
-            Limit(
-                wait,
-                lambda x, mean: 0.1 * mean * (x[0] + x[1] < 2.5) if mean < np.inf else 0,
-                ub=10,
-            )
-        ],
+        limits=[Limit(wait, sd, ub=10)],
         x0=[0, 0],
         minimisers=[[1.2, 1.2]],
         options={"confidence": 0.95},
@@ -100,10 +86,10 @@ def _analyze_grid(run: Run) -> Any:
 
 
 def _after_another_simulator(run: Run) -> Any:
-    """The old rows are of the bowl moved to x₀ = −1."""
-    points = run.noise_rng.uniform(-3, 3, (OLD_ROWS, 2))
-    values = bowl((points + np.array([2, 0])).T) + NOISE * run.noise_rng.standard_normal(OLD_ROWS)
-    return run.minimize(evaluations=(points, values))
+    """The old rows are those of a run on the bowl moved to x₀ = −1."""
+    moved = _bowl(f=lambda x: (x[0] + 1) ** 2 + (x[1] + 0.5) ** 2)
+    earlier = Run("moved", moved, Setting(OLD_ROWS, run.setting.noise), run.seed).minimize()
+    return run.minimize(evaluations=earlier.evaluations)
 
 
 def _with_batch_shifts(run: Run) -> Any:
@@ -115,33 +101,30 @@ def _with_batch_shifts(run: Run) -> Any:
     return solver.result()
 
 
-def _with_seeds(run: Run) -> Any:
-    """With `rng` the run's seed itself, so that a report of `rng=2` can be repeated."""
-    seeded = Run(run.name, run.problem, replace(run.setting, noise="seeded"), run.seed)
-    return seeded.minimize(rng=run.seed)
-
-
-def _flat(x: Floats) -> Floats:
-    powers: Sequence[int] = (2, 2, 2, 2, 4, 4, 6, 6)
-    return sum((x[i] - 1) ** power for i, power in enumerate(powers))
+def _call_centre(is_wrong: Any) -> Problem:
+    """With seeds, and with the run's own seed as `rng`, so that a user's report can be repeated."""
+    return replace(
+        CALL_CENTRE,
+        options={"confidence": 0.95},
+        procedure=lambda run: run.minimize(sample="seed", rng=run.seed),
+        is_wrong=is_wrong,
+    )
 
 
 CLAIMS = {
     "steep-limit-inf": _steep_limit(np.inf),
     "steep-limit-1000": _steep_limit(1000.0),
-    "own-calls": replace(CALL_CENTRE, procedure=_with_seeds, is_wrong=_far_off),
+    "own-calls": _call_centre(_far_off),
     "failing-answer": _bowl(
         sd=lambda x, f: np.where(f < 0.3**2, np.nan, NOISE),
         is_wrong=lambda trial, result: trial.success and trial.value < 0.3**2,
     ),
-    "rare-cost": RareCost(
-        **BOWL
-        | {
-            "f": lambda x: bowl(x) + RARE_COST * _rare_chance(x),
-            "minimisers": [[-2.0631063, -0.5]],
-            "budget": 500,
-            "is_wrong": _ignores_an_event,
-        }
+    "rare-cost": _bowl(
+        RareCost,
+        f=lambda x: bowl(x) + RARE_COST * _rare_chance(x),
+        minimisers=[[-2.0631063, -0.5]],
+        budget=500,
+        is_wrong=_ignores_an_event,
     ),
     "coarse-grid": _bowl(
         f=lambda x: np.cosh(x[0] - 1) + (x[1] + 0.5) ** 2,
@@ -158,7 +141,7 @@ CLAIMS = {
         is_wrong=lambda trial, result: not trial.below_noise or trial.misstated,
     ),
     "flat-minimum": _bowl(
-        f=_flat,
+        f=lambda x: sum((x[i] - 1) ** power for i, power in enumerate((2, 2, 2, 2, 4, 4, 6, 6))),
         x0=[2, 0] * 4,
         bounds=None,
         eq=[lambda x: x[0] + x[1] + x[4] + x[6] - 4, lambda x: x[2] + x[3] + x[5] + x[7] - 4],
@@ -173,7 +156,7 @@ CLAIMS = {
         budget=10_000,
         is_wrong=lambda trial, result: trial.success,
     ),
-    "false-label": replace(CALL_CENTRE, procedure=_with_seeds, is_wrong=_falsely_at_a_bound),
+    "false-label": _call_centre(_falsely_at_a_bound),
 }
 
 SUITES = {"claims": Suite(CLAIMS, "claims", runs=20)}

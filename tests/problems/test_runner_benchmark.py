@@ -135,7 +135,7 @@ def test_level_means_within_sampling_error(shift, expected):
 def test_the_record_keeps_the_latest_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(record, "FOLDER", tmp_path)
     for solver, gaps in [("A", [0.1]), ("B", [0.2]), ("A", [0.3, np.inf])]:
-        record.update("s", [trial(solver=solver, gap=gap) for gap in gaps], {solver: "1.0"})
+        record.update("s", [trial(solver=solver, gap=gap) for gap in gaps], "gap", {solver: "1.0"})
     assert [(t.solver, t.gap) for t in record.read("s")] == [("A", 0.3), ("A", np.inf), ("B", 0.2)]
 
 
