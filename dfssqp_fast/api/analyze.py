@@ -16,7 +16,7 @@ from dfssqp_fast.inputs.labels import keys_of
 from dfssqp_fast.inputs.limits import MIN_MAGNITUDE
 from dfssqp_fast.inputs.tables import read_table
 from dfssqp_fast.inputs.variables import EDGE_MARGIN
-from dfssqp_fast.methods.model.earlier import low_point
+from dfssqp_fast.methods.model.search.aim import low_point
 from dfssqp_fast.results.result import Result
 from dfssqp_fast.session.analysis import Analysis
 
@@ -44,7 +44,7 @@ def analyze(evaluations: Any, bounds: Any = None, constraints: Any = ()) -> Resu
     rows = table.rows[np.isfinite(table.rows.fun)]
     d, columns = rows.x.shape[1], names or table.rows.names
     lower, upper = read_bounds(labelled_parts(bounds, columns), columns, d)
-    middle = low_point(rows) if len(rows) else np.zeros(d)
+    middle = low_point(rows.x, rows.fun) if len(rows) else np.zeros(d)
     spread = np.ptp(rows.x, axis=0) if len(rows) else np.zeros(d)
     size = np.maximum(np.abs(np.clip(middle, lower, upper)), spread)
     size = np.where(size >= MIN_MAGNITUDE, size, 1.0)

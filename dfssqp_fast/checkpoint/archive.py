@@ -102,8 +102,9 @@ def read_archive(path: Path) -> tuple[State, Checksums]:
                 _check_members(path, archive, size)
                 document = json.loads(_member(archive, STATE_MEMBER))
                 _check_version(path, document)
-                state = upgrade(document["state"], document["version"])
-                return decode(state, _member(archive, ARRAYS_MEMBER)), _checksums(archive)
+                arrays = _member(archive, ARRAYS_MEMBER)
+                state = decode(*upgrade(document["state"], arrays, document["version"]))
+                return state, _checksums(archive)
         except UnknownRecordError as error:
             raise CheckpointError(
                 f"{path} was written by another version of dfssqp ({_brief(error)}). It was left "

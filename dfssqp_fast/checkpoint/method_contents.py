@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dfssqp_fast.checkpoint.forms import Array, Checker, Sizes, or_none, require
+from dfssqp_fast.checkpoint.forms import Array, Checker, Sizes, require
 from dfssqp_fast.checkpoint.limits import MAX_MODEL_POINTS, most_calls_in_a_batch
 from dfssqp_fast.checkpoint.registry import class_of
 from dfssqp_fast.core.types import State
@@ -20,15 +20,14 @@ SHAPES = {
     "linearisation": {"d": "point", "m": "values", "m d": "jacobian", "rows": "lower upper"},
     "model.state": {"d": "start x", "d t": "tangent"},
     "model.earlier": {"2 d": "hull"},
-    "model.record": {
+    "model.calls": {"n d": "x", "n k": "outputs", "n": "sample batch"},
+    "model.groups": {
         "groups size d": "points",
-        "groups size": "calls counts means",
-        "groups size size": "scatter",
-        "groups size k": "constraint_means",
-        "groups size size j j": "joint_scatter",
+        "groups size": "calls counts",
+        "groups size k": "means",
+        "groups size size k k": "scatter",
+        "groups": "batch",
     },
-    "model.fit": {"t": "theta", "n": "heights excess logits"},
-    "model.coordinates": {"d": "centre rate length"},
     "batch.plan": {"d": "bias_per_distance"},
     "batch.iterate": {
         "rows": "multipliers active",
@@ -66,7 +65,8 @@ SHAPES = {
 _WITHOUT_NAN = {
     "linearisation": "point jacobian",
     "model.state": "start x",
-    "model.record": "points means scatter constraint_means joint_scatter",
+    "model.calls": "x",
+    "model.groups": "points means scatter",
     "batch.unit_search": "units distances",
     "batch.start_search": "scale points",
     "batch.stencil_phase": "scale",
@@ -88,12 +88,12 @@ def check_method(state: State, setup: Setup, sizes: Sizes) -> None:
         return
     checker, place = Checker(sizes, SHAPES, _WITHOUT_NAN, _rules(sizes["d"], setup.config)), _PLACE
     if name == "auto":
-        checker.check(state, {"progress": class_of("auto.state"), "method": dict}, place)
+        form = {"progress": class_of("auto.state"), "calls": class_of("model.calls") | None}
+        checker.check(state, form | {"method": dict}, place)
         name, state, place = state["progress"].method, state["method"], f"{place}.method"
         require(name in ("model", "batch"), f"{_PLACE} names no method")
     if name == "model":
-        form = {"progress": class_of("model.state") | None, "warm": or_none(Array("d"))}
-        checker.check(state, form, place)
+        checker.check(state, {"progress": class_of("model.state") | None, "fit": Any}, place)
     else:
         checker.check(state, {"progress": class_of("batch.state")}, place)
 
@@ -122,7 +122,7 @@ def _rules(d: int, config: Config | None) -> dict[str, Callable[[Any], None]]:
         "config.probes": partial(_check_design, d, most),
         "auto.state": partial(_check_auto, d),
         "model.state": _check_model,
-        "model.record": _check_record,
+        "model.groups": _check_groups,
         "batch.state": _check_batch,
         "batch.plan": _check_has_design,
         "batch.calibration": _check_has_design,
@@ -173,30 +173,22 @@ def _check_auto(d: int, state: Any) -> None:
 
 
 def _check_model(state: Any) -> None:
-    from dfssqp_fast.methods.model.likelihood import Layout
-    from dfssqp_fast.methods.model.screening import REASONS
+    from dfssqp_fast.methods.model.inference.messages import SET_ASIDE
 
     require(max(state.nit, state.set_aside) <= state.nfev, "its counts disagree")
-    require(state.record is not None or not (state.nfev or state.fit), "it lacks its record")
+    require(state.groups is not None or not state.nfev, "it lacks its groups")
     if state.earlier is not None:
-        require(state.earlier.counts.keys() >= {"used", *REASONS}, "it lacks a count of rows")
-    if state.fit is not None:
-        hyperparameters = Layout.of(state.x.size, state.record.size > 1).size
-        k, rows = state.record.constraint_count, state.record.live.sum()
-        require(len(state.row_fits) == k == len(state.chances), "its noisy rows lack their fits")
-        fits = (state.fit, *state.row_fits)
-        shapes = {(fit.heights.size, fit.theta.size) for fit in fits}
-        require(shapes == {(rows, hyperparameters)}, "its fit is not of its record")
+        require(state.earlier.counts.keys() >= {"used", *SET_ASIDE}, "it lacks a count of calls")
+    if state.groups is not None and state.groups.live.any():
+        require(state.groups.y.shape[1] == state.calls.outputs.shape[1], "its outputs differ")
 
 
-def _check_record(record: Any) -> None:
+def _check_groups(groups: Any) -> None:
     """The model takes memory in proportion to the square of its points."""
-    counts, calls, joint = record.counts, record.calls, record.joint_scatter
+    counts, calls = groups.counts, groups.calls
     require(((counts >= 0) & (counts <= calls) & (calls < np.inf)).all(), "its counts disagree")
     points = np.count_nonzero(calls)
     require(
         points <= MAX_MODEL_POINTS,
         f"its model has {points:,} points, and the limit is {MAX_MODEL_POINTS:,}",
     )
-    outputs = None if record.constraint_means is None else 1 + record.constraint_count
-    require(outputs == (None if joint is None else joint.shape[-1]), "its noisy rows differ")

@@ -53,12 +53,12 @@ FIELDS: dict[str, dict[str, str]] = {
 RUN_KEYS = {"engine": "method", "engine_budget": "method_budget", "witnesses": "objective_check"}
 
 
-def to_version_2(state: Node) -> Node:
+def to_version_2(state: Node, arrays: bytes) -> tuple[Node, bytes]:
     """Version 1 knew no choice of method: the batch method ran, unless a `Config` was given."""
     entries = _tagged(state)["dict"]
     config, run = entries["problem"]["dict"]["config"], entries["run"]["dict"]
     method = "batch" if config is None else "auto"
-    return {"dict": entries | {"method": method, "run": {"dict": _renamed(run, RUN_KEYS)}}}
+    return {"dict": entries | {"method": method, "run": {"dict": _renamed(run, RUN_KEYS)}}}, arrays
 
 
 def _tagged(node: Any) -> Any:

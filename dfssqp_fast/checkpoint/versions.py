@@ -9,17 +9,18 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from dfssqp_fast.checkpoint.version_1 import Node, to_version_2
+from dfssqp_fast.checkpoint.version_2 import to_version_3
 
-MIGRATIONS: list[Callable[[Node], Node]] = [to_version_2]
-"""Number i rewrites the encoded state of version i + 1 as version i + 2 has it."""
+MIGRATIONS: list[Callable[[Node, bytes], tuple[Node, bytes]]] = [to_version_2, to_version_3]
+"""Number i rewrites the encoded state and arrays of version i + 1 as version i + 2 has them."""
 
 
 def current_version() -> int:
     return 1 + len(MIGRATIONS)
 
 
-def upgrade(state: Node, version: int) -> Node:
-    """The encoded `state` of a file of `version`, as the current version would write it."""
+def upgrade(state: Node, arrays: bytes, version: int) -> tuple[Node, bytes]:
+    """The contents of a file of `version`, as the current version would write them."""
     for migrate in MIGRATIONS[version - 1 :]:
-        state = migrate(state)
-    return state
+        state, arrays = migrate(state, arrays)
+    return state, arrays

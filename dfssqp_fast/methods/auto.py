@@ -16,6 +16,8 @@ from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD
 from dfssqp_fast.methods.batch import BatchMethod
 from dfssqp_fast.methods.model import ModelMethod
+from dfssqp_fast.methods.model.data.calls import Calls
+from dfssqp_fast.methods.model.method import calls_of
 from dfssqp_fast.methods.outcome import Outcome
 from dfssqp_fast.methods.protocol import Batch, Snapshot
 
@@ -29,6 +31,8 @@ MOST_FAILURES = 0.01
 """A larger share of failed calls is no accident, and the batch method has no map of them."""
 FIRST_REVIEW, LAST_REVIEW = 0.35, 0.65
 """Shares of the budget: calibration may need the first; the model needs what the last leaves."""
+_PARTS = 32
+"""The batches that are joined to the record at once, since each joining copies it."""
 _STREAMS_APART = 1 << 31
 """Each method of a run takes its samples from streams of its own."""
 
@@ -39,6 +43,7 @@ class AutoState:
 
     Attributes:
         handovers: how many methods came before this one.
+        nfev, nit: the counts of those methods, unless this one has taken them over.
         peaks: the largest value of each of the latest batches, with its point after it.
         failed: the values that were NaN or +∞.
     """
@@ -74,11 +79,11 @@ class AutoMethod:
         self._task, self._budget = task, budget
         self._progress = AutoState(first_method(task, budget))
         self._method = self._start(self._progress)
+        self._calls = [Calls.none(task.x0.size)]  # for the model, while the batch method runs
 
-    def _start(self, progress: AutoState, x: Floats | None = None) -> ModelMethod | BatchMethod:
-        if progress.method == "model":
-            return ModelMethod(self._task, self._left(progress), x)
-        return BatchMethod(self._task, self._left(progress))
+    def _start(self, progress: AutoState) -> ModelMethod | BatchMethod:
+        kind = ModelMethod if progress.method == "model" else BatchMethod
+        return kind(self._task, self._left(progress))
 
     def _left(self, progress: AutoState) -> Budget:
         return self._budget.remainder(progress.nfev, progress.nit)
@@ -113,21 +118,38 @@ class AutoMethod:
         return replace(batch, stream=batch.stream + self._progress.handovers * _STREAMS_APART)
 
     def absorb(self, values: Floats) -> None:
-        method, points = self._method, self._method.propose().points
+        method, batch, spent = self._method, self._method.propose(), self.nfev
         method.absorb(values)
-        if method.done or not model_can_hold(self._task, self._budget):
+        if not model_can_hold(self._task, self._budget):
             return
-        if isinstance(method, BatchMethod):
-            if self._meets_failures(points, values) or self._is_set_to_fail(method):
-                self._hand_over("model", method.snapshot().x)
-        elif self._progress.handovers == 0 and method.nit == 1 and self._is_exact(values):
-            self._hand_over("batch")
+        if isinstance(method, ModelMethod):
+            is_first = self._progress.handovers == 0 and method.nit == 1
+            if is_first and not method.done and self._is_exact(values):
+                self._hand_to_the_batch_method(method)
+            return
+        self._calls.append(calls_of(self._task, batch, values, spent))
+        if len(self._calls) > _PARTS:
+            self._record()
+        if not method.done and (
+            self._meets_failures(batch.points, values) or self._is_set_to_fail(method)
+        ):
+            self._hand_to_the_model(method)
 
-    def _hand_over(self, method: str, x: Floats | None = None) -> None:
-        progress = AutoState(
-            method, self._progress.handovers + 1, self.nfev, self.nit, self._progress.failed
-        )
-        self._progress, self._method = progress, self._start(progress, x)
+    def _record(self) -> Calls:
+        """The calls so far, in one piece and within the cap on memory."""
+        self._calls = [Calls.joined(*self._calls).capped()]
+        return self._calls[0]
+
+    def _hand_to_the_batch_method(self, model: ModelMethod) -> None:
+        progress = AutoState("batch", 1, self.nfev, self.nit)
+        self._progress, self._method, self._calls = progress, self._start(progress), [model.calls]
+
+    def _hand_to_the_model(self, batch: BatchMethod) -> None:
+        progress = AutoState("model", self._progress.handovers + 1, failed=self._progress.failed)
+        model = ModelMethod(self._task, self._budget)
+        model.take_over(self._record(), batch.snapshot().x, self.nfev, self.nit)
+        self._progress, self._method = progress, model
+        self._calls = [Calls.none(self._task.x0.size)]
 
     def _is_exact(self, values: Floats) -> bool:
         """Whether the first round, which repeats only its first point, shows no noise at all."""
@@ -173,9 +195,11 @@ class AutoMethod:
         return self._method.conclude()
 
     def state(self) -> State:
-        return {"progress": self._progress, "method": self._method.state()}
+        calls = self._record() if self._progress.method == "batch" else None
+        return {"progress": self._progress, "method": self._method.state(), "calls": calls}
 
     def restore(self, state: State) -> None:
         self._progress = state["progress"]
+        self._calls = [state["calls"] or Calls.none(self._task.x0.size)]
         self._method = self._start(self._progress)
         self._method.restore(state["method"])

@@ -20,6 +20,11 @@ UNCLEAR_ACTIVE_SET = (
 )
 
 
+def half_width(cov: Floats, d: int) -> float:
+    """That of the widest 95% interval among the d variables."""
+    return float(_Z95 * np.sqrt(cov.diagonal()[:d]).max())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """An estimate in the free variables, with the verdict on it.
@@ -67,9 +72,8 @@ class Outcome:
 
     @property
     def half_width(self) -> float:
-        """Of the widest 95% interval for a variable."""
         assert self.cov is not None
-        return float(_Z95 * np.sqrt(self.cov.diagonal()[: self.x.size]).max())
+        return half_width(self.cov, self.x.size)
 
     def meets(self, atol: float | None) -> bool:
         return atol is None or self.half_width <= atol

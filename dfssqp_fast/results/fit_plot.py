@@ -12,7 +12,8 @@ import numpy as np
 
 from dfssqp_fast.core.evaluations import ABSENT
 from dfssqp_fast.core.types import Floats, Mask
-from dfssqp_fast.methods.model.regression import ABSURD, typical_height
+from dfssqp_fast.methods.model.regression.normal import typical_height
+from dfssqp_fast.methods.model.settings import ABSURD
 from dfssqp_fast.methods.model.slices import FitAbout, Slice
 from dfssqp_fast.results import plotting
 from dfssqp_fast.results.contrasts import intervals
@@ -267,7 +268,7 @@ def _headline(result: ResultFields) -> str:
 def _notes(result: ResultFields, fit: FitAbout, hidden: int) -> list[str]:
     """What a reader needs, so as not to misread this figure."""
     held = any(each.kind == "constraint" for each in result.active) or result.multipliers.any()
-    values = int(np.isfinite(fit.rows.fun).sum()) + result.evaluations.omitted
+    values = int(fit.calls.worked.sum()) + result.evaluations.omitted
     notes = {
         "Not solved: read the message before you rely on x.": (not result.success),
         "Constraints are active, and the slices ignore them: a slice need not be best at x.": held,

@@ -12,21 +12,12 @@ from dfssqp_fast.core.task import Budget
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.inputs import Setup
 from dfssqp_fast.methods.model import ModelMethod
-from dfssqp_fast.methods.model.schedule import full_round
+from dfssqp_fast.methods.model.design.schedule import full_round
 from dfssqp_fast.results.result import Result
 from dfssqp_fast.session.run import Run
 
 _POINTS_IN_A_MESSAGE = 3
 _FEASIBLE = 1e-6
-_WITHOUT_A_BUDGET = {
-    "The budget ran out with": "There are",
-    "Raise max_evals, to allow about": "It would take about",
-    "Start where it varies, or raise max_evals to search for longer": "Measure farther out",
-    " If the objective can take a seed, sample= would help too.": "",
-    "needs bounds or x_scale": "needs bounds",
-    "the start": "a first guess",
-}
-"""The methods' advice speaks of arguments that a table does not have."""
 
 
 class Analysis:
@@ -36,10 +27,7 @@ class Analysis:
         self._run, self._pending = Run(setup, Budget(max_evals=0)), pending
 
     def result(self) -> Result:
-        result = self._run.result()
-        for words, replacement in _WITHOUT_A_BUDGET.items():
-            result.message = result.message.replace(words, replacement)
-        return result
+        return self._run.result()
 
     def has_no_point(self, result: Result) -> bool:
         """Whether the exact constraints leave none. More rows may yet satisfy a noisy one."""

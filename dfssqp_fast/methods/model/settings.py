@@ -1,42 +1,57 @@
 """Every constant of the model method, with its reason.
 
-Lengths are in units of the rows' spread, and values in units of their typical height above the
-iterate. `python -m benchmarks.costly.ablation` shows what each part of the method earns.
+Lengths are in units of the points' spread, and values in units of their typical height above the
+iterate. `python -m benchmarks costly --set NAME=VALUE` shows what a constant earns.
 """
+
+# The data
+
+ABSURD = 1e100
+"""A value this large is a failure, as its square would overflow."""
+WILD = 1e6
+"""Heights beyond which no fit can hold a value, as the misfit's fourth power must stay in range."""
+KEPT_POINTS = 220
+"""The points in a fit, whose time grows as their cube."""
+POINTS_PER_VARIABLE = 10
+"""Further points in a fit, for each variable."""
+FAILED_SHARE = 0.25
+"""The share of a fit's points that failed calls may keep, to mark where calls are of use."""
+LARGEST_GROUP = 16
+"""The most points on one sample. More would leave too few samples to measure what they share."""
+TIE_RATIO = 9.0
+"""Equal values at one point are copies if they are this much commoner than equal values at two."""
+RECURRENCES = 4
+"""The points at which one high value must come before it is taken for a code for failure."""
 
 # The rounds
 
 START_RADIUS = 0.25
-"""Of the first probes, as a share of the box: wide enough to show a trend through loud noise."""
+"""The first probes' radius as a share of the box: enough to show a trend through loud noise."""
 SPARE_POINTS = 9
 """Points a round beyond two a variable, so that even one variable is probed at several radii."""
 GROWTH = 0.2
 """A batch over the calls so far: 1,000 calls take about 25 rounds, none on a stale model."""
 LEAST_SHARE = 0.005
-"""Of the budget, in a batch. A large budget need not chase the noise of single calls."""
-LARGEST_GROUP = 16
-"""Points on one sample. More would leave too few samples to measure what they share."""
-KEPT_ROWS = 220
-"""Points in the model, whose time grows as their cube."""
-ROWS_PER_VARIABLE = 10
-"""More points, and more candidates, for each variable."""
-SAFEGUARD_SHARE = 0.25
-"""Of the probes that stay by a start not yet beaten, and of the record that failed calls keep."""
+"""The least share of the budget in a batch. A large one need not chase single calls' noise."""
+START_SHARE = 0.25
+"""The share of the probes that stay by a start that has not yet been beaten."""
 SETTLING_ROUNDS = 6
-"""Fits and steps on earlier rows alone. The hyperparameters and x each depend on the other."""
+"""Fits and steps from no fit at all. The hyperparameters and x each depend on the other."""
 
 # The probes
 
 CANDIDATES = 100
-"""Pairs from which a round's probes are chosen. More cost time, and gain nothing."""
+"""The pairs from which a round's probes are chosen. More cost time, and gain nothing."""
+CANDIDATES_PER_VARIABLE = 10
+"""Further pairs for each variable."""
 OCTAVES = 5.5
 """The range of their radii, so that one round can narrow the probes twentyfold."""
 ROUGHNESS = 3.0
-"""Probes are chosen as if the remainder varied this much more, so that bias stays below noise."""
+"""A factor by which the remainder may vary more than was fitted, where bias has to be feared."""
 CURVATURE_WEIGHT = 0.5
-"""Of the curvatures beside the slopes. They decide `success`, and the slopes decide x."""
+"""The curvatures' weight beside the slopes'. They decide `success`, and the slopes decide x."""
 MULTIPLIER_WEIGHT = 0.02
-"""Of the slopes across the active face, which decide only the multipliers."""
+"""That of the slopes across the active face, which decide only the multipliers."""
 LEVEL_WEIGHT = 2.0
 """The most for the noisy rows' levels, which decide x across the face and the least value."""
 
@@ -45,73 +60,81 @@ LEVEL_WEIGHT = 2.0
 BROAD = 100.0
 """The variance of a coefficient about which nothing is to be assumed."""
 LENGTH_SD = 0.7
-"""Of each variable's log length. Their common part has twice as much."""
+"""The deviation of each variable's log length. Their common part has twice as much."""
 WARP_SD = 1.5
-"""Of a warp: a mild bend costs little, and heavy tails admit a logarithm over many decades."""
+"""That of a warp: a mild bend costs little, and heavy tails admit a logarithm over decades."""
 VARIANCE_SD = 4.0
-"""Of a log variance, which may well be off by a factor of fifty."""
+"""That of a log variance, which may well be off by a factor of fifty."""
 SPLIT_SD = 2.5
-"""Between log variances of one kind, so that neither collapses while the other is large."""
+"""That between log variances of one kind, so that neither collapses while the other is large."""
 NOISE_POWER_SD = 0.5
-"""Of the power of the height by which noise grows; 1 is multiplicative noise."""
+"""That of the power of the height by which noise grows; 1 is multiplicative noise."""
 NOISE_TILT_SD = 0.1
-"""Of the noise's log slope in each variable: there are many, so each must be earned."""
+"""That of the noise's log slope in each variable: there are many, so each must be earned."""
 MISFIT = -9.0
-"""The expected log misfit: a row ten heights up may be off by one."""
-ROW_MISFIT = -5.0
+"""The expected log misfit: a point ten heights up may be off by one."""
+LIMITED_MISFIT = -5.0
 """The most log misfit of a noisy row. With more, a plain violation could pass for a cliff."""
 LINK_MISFIT = 5e-4
 """The misfit of the logit of a chance. With it a probit is off by half a unit from 50% to 99%."""
-TIE = 2.0
-"""Third derivatives are at least about e^(−TIE/2) of the second over the box's width.
+TAIL = 9.0
+"""Standard errors above level 0, up to which a point's own value is taken for noise."""
+THIRD_DERIVATIVES = 2.0
+"""Over the box's width, they are at least about e^(−this / 2) of the second derivatives.
 
 Left alone, the likelihood concludes that the objective is exactly quadratic."""
-TIE_SD = 1.5
+THIRD_DERIVATIVES_SD = 1.5
 """How far the data may argue against that."""
 UNSHARED = 1e-6
-"""Of a sample's own variance at a point, so that no rounding is taken for an exact law."""
-WILD = 1e6
-"""Heights beyond which a value is a failure. The misfit's fourth power must stay in range."""
+"""A share of a sample's variance that no other point has, so that rounding is no exact law."""
+DOMAIN_EVIDENCE = 3.0
+"""The gain in log likelihood from which failures are taken to depend on the place."""
 
-# The iterations
+# The fit
 
 JITTER = 1e-13
-"""Of each variance, which keeps the covariance positive definite in double precision."""
+"""A share of each variance, which keeps the covariance positive definite in double precision."""
 NEWTON_STEPS = 12
-"""The most for any fit from scratch, and for a step of SQP on the model."""
+"""The most steps of any search by Newton's method."""
 REFIT_STEPS = 3
-"""For the hyperparameters in later rounds, which start from the previous ones.
-
-A fit from scratch is tried once in as many rounds, so that it at most doubles the work."""
+"""The most for the hyperparameters in later rounds, which start from the previous ones."""
+FITS_PER_FRESH_START = 3
+"""A fit from scratch is tried once in so many, so that it at most doubles the work."""
+NEAR_A_BOUND = 0.55
+"""The distance from a bound within which such a fit looks for a pole behind it."""
 FIT_TOLERANCE = 0.3
 """A gain in log probability that is not worth another factorisation."""
+MODE_TOLERANCE = 0.01
+"""The same for the most probable logits of a chance, whose steps cost far less."""
 LAST_FIT_GAIN = 1.5
 """A step that gains less is a fit's last. The next would gain next to nothing."""
 LARGEST_FIT_STEP = 2.0
-"""In any hyperparameter, as the information is only a local guide."""
+"""The most that a step moves any hyperparameter, as the information is only a local guide."""
 
 # The step
 
 CAUTION = 0.5
-"""Standard deviations, times √d, that a step must gain. The best of d slopes flatters itself."""
+"""Standard deviations, times √d, that a step must gain. The best of d slopes looks too good."""
 LAST_STEP_GAIN = 0.03
-"""Of the gains so far. A cautious search ends on less, as Newton's method is then nearly there."""
+"""A cautious search ends on a gain below this share of its gains so far: it is nearly there."""
 TRUST = 1.0
 """A step's most in each variable, in lengths. The model knows nothing of what lies farther."""
 EXPANSION = 0.55
-"""How far probes may go beyond the rows: this share of their range, and of the way to a bound."""
-LAST_STRETCH = 0.05
-"""Of the rows' range. A bound this close to them hides no pole."""
+"""How far probes may go beyond the points: this share of their range, and of the way to a bound."""
+HULL_MARGIN = 0.05
+"""What lies within this share of the points' range beyond them counts as among them."""
 FARTHEST = 8.0
 """Sizes from x, for a variable without bounds: one that does not matter must not run away."""
 FAR = 1e3
-"""Sizes from the start, beyond which a bound stands for infinity, and x has run away."""
+"""Sizes from the start that stand for infinity."""
+STEP_BACK_PASSES = 3
+"""How often the step back from a noisy row is taken, since its error changes with the point."""
 
 # The intervals and the verdict
 
 CLEAR = 3.0
 """Standard errors that put a thing beyond doubt. Half as many put it in doubt."""
-MOST_DOUBT = 0.45
+MOST_RELATIVE_ERROR = 0.45
 """A curvature's relative error, or change across an interval, beyond which that means little."""
 RELEVANT = 4.0
 """Standard errors by which a variable must move f. The best dip in pure noise reaches about 3."""
@@ -122,10 +145,10 @@ KINK = 50.0
 LAYER = 2.0
 """The spread's multiple, over a multiplier's z², within which a minimiser may hide by a bound."""
 FEWEST_SAMPLES = 8.0
-"""From which the noise is measured. With fewer, its size is off by over a quarter."""
+"""The samples from which the noise counts as measured. With fewer it is off by over a quarter."""
 FEWEST_ROUNDS = 4
 """Full rounds' worth of calls. On fewer the hyperparameters overfit, and intervals fall short."""
 NEGLIGIBLE_WIDTH = 1e-6
-"""Of a variable's size. Bounds this narrow fix it for all purposes."""
+"""A share of a variable's size that is no distance for any purpose."""
 PRECISION = 1e-9
-"""No variable is claimed closer, relative to its value; differencing stops about here."""
+"""A relative difference that may be rounding; differencing stops about here."""

@@ -14,18 +14,13 @@ from dfssqp_fast.inputs import make_task
 from dfssqp_fast.inputs.earlier import in_free_variables
 from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD
 from dfssqp_fast.inputs.variables import Variables
-from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.coordinates import Box, standardised
-from dfssqp_fast.methods.model.domain import unexplained
-from dfssqp_fast.methods.model.earlier import fitted, usable_rows
-from dfssqp_fast.methods.model.hyperparameters import Prior, most_probable
-from dfssqp_fast.methods.model.likelihood import Data
-from dfssqp_fast.methods.model.posterior import Posterior
-from dfssqp_fast.methods.model.regression import regress
+from dfssqp_fast.methods.model.data.calls import Calls
+from dfssqp_fast.methods.model.earlier import fitted, hull_of, usable_calls, without_wild
+from dfssqp_fast.methods.model.regression.normal import reconsidered
+from dfssqp_fast.methods.model.regression.posterior import Posterior
+from dfssqp_fast.methods.model.space.coordinates import Box
 from dfssqp_fast.methods.model.state import arithmetic
 
-WALLS = (0.8, 0.95)
-"""Quantiles of the points' heights, from which a fit that left some unexplained is tried again."""
 GRID = 101
 """Points along a slice."""
 SHARE_SHOWN = 0.75
@@ -73,12 +68,12 @@ class Slice:
 class FitAbout:
     """The model of some evaluations about a point x, whichever method made them.
 
-    A *point* is a row of the model's record: one call, or the mean of several at or near one place.
+    A *point* is what the fit holds: one call, or the mean of several at or near one place.
 
     Attributes:
         free: the indices of the variables that the model has. The bounds fix the others.
         model: as the intervals use it.
-        rows: the evaluations that were of use, in the free variables; NaN where a call failed.
+        calls: the evaluations that were of use, in the free variables; NaN where a call failed.
         residuals: each point's value less the fit, and less its samples' common level.
         standardised: the residuals from fits that leave out the point's samples, over their
             standard deviations. They are ordered by fitted value, from the lowest.
@@ -86,7 +81,7 @@ class FitAbout:
 
     free: Ints
     model: Posterior
-    rows: Evaluations
+    calls: Calls
     residuals: Floats
     standardised: Floats
 
@@ -98,39 +93,38 @@ class FitAbout:
         with arithmetic():
             given = in_free_variables(evaluations, variables)
             task = _task(variables, given)
-            rows, model = usable_rows(task, given)[0], None
-            if (valued := int(np.isfinite(rows.fun).sum())) > 0:
-                hull = np.array([rows.x.min(axis=0), rows.x.max(axis=0)])
-                model = fitted(rows, Box.of(task, hull), task.x0)
+            calls = without_wild(task, usable_calls(task, given)[0])
+            valued = int(calls.worked.sum())
+            model = fitted(calls, Box.of(task, hull_of(calls)), task.x0) if valued else None
             if model is None:
                 raise InputError(
                     "A fit needs values at three different points or more, and not all equal. "
                     f"Usable values: {valued:,} of {len(evaluations):,}."
                 )
-            model = _reconsidered(model)
+            model = reconsidered(model)
             rough = model.rough(task.x0)
-            return cls(variables.free, rough, rows, _residuals(rough), _left_out(model))
+            return cls(variables.free, rough, calls, _residuals(rough), _left_out(model))
 
     @property
     def shares_samples(self) -> bool:
-        return self.model.fit.data.record.size > 1
+        return self.model.groups.size > 1
 
     @property
     def values_used(self) -> int:
-        """Of calls on shared samples, the model holds only so many."""
-        return int(self.model.fit.data.record.counts.sum())
+        """How many the fit holds. Of calls on shared samples, that is only some."""
+        return int(self.model.groups.counts.sum())
 
     def along(self, variable: int, interval: Floats) -> Slice:
         """Along a free variable, numbered among all. The range takes in x's `interval` in it."""
         i, model = self.free.tolist().index(variable), self.model
-        record = model.fit.data.record
+        groups = model.groups
         with arithmetic():
             low, high = _range(model, i, interval)
             grid = _grid(model, i, low, high)
             mean, stderr, rise_stderr = _band(model, _on_axis(model, i, grid))
-            within = (record.x[:, i] >= low) & (record.x[:, i] <= high) & ~_strays(model)
-            positions = record.x[within, i]
-            failures = self.rows.x[np.isnan(self.rows.fun), i]
+            within = (groups.x[:, i] >= low) & (groups.x[:, i] <= high) & ~_strays(model)
+            positions = groups.x[within, i]
+            failures = self.calls.x[~self.calls.worked, i]
             stretch = model.coordinates.stretch(np.array([[low], [high]]))[:, i]
             return Slice(
                 grid=grid,
@@ -139,7 +133,7 @@ class FitAbout:
                 rise_stderr=rise_stderr,
                 positions=positions,
                 values=_mean(model, _on_axis(model, i, positions)) + self.residuals[within],
-                counts=record.counts[record.live][within],
+                counts=groups.counts[groups.live][within],
                 nearness=_nearness(model, i)[within],
                 failures=failures[(failures >= low) & (failures <= high)],
                 is_logarithmic=bool(low > 0 and stretch[1] > LOGARITHMIC * stretch[0]),
@@ -157,10 +151,10 @@ def _check_size(evaluations: Evaluations, d: int) -> None:
         )
 
 
-def _task(variables: Variables, rows: Evaluations) -> Task:
+def _task(variables: Variables, given: Evaluations) -> Task:
     """It starts at x itself. `make_task` would move a start off its bound, and warn."""
     free, x = variables.free, variables.start[variables.free]
-    size = np.fmax.reduce(np.abs(np.vstack((x, rows.x - x))))
+    size = np.fmax.reduce(np.abs(np.vstack((x, given.x - x))))
     return replace(
         make_task(np.zeros(free.size)),
         x0=x,
@@ -170,44 +164,14 @@ def _task(variables: Variables, rows: Evaluations) -> Task:
     )
 
 
-def _reconsidered(model: Posterior) -> Posterior:
-    """The likeliest of the model and fresh fits that take the high points seriously.
-
-    A fit from scratch may put a valley's steep walls down to misfit, and then finds no bowl.
-    """
-    if not unexplained(model).any():
-        return model
-    data = model.fit.data
-    heights = np.quantile(data.y[data.y > 0], WALLS)
-    return min([model, *(_fitted_in_unit(data, height) for height in heights)], key=_loss)
-
-
-def _fitted_in_unit(data: Data, height: float) -> Posterior:
-    """Starts with this height as the unit, so that nothing below it counts as misfit."""
-    centre, unit = data.noise_coordinates.centre, height * data.unit
-    excess = np.maximum(data.y / height - settings.CLEAR, 0.0)
-    coordinates = standardised(data.box, np.zeros(centre.size), centre, data.record.x)
-    start = Data(data.record, data.box, coordinates, data.level, unit, 0 * excess, excess)
-    model = Posterior.of(most_probable(start, [(Prior.of(start).mean, settings.NEWTON_STEPS)]))
-    for _ in range(settings.SETTLING_ROUNDS // 2):
-        model = regress(data.record, data.box, centre, model)
-    return model
-
-
-def _loss(model: Posterior) -> float:
-    """The negative log likelihood in the user's unit, in which fits can be compared."""
-    data = model.fit.data
-    return float(model.fit.loss + data.record.counts.sum() * np.log(data.unit))
-
-
 def _mean(model: Posterior, w: Floats) -> Floats:
-    return model.fit.data.level + model.fit.data.unit * model.mean(w)
+    return model.observation.values(model.mean(w))
 
 
 def _error_variances(model: Posterior) -> Floats:
-    """Of each point's noise and misfit, in the model's unit."""
-    count = len(model.rows)
-    return model.fit.with_errors(np.zeros((count, count))).diagonal()
+    """The variance of each point's noise and misfit, in the model's unit."""
+    count = len(model.w)
+    return model.likelihood.with_errors(np.zeros((count, count))).diagonal()
 
 
 def _without_levels(model: Posterior) -> Floats:
@@ -223,7 +187,7 @@ def _without_levels(model: Posterior) -> Floats:
 
 def _together(model: Posterior) -> Mask:
     """The pairs of points that were evaluated on the same samples."""
-    group = np.nonzero(model.fit.data.record.live)[0]
+    group = np.nonzero(model.groups.live)[0]
     return np.asarray(group[:, None] == group)
 
 
@@ -234,7 +198,7 @@ def _strays(model: Posterior) -> Mask:
 
 
 def _residuals(model: Posterior) -> Floats:
-    residuals = model.fit.data.record.y - _mean(model, model.rows)
+    residuals = model.groups.y[:, 0] - _mean(model, model.w)
     return np.asarray(_without_levels(model) @ residuals)
 
 
@@ -247,17 +211,17 @@ def _left_out(model: Posterior) -> Floats:
     cov, contrasts = np.linalg.inv(model.inverse * _together(model)), _without_levels(model)
     moved = contrasts @ cov
     scores = moved @ model.weights / np.sqrt(np.abs((moved * contrasts).sum(axis=1)) + 1e-300)
-    return np.asarray(scores[np.argsort(model.mean(model.rows), kind="stable")])
+    return np.asarray(scores[np.argsort(model.mean(model.w), kind="stable")])
 
 
 def _band(model: Posterior, w: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean at the rows of w, its standard error, and that of its rise from the centre."""
+    """The mean at the points w, its standard error, and that of its rise from the centre."""
     both = np.vstack((np.zeros(w.shape[1]), w))
-    whitened = model.whiten(model.kernel.between(both, model.rows))
+    whitened = model.whiten(model.kernel.between(both, model.w))
     cov = model.kernel.between(both, both) - whitened @ whitened.T
     added = model.sandwich(whitened)[0]
     variances = np.abs(_of_values_and_rises(cov)) + np.maximum(_of_values_and_rises(added), 0.0)
-    stderr, rise_stderr = model.fit.data.unit * np.sqrt(variances)
+    stderr, rise_stderr = model.observation.slopes(0.0) * np.sqrt(variances)
     return _mean(model, w), stderr, rise_stderr
 
 
@@ -287,7 +251,7 @@ def _grid(model: Posterior, i: int, low: float, high: float) -> Floats:
 
 def _range(model: Posterior, i: int, interval: Floats) -> tuple[float, float]:
     """Enough for the bowl, the interval and most points; not far beyond all points."""
-    box, w = model.fit.data.box, np.append(model.rows[:, i], 0.0)
+    box, w = model.box, np.append(model.w[:, i], 0.0)
     ends = np.nan_to_num(np.abs(_on_axis(model, i, interval)[:, i]), nan=np.inf, posinf=np.inf)
     crowd = float(np.quantile(np.abs(w[w != 0]), SHARE_SHOWN)) if w.any() else 1.0
     reach = max(crowd, _bowl_reach(model, i), INTERVALS_SHOWN * ends.max())
@@ -302,17 +266,17 @@ def _range(model: Posterior, i: int, interval: Floats) -> tuple[float, float]:
 
 def _bowl_reach(model: Posterior, i: int) -> float:
     """Far enough for a quarter of the points at which the slice has clearly risen or fallen."""
-    w = model.rows * (np.arange(model.rows.shape[1]) == i)
+    w = model.w * (np.arange(model.w.shape[1]) == i)
     noise = float(np.sqrt(np.median(_error_variances(model))))
-    if model.fit.data.record.size > 1:  # most of whose noise is a level, which is taken out
-        noise = float(np.median(np.abs(_residuals(model)))) / model.fit.data.unit
+    if model.groups.size > 1:  # most of whose noise is a level, which is taken out
+        noise = float(np.median(np.abs(_residuals(model)))) / float(model.observation.slopes(0.0))
     clear = np.abs(model.mean(w) - model.mean(0 * w[:1])) > RISE_SHOWN * noise
     return float(np.quantile(np.abs(w[clear, i]), 0.25)) if clear.any() else np.inf
 
 
 def _nearness(model: Posterior, i: int) -> Floats:
     """One half at the median distance, with each variable in units of its own spread."""
-    others = np.delete(model.rows, i, axis=1)
+    others = np.delete(model.w, i, axis=1)
     spread = np.mean(np.abs(others), axis=0)
     squares = ((others / np.where(spread > 0, spread, 1.0)) ** 2).sum(axis=1)
     return np.asarray(1 / (1 + squares / (np.median(squares) or 1.0)))

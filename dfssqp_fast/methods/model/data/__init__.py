@@ -1,0 +1,1 @@
+"""Every call, with one axis of outputs, and the groups of calls that a fit works on."""

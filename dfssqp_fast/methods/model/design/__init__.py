@@ -1,0 +1,1 @@
+"""Where to call next, and which calls the regressions keep."""

@@ -1,0 +1,142 @@
+"""A verdict and the facts of a run, in words."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dfssqp_fast.core.task import Task
+from dfssqp_fast.core.types import Mask
+from dfssqp_fast.methods.model.inference.verdict import Verdict
+
+_MOST_NAMES = 6
+_NOT_PINNED = "The minimiser is not pinned down along {variables}: "
+_LEAST_VIOLATION = (
+    "x has the least violation found. There noisy row {row} is estimated at {value:.4g}, and its "
+    "limit is {limit:.4g}."
+)
+_EXPLANATIONS = {
+    "given": "{text}",
+    "solved": "Solved: x is feasible and stationary within its noise.",
+    "unbounded": "The objective seems unbounded below: it keeps falling as x grows. Check its "
+    "sign, or add the missing bound or constraint. If the minimiser does lie so far out, start "
+    "again from x.",
+    "fails at x": "No feasible point was found at which calls work: at x they fail, or jump in "
+    "value. Describe the objective's domain with bounds, or start where it works.",
+    "few values": "{there_are} too few values to measure the noise, so no interval is sure.",
+    "no room": "Noisy row {row} reaches its limit but never has room to spare, so no slope shows "
+    "where that limit lies. Return h rather than max(h, 0) or h², or loosen the limit.",
+    "slope": "The objective still falls along {variables}.",
+    "edge": "The objective still falls along {variables}, towards where calls fail or jump in "
+    "value. Describe that edge with bounds or an inequality, to get intervals on it.",
+    "vague row": "Noisy row {row} may bind, but changes too little beside its noise to show where "
+    "it meets its limit.",
+    "no curvature": _NOT_PINNED + "no curvature shows above the noise.{known}",
+    "vague curvature": _NOT_PINNED + "the curvature is known only to {error:.0%}.{known}",
+    "bent": _NOT_PINNED + "the curvature changes across the interval, as at a kink or in a bent "
+    "valley.{known}",
+    "kink": "Along {variables} the objective looks like a kink, which may move x by more than its "
+    "noise. If it is smooth, more values will show that.",
+    "beyond": "Along {variables} the model puts the minimiser beyond the rows, where nothing has "
+    "been measured.",
+    "infeasible": f"The problem seems infeasible. {_LEAST_VIOLATION} Loosen that limit or the "
+    "bounds, or start elsewhere, as the search is local.",
+    "unmet": "No point is known to meet the noisy rows, though there may be one. "
+    + _LEAST_VIOLATION,
+    "no confidence": "No point is yet known to meet the noisy rows with the confidence asked for.",
+    "atol": "The budget ran out before atol was met; the intervals hold.",
+    "failures": "{failed} of {calls} values were NaN, infinite or absurd. Describe the objective's "
+    "domain with bounds, or start elsewhere.",
+    "constant": "The objective gave {value:.6g} at every point tried, so nothing is known of any "
+    "variable. {search_wider}",
+    "no model": "{there_are} too few values to fit a model, so x is {start}.",
+}
+SET_ASIDE = {
+    "failed": "failed",
+    "incomplete": "incomplete",
+    "outside": "outside the bounds",
+    "copies": "exact copies",
+    "surplus": "more than the model holds",
+}
+"""Why an earlier call is set aside: its key among the counts, and its words in a message."""
+
+
+@dataclass(frozen=True)
+class Writer:
+    """Writes for one run.
+
+    Attributes:
+        limit: the argument that would allow more calls; None for a table, which has no budget.
+    """
+
+    task: Task
+    limit: str | None
+
+    def explain(self, verdict: Verdict) -> str:
+        """What the verdict means, and what would help."""
+        facts = self._words() | verdict.facts
+        if "variables" in facts:
+            known = ~facts["variables"]
+            facts["known"] = f" The intervals hold for {self.names(known)}." if known.any() else ""
+            facts["variables"] = self.names(~known)
+        text = _EXPLANATIONS[verdict.cause].format(**facts)
+        return " ".join([text, *self._advice(verdict)])
+
+    def _words(self) -> dict[str, Any]:
+        if self.limit is None:
+            wider = "Measure farther out."
+            return {"there_are": "There are", "start": "a first guess", "search_wider": wider}
+        wider = f"Start where it varies, or raise {self.limit} to search for longer."
+        return {"there_are": "The budget ran out with", "start": "the start", "search_wider": wider}
+
+    def _advice(self, verdict: Verdict) -> list[str]:
+        advice, has_budget = [], self.limit is not None
+        if verdict.more_calls is not None:
+            how = f"Raise {self.limit}, to allow" if has_budget else "It would take"
+            advice.append(f"{how} about {to_one_digit(verdict.more_calls):,} more calls.")
+        if verdict.facts.get("is_open"):
+            remedy = "bounds or x_scale" if has_budget else "bounds"
+            advice.append(f"A variable far larger than its start needs {remedy}.")
+        if verdict.facts.get("may_be_idle"):
+            advice.append("A variable that does not matter is best fixed, with equal bounds.")
+        if "may_be_idle" in verdict.facts and has_budget and not self.task.shares_samples:
+            advice.append("If the objective can take a seed, sample= would help too.")
+        return advice
+
+    def names(self, variables: Mask) -> str:
+        indices = np.flatnonzero(variables).tolist()
+        names = [self.task.label(index) for index in indices[:_MOST_NAMES]]
+        if len(indices) > _MOST_NAMES:
+            names.append(f"{len(indices) - _MOST_NAMES} more")
+        return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+    def back_at_the_start(self) -> str:
+        start = self._words()["start"]
+        return f"No point has proved better than {start}, so x is {start}, made feasible."
+
+
+def to_one_digit(calls: float) -> int:
+    """Rounded up, and at least 10. A forecast of calls has no more digits than that."""
+    calls = max(calls, 10.0)
+    step: int = 10 ** math.floor(math.log10(calls))
+    return math.ceil(calls / step) * step
+
+
+def of_a_recurring_value(value: float) -> str:
+    return f"The value {value:.6g} keeps coming back; if it marks a failed call, return NaN."
+
+
+def of_values_set_aside(count: int) -> str:
+    return f"{count:,} values were NaN or wild, and were set aside."
+
+
+def of_earlier_calls(counts: dict[str, int]) -> str:
+    lost = [f"{counts[key]:,} {words}" for key, words in SET_ASIDE.items() if counts[key]]
+    total = sum(counts.values())
+    if not lost:
+        return f"All {total:,} earlier rows were used." if total else ""
+    aside = total - counts["used"]
+    return f"Of {total:,} earlier rows, {aside:,} were set aside: {', '.join(lost)}."

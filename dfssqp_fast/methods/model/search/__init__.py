@@ -1,0 +1,1 @@
+"""The aim, and the step towards it on the regressions."""
