@@ -8,9 +8,16 @@ from numpy.testing import assert_allclose
 
 import dfssqp_fast
 from dfssqp_fast.core.seeds import sample_generator
+from dfssqp_ref import Config
 from dfssqp_ref.errors import PreconditionError
 from dfssqp_ref.extensions.batched import algorithm, inference
-from tests.twins.batched_cases import batched_cases, endless_samples
+from tests.twins.batched_cases import (
+    Case,
+    batched_cases,
+    endless_samples,
+    probe_design,
+    scaled_problem,
+)
 
 TOLERANCE = 1e-4
 """The product differences the constraints twice, which leaves about 1e-6 in each Newton matrix."""
@@ -93,3 +100,18 @@ def test_trajectory_estimate_and_covariance(case, n_iter, seed, feasible_start):
         change = np.nan_to_num(result.diagnostics["curvature_change"])
         expected = inference.conclude(states[-1], case.scaled, case.config, first, change)
         assert_same_conclusion(case, result, expected)
+
+
+def test_rounding_does_not_decide_whether_the_second_full_correction_is_taken(seed):
+    """On a steep slope each correction has its full length, and two end on the model's range."""
+    rng = np.random.default_rng(seed)
+    for _ in range(40):
+        anchor = rng.normal(size=1)
+        scaled = scaled_problem(rng, anchor, ["none"], "definite", failures=0.0, pull=1e4)
+        design = probe_design(rng, scaled.scale, np.eye(1), [False])
+        settings = {"psi": 0.0, "hessian_averaging": "uniform", "max_step": 0.05, "burn_in": 0.0}
+        case = Case(scaled, Config(probes=design, average=True, **settings), anchor, rng)
+        result, _ = run_product(case, anchor * scaled.scale, 4, seed)
+        last = run_reference(case, anchor * scaled.scale, 4, seed)[-1]
+        expected = inference.conclude(last, scaled, case.config)
+        assert_allclose(result.x, expected.x, rtol=0, atol=TOLERANCE)

@@ -74,7 +74,8 @@ class ConstrainedModel:
         for count in range(settings.MOST_NEWTON_STEPS):
             solution = estimate.solution
             target = _on_bounds(self.region, estimate.at.point + solution.move, solution.sides)
-            if np.abs(target - self.objective.centre).max() > settings.MODEL_RANGE:
+            # Two steps of full length end exactly on the range, where rounding must not decide.
+            if np.abs(target - self.objective.centre).max() > settings.MODEL_RANGE + 1e-9:
                 break
             at, constraint_hessian = (
                 self._feasible(estimate.at, target),

@@ -79,7 +79,8 @@ def corrected_average(
     small = max(1e-4 * max(abs(estimate.solution.du)), 1e-11)
     for count in range(_CORRECTIONS):
         target = newton_target(problem, estimate)
-        if max(abs(target - model.u_bar)) > 2 * _REACH:
+        # Two steps of full length end exactly at this distance, where rounding must not decide.
+        if max(abs(target - model.u_bar)) > 2 * _REACH + 1e-9:
             break
         rows, bending = feasible_rows(problem, estimate.rows, target), estimate.bending
         if count == 0 or len(target) <= _ALWAYS_RENEWED:
