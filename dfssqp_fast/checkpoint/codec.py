@@ -64,7 +64,7 @@ class Encoder:
             raise TypeError(f"A checkpoint cannot hold an array of {array.dtype}.")
         # The layout decides the order of BLAS's sums, and so the last bits of what follows.
         order: Any = "F" if array.flags.f_contiguous and not array.flags.c_contiguous else "C"
-        place = {"dtype": dtype.str, "shape": array.shape, "order": order, "offset": self.size}
+        place = {"dtype": dtype.str, "shape": [*array.shape], "order": order, "offset": self.size}
         self.blocks.append(array.astype(dtype, copy=False).tobytes(order))
         self.size += array.nbytes
         return place
