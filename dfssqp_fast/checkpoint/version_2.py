@@ -33,17 +33,26 @@ def to_version_3(state: Node, arrays: bytes) -> tuple[Node, bytes]:
     calls = _record("model.calls", encoder, _calls(decode(run["calls"], arrays), problem))
     if entries["method"] == "model":
         _upgrade_model(method, calls, encoder, arrays)
-    elif (auto := method["progress"]["fields"])["method"] == "model":
-        method["calls"] = None
-        _upgrade_model(method["method"]["dict"], calls, encoder, arrays)
-        _count_from_the_start(auto, method["method"]["dict"]["progress"])
     else:
-        method["calls"] = calls
+        _upgrade_auto(method, calls, encoder, arrays)
     return state, b"".join((arrays, *encoder.blocks))
 
 
+def _upgrade_auto(method: Node, calls: Node, encoder: Encoder, arrays: bytes) -> None:
+    """A model method that has begun holds the record, and counts the calls before it too."""
+    auto, inner = method["progress"]["fields"], method["method"]["dict"]
+    method["calls"] = calls
+    if auto["method"] != "model":
+        return
+    _upgrade_model(inner, calls, encoder, arrays)
+    if inner["progress"] is not None and inner["progress"]["fields"]["groups"] is not None:
+        method["calls"] = None
+        for name in ("nfev", "nit"):
+            inner["progress"]["fields"][name] += auto[name]
+            auto[name] = 0
+
+
 def _upgrade_model(method: Node, calls: Node, encoder: Encoder, arrays: bytes) -> None:
-    """A method that had not yet begun had at most a point to begin at, which is not data."""
     del method["warm"]
     method["fit"] = _NO_FIT
     if method["progress"] is None:
@@ -52,14 +61,6 @@ def _upgrade_model(method: Node, calls: Node, encoder: Encoder, arrays: bytes) -
     groups = old["record"] and _groups(decode({"dict": old["record"]["fields"]}, arrays))
     new = {"calls": calls, "groups": groups and _record("model.groups", encoder, groups)}
     method["progress"]["fields"] = {name: old[name] for name in _KEPT} | new
-
-
-def _count_from_the_start(auto: Node, model: Node | None) -> None:
-    """The model method now counts the calls of the methods before it, since it holds them."""
-    for name in ("nfev", "nit") if model else ():
-        assert model is not None
-        model["fields"][name] += auto[name]
-        auto[name] = 0
 
 
 def _record(tag: str, encoder: Encoder, fields: State) -> Node:

@@ -97,6 +97,7 @@ class Budget:
     max_evals: int | None
     max_iter: int | None = None
     atol: float | None = None
+    ftol: float | None = None
 
     def is_out_of_iterations(self, nit: int) -> bool:
         return self.max_iter is not None and nit >= self.max_iter

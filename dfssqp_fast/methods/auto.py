@@ -133,7 +133,7 @@ class AutoMethod:
         if not method.done and (
             self._meets_failures(batch.points, values) or self._is_set_to_fail(method)
         ):
-            self._hand_to_the_model(method)
+            self._hand_to_the_model(self._progress.handovers + 1, method.snapshot().x)
 
     def _record(self) -> Calls:
         """The calls so far, in one piece and within the cap on memory."""
@@ -144,10 +144,10 @@ class AutoMethod:
         progress = AutoState("batch", 1, self.nfev, self.nit)
         self._progress, self._method, self._calls = progress, self._start(progress), [model.calls]
 
-    def _hand_to_the_model(self, batch: BatchMethod) -> None:
-        progress = AutoState("model", self._progress.handovers + 1, failed=self._progress.failed)
+    def _hand_to_the_model(self, handovers: int, x: Floats | None) -> None:
+        progress = AutoState("model", handovers, failed=self._progress.failed)
         model = ModelMethod(self._task, self._budget)
-        model.take_over(self._record(), batch.snapshot().x, self.nfev, self.nit)
+        model.take_over(self._record(), x, self.nfev, self.nit)
         self._progress, self._method = progress, model
         self._calls = [Calls.none(self._task.x0.size)]
 
@@ -203,3 +203,5 @@ class AutoMethod:
         self._calls = [state["calls"] or Calls.none(self._task.x0.size)]
         self._method = self._start(self._progress)
         self._method.restore(state["method"])
+        if self._progress.method == "model" and state["calls"]:  # saved before it took them over
+            self._hand_to_the_model(self._progress.handovers, None)

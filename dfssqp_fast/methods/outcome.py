@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -9,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dfssqp_fast.core.status import ActiveConstraint, Status
-from dfssqp_fast.core.types import Floats
+from dfssqp_fast.core.types import Floats, State
 from dfssqp_ref import Config
 
 _Z95 = 1.959963984540054
@@ -23,6 +24,35 @@ UNCLEAR_ACTIVE_SET = (
 def half_width(cov: Floats, d: int) -> float:
     """That of the widest 95% interval among the d variables."""
     return float(_Z95 * np.sqrt(cov.diagonal()[:d]).max())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Worth:
+    """What the answer is worth. What a method cannot know is NaN, or empty.
+
+    Attributes:
+        improvement, improvement_stderr: the objective's mean at x0, less that at x.
+        gaps: draws of how far the mean at x exceeds the least of its valley; some may be infinite.
+        effects: for each variable, the largest change in the objective as it alone crosses the
+            range of the calls, and the standard error of that, (d, 2).
+        calls_at_x: the fresh calls at x on which its values rest; 0 if they rest on a fit.
+        fit: the regressions as plain data, from which predictions can be made later.
+    """
+
+    improvement: float = np.nan
+    improvement_stderr: float = np.nan
+    gaps: Floats = field(default_factory=lambda: np.zeros(0))
+    effects: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    calls_at_x: int = 0
+    fit: State | None = None
+
+
+def gap_bound(gaps: Floats, alpha: float) -> float:
+    """The value that the gap stays below with confidence 1 − alpha, from draws of it."""
+    rank = math.ceil((1 - alpha) * (gaps.size + 1))
+    if gaps.size == 0:
+        return math.nan
+    return math.inf if rank > gaps.size else float(np.sort(gaps)[rank - 1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +84,7 @@ class Outcome:
     diagnostics: dict[str, Any] = field(default_factory=dict)
     constraint_values: Floats = field(default_factory=lambda: np.zeros(0))
     constraint_stderr: Floats = field(default_factory=lambda: np.zeros(0))
+    worth: Worth = field(default_factory=Worth)
 
     @classmethod
     def without_intervals(

@@ -27,23 +27,29 @@ from dfssqp_fast.methods.model.state import EarlierCalls, ModelState, first_stat
 def from_a_table(task: Task, table: Evaluations) -> Fitted:
     """The state of a run that has made no call, and has learnt all that it can from `table`."""
     calls, counts = usable_calls(task, table)
-    aim, usable = Aim.of(task, calls), without_wild(task, calls)
-    valued = usable[usable.worked]
-    warm = np.clip(aim.low_point(valued), *just_inside(task)) if len(valued) else None
+    usable = without_wild(task, calls)
+    warm, valued = _low_point(task, usable), int(usable.worked.sum())
     stream = (1 + zlib.crc32(table.fun.tobytes()) % 2**20) << 32
     earlier = EarlierCalls(counts, hull_of(calls), stream)
     state = replace(first_state(task, warm), calls=calls.capped(), earlier=earlier)
     state, surrogate = settled(task, state, usable) if len(calls) else (state, None)
     used = 0 if state.groups is None else int(state.groups.counts.sum())
-    counts |= {"used": used, "failed": len(calls) - len(valued), "surplus": len(valued) - used}
+    counts |= {"used": used, "failed": len(calls) - valued, "surplus": valued - used}
     return replace(state, earlier=replace(earlier, counts=counts)), surrogate
 
 
-def from_another_method(task: Task, calls: Calls, x: Floats, nfev: int, nit: int) -> Fitted:
+def from_another_method(task: Task, calls: Calls, x: Floats | None, nfev: int, nit: int) -> Fitted:
     """The state of a run that another method has brought to x, with these counts."""
     usable = without_wild(task, calls)
+    x = _low_point(task, usable) if x is None else x
     state = replace(first_state(task, x), calls=calls, nfev=nfev, nit=nit)
     return settled(task, replace(state, set_aside=int((~usable.worked).sum())), usable)
+
+
+def _low_point(task: Task, calls: Calls) -> Floats | None:
+    if not calls.worked.any():
+        return None
+    return np.clip(Aim.of(task, calls).low_point(calls[calls.worked]), *just_inside(task))
 
 
 def without_wild(task: Task, calls: Calls) -> Calls:

@@ -51,8 +51,8 @@ class ModelMethod:
         self._surrogate: Surrogate | None = None
         self._proposed: Batch | None = None
 
-    def take_over(self, calls: Calls, x: Floats, nfev: int, nit: int) -> None:
-        """Go on from x, with the calls and the counts of the methods that came before."""
+    def take_over(self, calls: Calls, x: Floats | None, nfev: int, nit: int) -> None:
+        """Go on from x or the lowest calls, with the record and counts of the earlier methods."""
         with arithmetic():
             self._keep(*from_another_method(self._task, calls, x, nfev, nit))
 
