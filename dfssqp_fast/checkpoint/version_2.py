@@ -45,11 +45,13 @@ def _upgrade_auto(method: Node, calls: Node, encoder: Encoder, arrays: bytes) ->
     if auto["method"] != "model":
         return
     _upgrade_model(inner, calls, encoder, arrays)
-    if inner["progress"] is not None and inner["progress"]["fields"]["groups"] is not None:
-        method["calls"] = None
-        for name in ("nfev", "nit"):
-            inner["progress"]["fields"][name] += auto[name]
-            auto[name] = 0
+    if inner["progress"] is None or inner["progress"]["fields"]["groups"] is None:
+        inner["progress"] = None
+        return
+    method["calls"] = None
+    for name in ("nfev", "nit"):
+        inner["progress"]["fields"][name] += auto[name]
+        auto[name] = 0
 
 
 def _upgrade_model(method: Node, calls: Node, encoder: Encoder, arrays: bytes) -> None:

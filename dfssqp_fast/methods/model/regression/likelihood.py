@@ -11,7 +11,7 @@ from dfssqp_fast.core.arrays import diagonal_of
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.regression.data import Data
-from dfssqp_fast.methods.model.regression.kernel import Kernel
+from dfssqp_fast.methods.model.regression.kernel import Kernel, Remainder
 from dfssqp_fast.methods.model.regression.noise import Noise
 from dfssqp_fast.methods.model.space.coordinates import Coordinates
 
@@ -63,12 +63,19 @@ class Likelihood:
         self.group_noise = self._noise_parts.sum(axis=0)
         self.misfit = sizes[layout.misfit] * np.square(np.square(data.excess))
 
-        self._pairs = self.kernel.pairs(self.w, self.w)
         signal = self.kernel.of_pairs(self.w, self.w, *self._pairs)
         self.factor = factorise(self.with_errors(signal))
         self.weights = solved(self.factor, data.y)
         between = data.y @ self.weights / 2 + np.log(self.factor.diagonal()).sum()
         self.loss = float(between + self._loss_within())
+
+    @cached_property
+    def _pairs(self) -> tuple[Floats, Remainder]:
+        return self.kernel.pairs(self.w, self.w)
+
+    def release(self) -> None:
+        """Free the matrices that only `derivatives` needs. It would make them again."""
+        vars(self).pop("_pairs", None)
 
     @cached_property
     def noise(self) -> Noise:
@@ -117,6 +124,7 @@ class Likelihood:
         """
         inverse, changes = inverted(self.factor), self._noise_changes()
         parts = (*self._signal(inverse), self._noise(inverse, changes))
+        self.release()
         traces, vectors = (np.concatenate(each) for each in zip(*parts, strict=True))
         gradient = traces - vectors @ self.weights / 2
         information = vectors @ inverse @ vectors.T / 2

@@ -65,6 +65,7 @@ class Posterior:
 
     @classmethod
     def of(cls, best: Likelihood) -> Posterior:
+        best.release()
         return cls(best, best.coordinates, best.kernel, best.w, best.factor, best.weights)
 
     @property
