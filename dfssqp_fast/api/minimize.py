@@ -28,6 +28,7 @@ def minimize(
     max_evals: float | None = None,
     max_iter: float | None = None,
     atol: float | None = None,
+    ftol: float | None = None,
     x_scale: ArrayLike | None = None,
     method: MethodName = "auto",
     config: Config | None = None,
@@ -59,6 +60,8 @@ def minimize(
         max_evals: the most calls of `fun`, calibration included.
         max_iter: the most iterations. With neither limit, max(20,000, 2,000 d) calls are allowed.
         atol: stop once the half-width of every 95% interval is below this.
+        ftol: stop, and succeed, once `gap_bound()` is at most this and the limits hold. It needs
+            the model method. Unless `atol` is given too, x's intervals are then not vouched for.
         x_scale: each variable's typical size, if the start does not show it.
         method: "auto" chooses from the problem. "model" fits one regression to the evaluations,
             and suits costly functions. "batch" averages batches of probes, and suits many
@@ -99,6 +102,7 @@ def minimize(
         max_evals=max_evals,
         max_iter=max_iter,
         atol=atol,
+        ftol=ftol,
         x_scale=x_scale,
         method=method,
         config=config,

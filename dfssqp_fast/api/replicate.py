@@ -42,6 +42,7 @@ def replicate(
     max_evals: float | None = None,
     max_iter: float | None = None,
     atol: float | None = None,
+    ftol: float | None = None,
     x_scale: ArrayLike | None = None,
     method: MethodName = "auto",
     config: Config | None = None,
@@ -86,8 +87,8 @@ def replicate(
         evaluations=evaluations,
     )
     objective = replace(objective, has_rows=setup.expectations is not None)
-    limits = max_evals, max_iter, atol
-    make_budget(setup.task, *limits)
+    limits = max_evals, max_iter, atol, ftol
+    setup.check_budget(make_budget(setup.task, *limits))
     folder = None if checkpoint is None else read_path(checkpoint)
     logs = None if log is None else read_path(log, "The log")
     setup, watcher = replace(setup, runs=count), read_callback(callback)

@@ -64,6 +64,7 @@ class Solver:
         max_evals: float | None = None,
         max_iter: float | None = None,
         atol: float | None = None,
+        ftol: float | None = None,
         x_scale: ArrayLike | None = None,
         method: MethodName = "auto",
         config: Config | None = None,
@@ -92,7 +93,7 @@ class Solver:
             rng=rng,
             evaluations=evaluations,
         )
-        run = open_run(setup, (max_evals, max_iter, atol), path, is_fixed_seed(rng))
+        run = open_run(setup, (max_evals, max_iter, atol, ftol), path, is_fixed_seed(rng))
         self._session = Session(run, read_callback(callback), progress, path, log_path)
 
     @classmethod
@@ -106,6 +107,7 @@ class Solver:
         max_evals: float | None = None,
         max_iter: float | None = None,
         atol: float | None = None,
+        ftol: float | None = None,
         callback: Callable[..., Any] | None = None,
         progress: bool | None = None,
         checkpoint: FilePath | None = None,
@@ -113,9 +115,9 @@ class Solver:
     ) -> Self:
         """Resume a saved run. A file holds no functions, so pass `constraints` and `sample` again.
 
-        Any of `max_evals`, `max_iter` and `atol` replaces the saved budget. `bounds`, if given,
-        must be the saved ones. The method is the file's. `path` is only read, unless it is the
-        `checkpoint` too.
+        Any of `max_evals`, `max_iter`, `atol` and `ftol` replaces the saved budget. `bounds`, if
+        given, must be the saved ones. The method is the file's. `path` is only read, unless it is
+        the `checkpoint` too.
         """
         saved = SavedRun(read_path(path))
         problem = saved.problem
@@ -132,7 +134,7 @@ class Solver:
             names=problem["names"],
         )
         run = saved.resume(setup, same_seed=False)
-        replace_budget(run, (max_evals, max_iter, atol))
+        replace_budget(run, (max_evals, max_iter, atol, ftol))
         target = None if checkpoint is None else read_path(checkpoint)
         log_path = None if log is None else read_path(log, "The log")
         solver = cls.__new__(cls)
@@ -210,10 +212,11 @@ class Solver:
         max_evals: float | None = None,
         max_iter: float | None = None,
         atol: float | None = None,
+        ftol: float | None = None,
     ) -> None:
-        """Replace all three limits, which count from the run's start. A finished run goes on."""
-        run = self._run
-        run.set_budget(replacing_budget(run.setup.task, run.budget, (max_evals, max_iter, atol)))
+        """Replace all four limits, which count from the run's start. A finished run goes on."""
+        run, limits = self._run, (max_evals, max_iter, atol, ftol)
+        run.set_budget(replacing_budget(run.setup.task, run.budget, limits))
 
     def save(self, path: FilePath) -> None:
         """Write a checkpoint, atomically. Any moment will do, between ask and tell too."""

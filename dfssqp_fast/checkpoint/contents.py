@@ -80,10 +80,8 @@ def check_state(state: State) -> None:
     sizes = {"all": setup.variables.start.size, "d": d, "m": m, "rows": m + d}
     Checker(sizes, SHAPES).check(run, _RUN, "run")
     for budget in (run["budget"], run["method_budget"]):
-        require(
-            make_budget(setup.task, *[*vars(budget).values()][:3]) == budget,
-            "a budget has no limit",
-        )
+        require(make_budget(setup.task, **vars(budget)) == budget, "a budget has no limit")
+        setup.check_budget(budget)
     _check_tables(run, sizes)
     _check_calls(run, most_calls_in_a_batch(d, setup.config))
     if run["pending"] is not None and "points" in run["pending"]:

@@ -112,6 +112,8 @@ def problem_arguments(names: dict[str, Any], path: Path) -> tuple[dict[str, Any]
         remarks.append(
             f'{path} has method = {method!r}, which is ignored. Did you mean "{likely}"?'
         )
+    if "ftol" in names:  # a file written before the option may use this name for itself
+        remarks.append(f"The `ftol` in {path} is not passed to the solver; --ftol is.")
     return arguments, remarks
 
 

@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-evals", type=float, metavar="N", help="the most objective evaluations")
     add("--max-iter", type=float, metavar="N", help="the most iterations")
     add("--atol", type=float, help="stop once every 95%% half-width is below this")
+    add("--ftol", type=float, help="stop once at most this much is left to gain")
     add("--method", metavar="NAME", help="auto (the default), model, batch or paper")
     add("--seed", "--rng", type=int, metavar="N", help="makes the run repeatable")
     add("--checkpoint", metavar="FILE", help="keep the run in FILE, and resume it if FILE exists")
@@ -122,6 +123,7 @@ def _with_options(arguments: dict[str, Any], options: argparse.Namespace) -> dic
         "max_evals",
         "max_iter",
         "atol",
+        "ftol",
         "method",
         "checkpoint",
         "workers",
@@ -187,6 +189,13 @@ def _document(result: Result, built_in: Problem | None, alpha: float) -> Any:
     document["status_name"] = result.status.name
     document["alpha"] = alpha
     document["conf_int"] = None if result.cov is None else result.conf_int(alpha)
+    gain = result.improvement
+    document["improvement"] = {
+        "estimate": gain.estimate,
+        "stderr": gain.stderr,
+        "conf_int": gain.conf_int(alpha),
+    }
+    document["gap_bound"] = result.gap_bound(alpha)
     document["known_solution"] = built_in and built_in.x_star
     return _plain(document)
 

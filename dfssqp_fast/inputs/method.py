@@ -39,6 +39,15 @@ def method_for_noisy_rows(method: MethodName, config: Config | None) -> MethodNa
     return "model"
 
 
+def check_takes_ftol(method: MethodName) -> None:
+    """Only the model method bounds the gap while it runs."""
+    if method not in ("auto", "model"):
+        raise InputError(
+            f'The "{method}" method cannot stop on ftol. Use atol, or start a run without method= '
+            'and config=, or with method="model".'
+        )
+
+
 def read_method(method: object, config: Config | None) -> tuple[MethodName, Config | None]:
     """The checked name, and the `Config` that is to run."""
     if not is_method(method):

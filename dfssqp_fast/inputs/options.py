@@ -28,8 +28,8 @@ Rng = (
     | None
 )
 
-Limits = tuple[float | None, float | None, float | None]
-"""max_evals, max_iter and atol, as the user gave them."""
+Limits = tuple[float | None, float | None, float | None, float | None]
+"""max_evals, max_iter, atol and ftol, as the user gave them."""
 
 LEAST_DEFAULT_EVALUATIONS = 20_000
 DEFAULT_EVALUATIONS_PER_VARIABLE = 2_000
@@ -43,28 +43,37 @@ def make_budget(
     max_evals: float | None = None,
     max_iter: float | None = None,
     atol: float | None = None,
+    ftol: float | None = None,
 ) -> Budget:
     """Check the limits. With neither count, the budget is max(20,000, 2,000 d) evaluations."""
     if max_evals is None and max_iter is None:
         max_evals = max(LEAST_DEFAULT_EVALUATIONS, DEFAULT_EVALUATIONS_PER_VARIABLE * task.x0.size)
-    if atol is not None and not (isinstance(atol, numbers.Real) and 0 < as_float(atol) < math.inf):
-        raise InputError(f"atol must be a positive number, not {show(atol)}.")
     return Budget(
         None if max_evals is None else whole_number(max_evals, "max_evals", MAX_EVALUATIONS),
         None if max_iter is None else whole_number(max_iter, "max_iter", MAX_EVALUATIONS),
-        None if atol is None else float(atol),
+        _read_tolerance(atol, "atol"),
+        _read_tolerance(ftol, "ftol"),
     )
 
 
+def _read_tolerance(value: object, name: str) -> float | None:
+    if value is None:
+        return None
+    if not (isinstance(value, numbers.Real) and 0 < as_float(value) < math.inf):
+        raise InputError(f"{name} must be a positive number, not {show(value)}.")
+    return float(value)
+
+
 def replacing_budget(task: Task, old: Budget, limits: Limits) -> Budget:
-    """All three limits are replaced. With `atol` alone, that is easy to overlook."""
+    """All four limits are replaced. With a tolerance alone, that is easy to overlook."""
     new = make_budget(task, *limits)
-    is_atol_alone = limits[0] is None and limits[1] is None and limits[2] is not None
-    if is_atol_alone and (new.max_evals, new.max_iter) != (old.max_evals, old.max_iter):
+    given = " and ".join(name for name in ("atol", "ftol") if getattr(new, name))
+    is_alone = given and limits[0] is None and limits[1] is None
+    if is_alone and (new.max_evals, new.max_iter) != (old.max_evals, old.max_iter):
         warn(
-            f"A new budget replaces all three limits, so with atol alone max_evals={old.max_evals} "
-            f"and max_iter={old.max_iter} give way to the default of {new.max_evals:,} "
-            "evaluations. Pass them again to keep them."
+            f"A new budget replaces all the limits, so with {given} alone "
+            f"max_evals={old.max_evals} and max_iter={old.max_iter} give way to the default of "
+            f"{new.max_evals:,} evaluations. Pass them again to keep them."
         )
     return new
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from dfssqp_fast.core.evaluations import Evaluations
-from dfssqp_fast.core.task import Task
+from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.inputs.constraint_forms import list_constraints
 from dfssqp_fast.inputs.constraints import UserConstraints
 from dfssqp_fast.inputs.earlier import in_free_variables, method_for_earlier_rows, read_earlier
@@ -19,7 +19,13 @@ from dfssqp_fast.inputs.limits import (
     check_variable_count,
     kept_rows,
 )
-from dfssqp_fast.inputs.method import MethodName, method_for_noisy_rows, method_of, read_method
+from dfssqp_fast.inputs.method import (
+    MethodName,
+    check_takes_ftol,
+    method_for_noisy_rows,
+    method_of,
+    read_method,
+)
 from dfssqp_fast.inputs.options import Rng, read_config, read_seed
 from dfssqp_fast.inputs.outputs import RowCount
 from dfssqp_fast.inputs.variables import Variables, read_variables
@@ -92,6 +98,12 @@ class Setup:
     def is_paper(self) -> bool:
         """Whether the run takes one direction per iteration, as the paper does."""
         return self.chosen_method == "paper"
+
+    def check_budget(self, budget: Budget) -> None:
+        """Refuse an `ftol` unless the model method can run."""
+        if budget.ftol is not None:
+            check_takes_ftol(self.chosen_method)
+            check_model_holds(self.variables.free.size, "ftol")
 
     def with_seed(self, seed: int) -> Setup:
         """The same problem, for another run."""

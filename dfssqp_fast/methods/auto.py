@@ -1,7 +1,8 @@
 """`method="auto"`: it chooses between the model and the batch method.
 
 The model suits a simulator. The batch method is quicker, and as good, where there are many
-variables, no noise, or a large budget without bounds. spec/model-method.md has the rules.
+variables, no noise, or a large budget without bounds. Only the model can stop on `ftol`.
+spec/model-method.md has the rules.
 """
 
 from __future__ import annotations
@@ -57,6 +58,8 @@ class AutoState:
 
 
 def first_method(task: Task, budget: Budget) -> str:
+    if budget.ftol is not None:
+        return "model"
     if budget.max_evals is None or not model_can_hold(task, budget):
         return "batch"
     # Bounds forbid the wide probes that the batch method needs, unless the noise is shared.
@@ -120,7 +123,7 @@ class AutoMethod:
     def absorb(self, values: Floats) -> None:
         method, batch, spent = self._method, self._method.propose(), self.nfev
         method.absorb(values)
-        if not model_can_hold(self._task, self._budget):
+        if self._budget.ftol is not None or not model_can_hold(self._task, self._budget):
             return
         if isinstance(method, ModelMethod):
             is_first = self._progress.handovers == 0 and method.nit == 1
@@ -186,7 +189,13 @@ class AutoMethod:
 
     def set_budget(self, budget: Budget) -> None:
         self._budget = budget
-        self._method.set_budget(self._left(self._progress))
+        if budget.ftol is None or isinstance(self._method, ModelMethod):
+            self._method.set_budget(self._left(self._progress))
+        elif self.nfev == 0:
+            self._progress = AutoState("model")
+            self._method = self._start(self._progress)
+        else:
+            self._hand_to_the_model(self._progress.handovers + 1, self._method.snapshot().x)
 
     def snapshot(self) -> Snapshot:
         return self._method.snapshot()

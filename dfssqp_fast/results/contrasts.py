@@ -29,7 +29,7 @@ Weights = ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]]
 
 @dataclass(frozen=True)
 class Contrast:
-    """An estimate of wᵀ(x, λ), with the two-sided test that the truth is `value`."""
+    """An estimate, such as of wᵀ(x, λ), with the two-sided test that the truth is `value`."""
 
     estimate: float
     stderr: float
@@ -51,11 +51,22 @@ class WaldTest:
     pvalue: float
 
 
-def intervals(estimate: Floats, stderr: Floats, alpha: float) -> Floats:
-    """Normal intervals, with the two ends along a new last axis."""
+def read_alpha(alpha: float) -> float:
     if not (isinstance(alpha, numbers.Real) and 0 < alpha < 1):
         raise InputError(f"alpha must lie between 0 and 1 (0.05 for 95%), not {show(alpha)}.")
-    half_width = -special.ndtri(float(alpha) / 2) * stderr
+    return float(alpha)
+
+
+def against_zero(estimate: float, stderr: float) -> Contrast:
+    """An estimate with the test that the truth is zero. An exact zero passes that test."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = 0.0 if estimate == stderr == 0 else float(np.divide(estimate, stderr))
+    return Contrast(float(estimate), float(stderr), 0.0, z, float(2 * special.ndtr(-abs(z))))
+
+
+def intervals(estimate: Floats, stderr: Floats, alpha: float) -> Floats:
+    """Normal intervals, with the two ends along a new last axis."""
+    half_width = -special.ndtri(read_alpha(alpha) / 2) * stderr
     return np.stack([estimate - half_width, estimate + half_width], axis=-1)
 
 

@@ -8,7 +8,8 @@ from scipy.optimize import OptimizeResult
 
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import ActiveConstraint, Status
-from dfssqp_fast.core.types import Floats, Ints
+from dfssqp_fast.core.types import Floats, Ints, State
+from dfssqp_fast.results.contrasts import Contrast
 from dfssqp_fast.results.history import History
 from dfssqp_ref import Config
 
@@ -19,10 +20,12 @@ class ResultFields(OptimizeResult):
     Attributes:
         x, stderr, cov: the estimate, its standard errors (d,) and its covariance (d, d).
         fun, fun_stderr: the estimate of the mean objective at x, and its standard error.
+        improvement: the mean objective at the start less that at x; NaN where it is not known.
         multipliers, multipliers_stderr: λ of L = f + λᵀc, one for each constraint row.
         joint_cov: the covariance of (x, multipliers). Both covariances are None, and the
             standard errors NaN, under `Config(covariance=False)`.
         success: x is feasible, is stationary within its noise, and its intervals can be believed.
+            With `ftol`: the limits hold, `gap_bound()` <= `ftol`, and `atol` is met if given.
         status, message: why or why not, and what would help.
         nit, nfev, ncev: iterations, objective values, and calls of each constraint function.
         maxcv: the largest violation of a constraint at x.
@@ -49,6 +52,7 @@ class ResultFields(OptimizeResult):
     cov: Floats | None
     fun: float
     fun_stderr: float
+    improvement: Contrast
     multipliers: Floats
     multipliers_stderr: Floats
     joint_cov: Floats | None
@@ -74,3 +78,4 @@ class ResultFields(OptimizeResult):
     diagnostics: dict[str, Any]
     history: History
     evaluations: Evaluations
+    _worth: State

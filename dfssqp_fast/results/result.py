@@ -12,11 +12,11 @@ from scipy.optimize import OptimizeResult
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import Status
-from dfssqp_fast.core.types import Floats, Mask
+from dfssqp_fast.core.types import Floats, Mask, State
 from dfssqp_fast.inputs import Setup
 from dfssqp_fast.inputs.labels import in_order_of, labels_of
 from dfssqp_fast.inputs.method import method_of
-from dfssqp_fast.methods.outcome import Outcome
+from dfssqp_fast.methods.outcome import Outcome, Worth, gap_bound
 from dfssqp_fast.results import contrasts
 from dfssqp_fast.results.contrasts import Contrast, WaldTest, Weights
 from dfssqp_fast.results.fields import ResultFields
@@ -72,6 +72,13 @@ class Result(ResultFields):
             rows, self._estimate(), self._covariance(), value, self._pinned()
         )
 
+    def gap_bound(self, alpha: float = 0.05) -> float:
+        """With confidence 1 − alpha, f(x) exceeds the least f of its valley by less than this.
+
+        It is infinite if the calls set no bound, and NaN if the method gives none.
+        """
+        return gap_bound(self._worth["gaps"], contrasts.read_alpha(alpha))
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """The result as a table of text."""
         return summarize(self, alpha)
@@ -114,12 +121,12 @@ class Result(ResultFields):
         return self.joint_cov
 
     def __missing__(self, name: str) -> Any:
-        """The fields that a result lacks if the first release pickled it."""
-        noisy = no_noisy_fields()
-        if name not in ("method", "evaluations", *noisy) or "config" not in self:
+        """The fields that a result lacks if an earlier release pickled it."""
+        unknown = no_noisy_fields() | _worth_fields(Worth())
+        if name not in ("method", "evaluations", *unknown) or "config" not in self:
             raise KeyError(name)
-        if name in noisy:
-            return noisy[name]
+        if name in unknown:
+            return unknown[name]
         if name == "evaluations":
             none = Evaluations.of(np.zeros((0, self.x.size)), np.zeros(0), self.names)
             return replace(none, omitted=self.nfev)
@@ -134,7 +141,7 @@ class Result(ResultFields):
         return OptimizeResult.__repr__(Result(**shown))
 
     def __dir__(self) -> list[str]:
-        return [*self, *(name for name in vars(Result) if not name.startswith("_"))]
+        return [name for name in (*self, *vars(Result)) if not name.startswith("_")]
 
 
 def standard_errors(outcome: Outcome) -> Floats:
@@ -182,7 +189,15 @@ def make_result(
         history=history,
         evaluations=evaluations,
         **noisy_fields,
+        **_worth_fields(outcome.worth),
     )
+
+
+def _worth_fields(worth: Worth) -> State:
+    """As plain data, so that a pickle names no class of the methods."""
+    kept = {name: getattr(worth, name) for name in ("gaps", "effects", "calls_at_x", "fit")}
+    improvement = contrasts.against_zero(worth.improvement, worth.improvement_stderr)
+    return {"improvement": improvement, "_worth": kept}
 
 
 def _joint_covariance(outcome: Outcome, setup: Setup) -> Floats | None:

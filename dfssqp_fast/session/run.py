@@ -39,6 +39,7 @@ class Run:
     """
 
     def __init__(self, setup: Setup, budget: Budget) -> None:
+        setup.check_budget(budget)
         self.setup = setup
         self.budget = self._method_budget = budget
         self.method = load_method(setup.chosen_method, setup.config)(setup.task, budget)
@@ -137,6 +138,7 @@ class Run:
         self.recorder.observe(self.method)
 
     def set_budget(self, budget: Budget) -> None:
+        self.setup.check_budget(budget)
         needed = 0 if self.pending is None else self.method.nfev + len(self.pending.values)
         if not budget.affords(needed):
             raise InputError(
