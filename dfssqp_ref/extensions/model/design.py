@@ -88,13 +88,13 @@ class Plan:
 
 
 def plan(model: Model, W: Array, candidates: Array, replicates: int, clear: float) -> Plan:
-    """A candidate's height is its mean above the centre's.
+    """A candidate's height is its fitted level, but no lower than both 0 and the points' heights.
 
     Its excess is that, less `clear` standard errors of a mean at the centre.
     """
     means = posterior.mean(model, [value_at(model.frame.w(x)) for x in candidates])
-    centre = posterior.mean(model, [value_at(np.zeros(candidates.shape[1]))])
-    return plan_at_heights(model, W, candidates, replicates, clear, np.maximum(means - centre, 0.0))
+    lowest = min(0.0, *model.calls.heights)
+    return plan_at_heights(model, W, candidates, replicates, clear, np.maximum(means, lowest))
 
 
 def plan_at_heights(

@@ -58,14 +58,13 @@ def plan(
     """As `design.plan`, for a noisy row.
 
     For 0s and 1s the noise is that at the `chance.moderated` logit, and the excess is |mean|.
-    Otherwise a height is the mean, and at least the record's least height.
     """
     model = row.model
+    if row.offset is None:
+        return design.plan(model, W, candidates, replicates, clear)
     values = [value_at(model.frame.w(x)) for x in candidates]
-    means, least = posterior.mean(model, values), min(model.calls.heights)
-    if row.offset is not None:
-        logits = chance.moderated(row.offset + means, np.diag(posterior.covariance(model, values)))
-        known = 1 / np.sqrt(chance.variance(logits, precision))
-        noise = model.noise.of_a_sample(candidates, 0 * means, known)
-        return design.plan_with_noise(model, W, candidates, replicates, noise, np.abs(means))
-    return design.plan_at_heights(model, W, candidates, replicates, clear, np.maximum(means, least))
+    means = posterior.mean(model, values)
+    logits = chance.moderated(row.offset + means, np.diag(posterior.covariance(model, values)))
+    known = 1 / np.sqrt(chance.variance(logits, precision))
+    noise = model.noise.of_a_sample(candidates, 0 * means, known)
+    return design.plan_with_noise(model, W, candidates, replicates, noise, np.abs(means))
