@@ -105,8 +105,8 @@ def test_the_data_scatter_about_the_slice_by_their_own_noise(many_fits):
 
 def test_a_residual_is_that_of_a_fit_without_its_point(seed):
     fit = fits(seed, False, 1)[0]
-    model = fit.model.fit
-    cov, y = model.factor @ model.factor.T, model.data.y
+    model = fit.model.likelihood
+    cov, y = model.with_errors(model.kernel.between(model.w, model.w)), model.data.y
     expected = []
     for others in ~np.eye(y.size, dtype=bool):
         weights = np.linalg.solve(cov[np.ix_(others, others)], cov[others, ~others])
@@ -117,7 +117,7 @@ def test_a_residual_is_that_of_a_fit_without_its_point(seed):
 
 def test_points_fade_with_their_distance_in_the_other_variables(seed):
     fit = fits(seed, False, 1)[0]
-    cut, x = fit.along(0, BOX[0]), fit.rows.x[np.argsort(fit.rows.x[:, 0])]
+    cut, x = fit.along(0, BOX[0]), fit.calls.x[np.argsort(fit.calls.x[:, 0])]
     assert cut.positions.tolist() == x[:, 0].tolist()
     assert stats.spearmanr(cut.nearness, np.abs(x[:, 1] - BEST[1]))[0] < -0.8
 

@@ -1,4 +1,4 @@
-"""Random records and hyperparameters of the model method, in the forms of both twins."""
+"""Random calls and hyperparameters of the model method, in the forms of both twins."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,30 +6,42 @@ from functools import cached_property
 import numpy as np
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from pytest import approx
 from scipy.optimize import Bounds, NonlinearConstraint
 
 from dfssqp_fast.core.task import Task
 from dfssqp_fast.inputs.setup import make_task
-from dfssqp_fast.methods.geometry.region import FULL_PRECISION
+from dfssqp_fast.methods.geometry.region import FULL_PRECISION, Region
 from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.coordinates import Box, standardised
-from dfssqp_fast.methods.model.face import LocalModel
-from dfssqp_fast.methods.model.fitted_region import FittedRegion
-from dfssqp_fast.methods.model.likelihood import WARP_STEP, Data, Likelihood
-from dfssqp_fast.methods.model.posterior import Posterior
-from dfssqp_fast.methods.model.record import Record
+from dfssqp_fast.methods.model.data.groups import Groups
+from dfssqp_fast.methods.model.regression.data import Data
+from dfssqp_fast.methods.model.regression.likelihood import WARP_STEP, Likelihood
+from dfssqp_fast.methods.model.regression.observations import Normal
+from dfssqp_fast.methods.model.regression.posterior import Posterior
+from dfssqp_fast.methods.model.search.aim import Aim
+from dfssqp_fast.methods.model.search.face import LocalModel
+from dfssqp_fast.methods.model.search.feasible_set import FittedRegion
+from dfssqp_fast.methods.model.space.coordinates import Box, standardised
 from dfssqp_ref.extensions.model import coordinates, design, face, hyperparameters, regression
 from tests.twins import cases
 
 BOUND_KINDS = ("both", "lower", "upper", "none", "far", "at lower", "at upper")
 ROW_KINDS = {"equality": (0, 0), "upper": (-np.inf, 0), "lower": (0, np.inf), "slack": (-1, 1)}
 LEVEL, UNIT = 7.0, 3.0
-"""Of the values, in the user's units."""
+"""The value at level 0, and the change in it for one level."""
+SETTINGS = {
+    "most_doubt": "MOST_RELATIVE_ERROR",
+    "tie": "THIRD_DERIVATIVES",
+    "tie_sd": "THIRD_DERIVATIVES_SD",
+    "last_stretch": "HULL_MARGIN",
+}
+"""The twin's arguments whose settings have other names."""
+NO_LIMITS = Aim(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 def constants(*names):
     """The product's settings, as keyword arguments of the twin."""
-    return {name: getattr(settings, name.upper()) for name in names}
+    return {name: getattr(settings, SETTINGS.get(name, name.upper())) for name in names}
 
 
 def assert_close(found, expected, tolerance, size=None):
@@ -44,6 +56,15 @@ def assert_same_covariance(found, expected, tolerance):
     sd = np.sqrt(np.abs(np.diag(expected)))
     sd = sd + 1e-12 * sd.max()
     assert_close(found / np.outer(sd, sd), expected / np.outer(sd, sd), tolerance, 1.0)
+
+
+def assert_same_axes(found, axes, tolerance):
+    """The product's `AxisErrors`, and the twin's `Axis` for each."""
+    names = {"relative_errors": "doubt", "changes": "change"}
+    names |= {"biases": "bias", "distances": "distance"}
+    for ours, theirs in names.items():
+        expected = [getattr(axis, theirs) for axis in axes]
+        assert getattr(found, ours) == approx(expected, rel=tolerance, abs=tolerance), ours
 
 
 @dataclass(frozen=True)
@@ -109,10 +130,14 @@ class Case:
 
     @cached_property
     def fast_data(self):
-        box, record = Box.of(self.task), Record.of(self.points, self.values)
-        standard = standardised(box, self.earlier_warps, self.centre, record.x)
-        rows = self.heights[self.live], self.excess[self.live]
-        return Data(record, box, standard, self.level, self.unit, *rows)
+        groups = Groups.of(self.points, self.values[..., None])
+        return self.data_of(groups, 0, Normal(self.level, self.unit))
+
+    def data_of(self, groups, output, observation):
+        box = Box.of(self.task)
+        standard = standardised(box, self.earlier_warps, self.centre, groups.x)
+        heights, excess = self.heights[self.live], self.excess[self.live]
+        return Data(groups, output, box, standard, observation, heights, excess)
 
     @cached_property
     def fast_model(self):
@@ -120,13 +145,16 @@ class Case:
 
     @cached_property
     def fast_local(self):
-        region = FittedRegion(self.task, self.scale, FULL_PRECISION)
-        u = self.centre / self.scale
-        return LocalModel.of([self.fast_model], region, region.linearise(u, region.at(u)))
+        return self.local_of(NO_LIMITS, (self.fast_model,))
+
+    def local_of(self, aim, models):
+        exact, u = Region(self.task, self.scale, FULL_PRECISION), self.centre / self.scale
+        region = FittedRegion(self.task, exact, aim, models)
+        return LocalModel.of(models, region, region.linearise(u, region.at(u)))
 
     @cached_property
     def scale(self):
-        return self.fast_data.box.scale(self.centre, self.fast_data.noise_coordinates.length)
+        return self.fast_data.box.scale(self.centre, self.fast_data.standard.length)
 
     @cached_property
     def variables(self):
@@ -212,7 +240,7 @@ def _bounds(kinds, centre, widths, rng):
 
 
 def _failures(kind, shape, z, rng):
-    """Whole points and whole samples fail, which leaves the record's sums exact."""
+    """Whole points and whole samples fail, which leaves the groups' sums exact."""
     (groups, replicates, size), failed = shape, np.zeros(shape, bool)
     if kind == "stray":
         failed |= rng.random((groups, 1, size)) < 0.15
@@ -225,7 +253,7 @@ def _failures(kind, shape, z, rng):
 
 
 @st.composite
-def model_cases(draw, rows=14, max_d=3, constrained=False, least_rows=0):
+def model_cases(draw, points=14, max_d=3, constrained=False, least_rows=0):
     """A bowl that is not quite quadratic, whose slope at the centre presses on most limits.
 
     The hyperparameters are plausible, and not fitted.
@@ -255,7 +283,7 @@ def model_cases(draw, rows=14, max_d=3, constrained=False, least_rows=0):
         shares_samples=size > 1,
     )
 
-    points = rng.uniform(low, high, (-(-rows // size), size, d))
+    points = rng.uniform(low, high, (-(-points // size), size, d))
     points[0, 0] = centre
     z = (points - centre) / widths
     sides = np.array([{"lower": -1, "slack": 0}.get(kind, 1) for kind in row_kinds])

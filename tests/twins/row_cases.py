@@ -1,4 +1,4 @@
-"""Random records with noisy rows, in the forms of both twins."""
+"""Random calls with noisy rows, in the forms of both twins."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,12 +9,10 @@ from scipy.optimize import Bounds
 from scipy.special import expit, ndtr
 
 from dfssqp_fast.inputs.setup import make_task
-from dfssqp_fast.methods.geometry.region import FULL_PRECISION
 from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.face import LocalModel
-from dfssqp_fast.methods.model.fitted_region import FittedRegion
-from dfssqp_fast.methods.model.noisy_rows import RowModel
-from dfssqp_fast.methods.model.record import Record
+from dfssqp_fast.methods.model.data.groups import Groups
+from dfssqp_fast.methods.model.regression.observations import Binary, Normal
+from dfssqp_fast.methods.model.search.aim import Aim
 from dfssqp_ref.extensions.model import chance, outputs, regression, row_face
 from tests.twins.model_cases import Case, Quadrics, constants, model_cases
 
@@ -24,20 +22,20 @@ class Output(Case):
     """One output of the calls. `values` are the user's times `sign`.
 
     Attributes:
-        record: the product's, cut from the record of all the outputs.
+        groups, index: the product's groups of all the outputs, and this one's place among them.
         logits: for 0s and 1s, those about which they are linearised, (groups, size).
     """
 
     sign: float = 1.0
-    is_limited: bool = False
-    record: Record | None = None
+    groups: Groups | None = None
+    index: int = 0
     logits: np.ndarray | None = None
 
     @cached_property
     def fast_data(self):
-        logits = None if self.logits is None else self.logits[self.live]
-        data = replace(Case.fast_data.func(self), record=self.record, logits=logits)
-        return replace(data, is_limited=self.is_limited)
+        if self.logits is None:
+            return self.data_of(self.groups, self.index, Normal(self.level, self.unit, self.sign))
+        return self.data_of(self.groups, self.index, Binary(self.level, self.logits[self.live]))
 
     @cached_property
     def outcomes(self):
@@ -89,14 +87,13 @@ class RowCase:
 
     @cached_property
     def fast_local(self):
-        rows = tuple(
-            RowModel(row.fast_model, row.sign, *sorted(map(row.user_value, limits[:2])))
-            for row, limits in zip(self.rows, self.limits, strict=True)
-        )
-        case = self.objective
-        region = FittedRegion(case.task, case.scale, FULL_PRECISION, rows)
-        u, models = case.centre / case.scale, [each.fast_model for each in self.outputs]
-        return LocalModel.of(models, region, region.linearise(u, region.at(u)))
+        return self.local_with(np.full(len(self.rows), np.nan))
+
+    def local_with(self, confidence):
+        pairs = zip(self.rows, self.limits, strict=True)
+        lower, upper = np.transpose([sorted(map(row.user_value, ends[:2])) for row, ends in pairs])
+        models = tuple(each.fast_model for each in self.outputs)
+        return self.objective.local_of(Aim(lower, upper, confidence), models)
 
     @cached_property
     def face(self):
@@ -142,21 +139,19 @@ def _row(case, means, kind, is_chance, noise):
         logits = level + np.clip(means, -3, 3)
         values = np.where(np.isnan(errors), np.nan, ndtr(errors) < expit(logits)[:, None])
         theta[2 * d : 2 * d + 2] -= 3  # or so few outcomes would give absurd logits
-        rows = {"heights": 0 * means, "excess": np.abs(logits - level), "logits": logits}
-        return replace(case, values=values, theta=theta, level=level, unit=1.0, **rows)
+        fields = {"heights": 0 * means, "excess": np.abs(logits - level), "logits": logits}
+        return replace(case, values=values, theta=theta, level=level, unit=1.0, **fields)
     sign, level, unit = -1.0 if kind == "lower" else 1.0, rng.normal(), 10 ** rng.uniform(-1, 1)
     values = level + unit * sign * (means[:, None] + noise * errors)
     heights = sign * means if rng.random() < 0.8 else 0 * means
-    rows = {"heights": heights, "excess": np.maximum(heights - 0.5, 0.0), "sign": sign}
-    return replace(
-        case, values=values, theta=theta, level=level, unit=unit, is_limited=True, **rows
-    )
+    fields = {"heights": heights, "excess": np.maximum(heights - 0.5, 0.0), "sign": sign}
+    return replace(case, values=values, theta=theta, level=level, unit=unit, **fields)
 
 
 @st.composite
-def row_cases(draw, rows=14, chances=(False, False, True)):
+def row_cases(draw, points=14, chances=(False, False, True)):
     """A case of `model_cases`, of whose constraints the last one or two come from the calls."""
-    case = draw(model_cases(rows=rows, constrained=True, least_rows=1))
+    case = draw(model_cases(points=points, constrained=True, least_rows=1))
     task, both, rng = case.task, case.quadrics, case.rng
     m = max(len(both.kinds) - draw(st.sampled_from([2, 1])), 0)
     exact = Quadrics(both.centre, both.A[:m], both.Q[:m], both.kinds[:m])
@@ -174,7 +169,7 @@ def row_cases(draw, rows=14, chances=(False, False, True)):
         for j in range(m, len(both.kinds))
     ]
     values = np.stack([each.sign * each.values for each in (objective, *noisy)], axis=3)
-    record = Record.of(case.points, values)
-    noisy = [replace(row, record=record.of_constraint(j, row.sign)) for j, row in enumerate(noisy)]
+    groups = Groups.of(case.points, values)
+    noisy = [replace(row, groups=groups, index=j) for j, row in enumerate(noisy, 1)]
     gaps = rng.uniform(0.2, 8, (len(noisy), 2))
-    return RowCase(replace(objective, record=record), noisy, both.kinds[m:], gaps)
+    return RowCase(replace(objective, groups=groups), noisy, both.kinds[m:], gaps)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from dfssqp_fast.methods.geometry.subproblem import Quadratic
 from dfssqp_fast.methods.model import settings as product_settings
-from dfssqp_fast.methods.model.fitted_region import in_scaled_variables
-from dfssqp_fast.methods.model.hyperparameters import Prior
-from dfssqp_fast.methods.model.posterior import Functionals
+from dfssqp_fast.methods.model.regression.hyperparameters import Prior
+from dfssqp_fast.methods.model.regression.posterior import Functionals
+from dfssqp_fast.methods.model.search.feasible_set import in_scaled_variables
 from dfssqp_ref.extensions.model import face, hyperparameters, posterior, regression
 from dfssqp_ref.extensions.model.coordinates import chain_rule, split
 from dfssqp_ref.extensions.model.kernel import jet_at, value_at
@@ -26,7 +26,7 @@ def central_differences(function, theta, step):
 
 
 @examples(25)
-@given(model_cases(rows=6))
+@given(model_cases(points=6))
 def test_coordinates_and_the_chain_rule(case):
     fast, frame, x, d = case.fast_model.coordinates, case.model.frame, case.point(), case.d
     assert_close(fast.of(x), frame.w(x), 1e-10, 1.0)
@@ -43,11 +43,11 @@ def test_coordinates_and_the_chain_rule(case):
 
 
 @examples(20)
-@given(model_cases(rows=6, max_d=4), st.booleans())
-def test_kernel_and_its_derivatives(case, at_a_row):
+@given(model_cases(points=6, max_d=4), st.booleans())
+def test_kernel_and_its_derivatives(case, at_a_point):
     fast, kernel, d, rng = case.fast_model.kernel, case.model.kernel, case.d, case.rng
     b, weights = rng.normal(0, 0.5, (4, d)), rng.normal(size=4)
-    w = b[0] if at_a_row else rng.normal(0, 0.5, d)
+    w = b[0] if at_a_point else rng.normal(0, 0.5, d)
     values, jet = list(map(value_at, b)), jet_at(w)
     K, cross = kernel.covariance(values, values), kernel.covariance(jet, values)
     assert_close(fast.between(b, b), K, 1e-12)
@@ -67,16 +67,18 @@ def test_kernel_and_its_derivatives(case, at_a_row):
 
 
 @examples(20)
-@given(model_cases(rows=6))
+@given(model_cases(points=6))
 def test_noise_and_misfit(case):
-    fit, noise = case.fast_model.fit, case.model.noise
+    fit, noise = case.fast_model.likelihood, case.model.noise
     points = np.array([case.centre, *(case.point() for _ in range(4))])
     heights = case.rng.laplace(0, 2, 5)
-    own, shared = fit.noise.among(points, heights)
+    size = fit.noise.size(points, heights)
+    own, shared = fit.noise.white * size**2, fit.noise.shared_among(points, size)
     white, common = noise.of_a_sample(points, heights)
     assert_close(own, white, 1e-10)
     # Distances come from inner products, so two points on the same corner lose half the digits.
     assert_close(np.zeros((5, 5)) if shared is None else shared, common, 1e-7)
+    assert_close(fit.noise.shared_variances(points) * size**2, np.diag(common), 1e-7)
     assert_close(fit.noise.variance, noise.at_centre, 1e-12)
     assert_close(fit.misfit, noise.departures(case.calls.excess), 1e-12)
 
@@ -84,21 +86,21 @@ def test_noise_and_misfit(case):
 @examples(35)
 @given(model_cases())
 def test_likelihood_is_the_density_of_every_call(case):
-    # The product leaves out 2π, and the Jacobian from a row's calls to their mean.
+    # The product leaves out 2π, and the Jacobian from a point's calls to their mean.
     counts = np.bincount(case.calls.rows)
     constant = (counts.sum() * np.log(2 * np.pi) + np.log(counts).sum()) / 2
     expected = regression.negative_log_likelihood(case.model)
     size = abs(expected) + counts.sum()
-    assert_close(case.fast_model.fit.loss + constant, expected, case.tolerance, size)
+    assert_close(case.fast_model.likelihood.loss + constant, expected, case.tolerance, size)
 
 
 @examples(12)
-@given(model_cases(rows=9))
+@given(model_cases(points=9))
 def test_likelihood_gradient(case):
     def loss(theta):
         return regression.negative_log_likelihood(case.model_at(theta))
 
-    gradient, information = case.fast_model.fit.derivatives()
+    gradient, information = case.fast_model.likelihood.derivatives()
     expected = central_differences(loss, case.theta, 1e-3)
     size = np.abs(expected) + 0.05 * np.abs(expected).max() + 0.1
     assert_close(gradient / size, expected / size, 1e-3 + 10 * case.tolerance, 1.0)
@@ -106,7 +108,7 @@ def test_likelihood_gradient(case):
 
 
 @examples(25)
-@given(model_cases(rows=6), st.sampled_from([-12.0, 0.0, 12.0]))
+@given(model_cases(points=6), st.sampled_from([-12.0, 0.0, 12.0]))
 def test_prior_and_its_gradient(case, roughness):
     names = "length_sd warp_sd variance_sd split_sd noise_power_sd noise_tilt_sd misfit tie tie_sd"
     span = hyperparameters.log_span(case.standard, product_settings.FARTHEST)
@@ -116,7 +118,7 @@ def test_prior_and_its_gradient(case, roughness):
         return hyperparameters.negative_log_prior(theta, span, **constants(*names.split()))
 
     theta = case.theta.copy()
-    theta[2 * case.d + 2] += roughness  # to either side of the tie
+    theta[2 * case.d + 2] += roughness  # to either side of the third derivatives' floor
     fast_prior = Prior.of(case.fast_data)
     found, gradient = fast_prior.loss(theta), fast_prior.derivatives(theta)[0]
     assert_close(found, loss(theta), 1e-9)

@@ -6,10 +6,10 @@ import numpy as np
 from pytest import approx
 
 from dfssqp_fast.inputs.setup import make_task
-from dfssqp_fast.methods.model import coordinates as fast_coordinates
-from dfssqp_fast.methods.model.kernel import Kernel as FastKernel
-from dfssqp_fast.methods.model.noise import shared_covariances
-from dfssqp_fast.methods.model.record import Record
+from dfssqp_fast.methods.model.data.groups import Groups
+from dfssqp_fast.methods.model.regression.kernel import Kernel as FastKernel
+from dfssqp_fast.methods.model.regression.noise import shared_covariances
+from dfssqp_fast.methods.model.space import coordinates as fast_coordinates
 from dfssqp_ref.extensions.model import coordinates, design, posterior, regression, schedule
 from dfssqp_ref.extensions.model.kernel import Kernel, jet_at, value_at
 from dfssqp_ref.extensions.model.noise import Noise
@@ -67,10 +67,10 @@ def test_a_samples_level_cancels_in_a_pair():
     assert posterior.covariance(model, SLOPE).item() == approx(1 / 3)
 
 
-def test_a_point_that_missed_a_sample_gets_most_of_its_level():
+def test_a_point_that_missed_a_sample_is_not_given_the_others_level():
     # f is 0 at both points, and the samples' levels are ±1. Plain means would differ by 1.
-    record = Record.of(np.zeros((1, 2, 1)), np.array([[[1.0, 1.0], [-1.0, np.nan]]]))
-    assert abs(record.y[1] - record.y[0]) <= 0.25
+    groups = Groups.of(np.zeros((1, 2, 1)), np.array([[[1.0, 1.0], [-1.0, np.nan]]])[..., None])
+    assert groups.y[:, 0] == approx([0, 0])
 
 
 def test_the_widest_probe_is_picked_and_the_narrowest_dropped():
