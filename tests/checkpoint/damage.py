@@ -20,6 +20,7 @@ MISSING = object()
 OTHER_KINDS = [None, "text", True, 2.5, 3, [], [1], {}, {"dict": {}}, {"tuple": [1]}]
 OTHER_KINDS += [{"record": "budget", "fields": {"max_evals": 1}}]
 WILD_NUMBERS = [-1, 0, 10**9, 2**61, 10**400, -1e300, {"float": "nan"}]
+WITH_ROWS = {"constraints": saved_phases.NOISY_LIMITS}
 
 
 @dataclass(frozen=True)
@@ -101,25 +102,31 @@ def _from_fixtures(version):
 
 
 def _fresh():
-    """With what no fixture holds: a batch's points, earlier rows, and calls that overlap."""
+    """Of the current version: a batch's points, earlier calls, calls that overlap, noisy rows."""
     solver = Solver(START, evaluations=plain_run().evaluations, **seeded_options())
     request = solver.ask()
     solver.tell(answer(request)[:2], request.ids[:2])
     overlapping = Solver(START, **seeded_options(max_evals=40))
     batch = overlapping._run.more_batches()[0]
     batch.record(batch.missing(), np.arange(batch.values.size, dtype=float))
+    on_a_line = {"constraints": line, "sample": draw}
+    yield Saved("earlier", saved_bytes(solver), on_a_line, tilted)
+    yield Saved("overlapping", saved_bytes(overlapping), on_a_line, tilted)
+    content = saved_bytes(saved_phases.noisy_rows_under_way())
+    yield Saved("noisy-rows", content, WITH_ROWS, saved_phases.with_rows)
+
+
+def saved_bytes(solver):
     with tempfile.TemporaryDirectory() as folder:
-        for name, each in {"earlier": solver, "overlapping": overlapping}.items():
-            each.save(path := Path(folder) / name)
-            yield Saved(name, path.read_bytes(), {"constraints": line, "sample": draw}, tilted)
+        solver.save(path := Path(folder) / "run.ckpt")
+        return path.read_bytes()
 
 
 @cache
 def valid_files():
     content = (FOLDER / "version-2-noisy-rows.ckpt").read_bytes()
-    options = {"constraints": saved_phases.NOISY_LIMITS}
-    noisy_rows = Saved("2-noisy-rows", content, options, saved_phases.with_rows)
-    return [*_from_fixtures(2), *_fresh(), noisy_rows, *_from_fixtures(1)]
+    noisy_rows = Saved("2-noisy-rows", content, WITH_ROWS, saved_phases.with_rows)
+    return [*_fresh(), *_from_fixtures(2), noisy_rows, *_from_fixtures(1)]
 
 
 @cache

@@ -16,7 +16,7 @@ import pytest
 from dfssqp_fast import CheckpointError, Solver, replicate
 from dfssqp_fast.checkpoint import archive, limits, method_contents, registry
 from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD, MAX_WORKERS
-from dfssqp_fast.methods.model.thinning import capacity
+from dfssqp_fast.methods.model.data.merging import capacity
 from dfssqp_fast.methods.paper.kernel import step
 from tests.cases import START, answer, draw, seeded_options, solve_seeded, tilted
 from tests.checkpoint.damage import (
@@ -35,8 +35,10 @@ from tests.checkpoint.damage import (
 pytestmark = pytest.mark.filterwarnings("ignore:.*the batch that was under way")
 
 MAY_BE_NULL = {"max_iter", "atol", "max_step", "search", "walk", "pending", "phase", "fingerprint"}
-MAY_BE_NULL |= {"fit", "logits", "earlier", "hull", "max_evals", "halt", "names"}
+MAY_BE_NULL |= {"groups", "earlier", "hull", "max_evals", "halt", "names"}
 """Where null is a value like any other, so that only a CRC could tell that it is damage."""
+FIT = {"fit", "row_fits", "peak", "chances", "warm"}
+"""The fit's cache, and what version 2 kept of the fit. Damage there costs only a new fit."""
 RUN = ("state", "dict", "run", "dict")
 MEGABYTE = 2**20
 
@@ -140,8 +142,14 @@ def test_a_value_of_another_kind_is_refused_at_any_place(path, some):
     for saved, route, name, value in some(cases, 150):
         if solver := loaded(path, saved.with_value(route, value), saved):
             is_the_users = "config" in route[:5] and isinstance(value, bool | int | float | list)
-            assert is_the_users or (value is None and route[-1] in MAY_BE_NULL), (name, value)
+            may_be_null = value is None and route[-1] in MAY_BE_NULL
+            assert is_the_users or may_be_null or is_not_needed(route), (name, value)
             go_on(solver, saved)
+
+
+def is_not_needed(route):
+    """Version 2's groups are read by their fields, so their tag is not needed either."""
+    return bool(FIT & set(route)) or route[-2:] == ("record", "record")
 
 
 def is_number(value):
@@ -167,21 +175,25 @@ def test_an_array_of_another_shape_or_type_is_refused_or_can_go_on(path, some):
     for saved, route, value in some(cases, 60):
         if solver := loaded(path, saved.with_value(route, value), saved):
             # Only a side that nothing else in the file gives can change unseen.
-            assert route[-2] in ("rows", "points", "tangent", "constraints"), (route, value)
+            is_free = route[-2] in ("rows", "points", "tangent", "constraints")
+            assert is_free or is_not_needed(route), (route, value)
             go_on(solver, saved)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("name", ["1-default", "2-default", "overlapping"])
 @pytest.mark.parametrize("entry", ["problem", "run"])
-def test_every_entry_point_refuses_a_null(version, entry, tmp_path):
-    content = named(f"{version}-default").with_value(("state", "dict", entry), None)
+def test_every_entry_point_refuses_a_null(name, entry, tmp_path):
+    """A migration may stumble first, so only a file of this version has the entry named."""
+    content = named(name).with_value(("state", "dict", entry), None)
     (path := tmp_path / "run-0.ckpt").write_bytes(content)
     for start in (
         lambda: Solver.load(path),
         lambda: solve_seeded(checkpoint=path),
         lambda: replicate(tilted, START, n_runs=1, checkpoint=tmp_path, **seeded_options()),
     ):
-        with pytest.raises(CheckpointError, match=f"damaged.*{entry if version == 2 else ''}"):
+        with pytest.raises(
+            CheckpointError, match=f"damaged.*{entry if name == 'overlapping' else ''}"
+        ):
             start()
     assert path.read_bytes() == content and list(tmp_path.iterdir()) == [path]
 

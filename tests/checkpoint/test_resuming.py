@@ -13,6 +13,7 @@ from hypothesis.extra import numpy as arrays
 from dfssqp_fast import CheckpointError, Solver, Status
 from dfssqp_fast.checkpoint import archive
 from dfssqp_fast.checkpoint.codec import Encoder, decode
+from dfssqp_fast.checkpoint.versions import current_version
 from dfssqp_fast.session.saving import SAVE_GROWTH
 from dfssqp_ref import Config, UniformMagnitude
 from tests.cases import (
@@ -273,7 +274,7 @@ def test_a_newer_version_is_refused_by_its_number(path):
     "name", ["pathlib:Path", "dfssqp_fast.api.solver:Path", "dfssqp_fast.api.solver:Solver"]
 )
 def test_a_file_can_name_no_class_but_our_records(name, path):
-    write_document(path, version=2, state={"record": name, "fields": {}})
+    write_document(path, version=current_version(), state={"record": name, "fields": {}})
     with pytest.raises(CheckpointError, match="unknown class"):
         load(path)
 

@@ -31,20 +31,23 @@ from tests.checkpoint.saved_phases import (
 )
 
 PROGRESS = "batch.state"
+CURRENT = versions.current_version()
+SAVED = range(1, CURRENT + (FOLDER / f"version-{CURRENT}-default.ckpt").exists())
+"""The versions that have fixtures. The current one gets them when it is released."""
 
 
 def load(path, constraints=line):
     return Solver.load(path, constraints=constraints, sample=draw)
 
 
-@pytest.fixture(scope="module", params=["fresh", *range(1, versions.current_version() + 1)])
+@pytest.fixture(scope="module", params=["fresh", *SAVED])
 def prefix(request, tmp_path_factory):
     """Where the files of one version are. Fresh ones tell a broken writer from a broken reader."""
     if request.param != "fresh":
         return FOLDER / f"version-{request.param}"
     folder = tmp_path_factory.mktemp("fixtures")
     write_fixtures(folder)
-    return folder / f"version-{versions.current_version()}"
+    return folder / f"version-{CURRENT}"
 
 
 def assert_finishes(solver, fun):
@@ -60,7 +63,7 @@ def test_a_file_of_any_version_resumes(prefix, method):
     assert_finishes(solver, tilted)
 
 
-@pytest.mark.parametrize("version", range(2, versions.current_version() + 1))
+@pytest.mark.parametrize("version", SAVED[1:])
 def test_a_file_with_noisy_rows_resumes(version):
     solver = Solver.load(FOLDER / f"version-{version}-noisy-rows.ckpt", constraints=NOISY_LIMITS)
     assert solver.result().evaluations.constraints.shape[0] >= 40
@@ -123,8 +126,8 @@ def test_a_renamed_field_needs_a_migration_which_only_older_files_take(saved_as,
     with pytest.raises(CheckpointError, match=r"another version of dfssqp.*batch.state.*'calls'"):
         load(path)
 
-    def migration(state):
-        return json.loads(json.dumps(state), object_hook=renaming("calls", "nfev"))
+    def migration(state, arrays):
+        return json.loads(json.dumps(state), object_hook=renaming("calls", "nfev")), arrays
 
     monkeypatch.setattr(versions, "MIGRATIONS", [*versions.MIGRATIONS, migration])
     load(path).save(path)
