@@ -180,7 +180,7 @@ IN_THE_VERDICTS = (
     fault(
         "the model method is never BIASED",
         "model/test_statuses",
-        fast("methods/model/verdict", "~(inference.biases <=", "~(0 * inference.biases <="),
+        fast("methods/model/inference/verdict", "~(axes.biases <=", "~(0 * axes.biases <="),
     ),
 )
 
