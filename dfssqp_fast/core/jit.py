@@ -20,7 +20,7 @@ def compiled(function: Function, **options: Any) -> Function:
     The cache is renewed when the function's file changes, or any file of this package that it
     imports, directly or not.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy"} | options)(function)
     with contextlib.suppress(ImportError, AttributeError, TypeError):
         from dfssqp_fast.core.disk_cache import disk_cache
 

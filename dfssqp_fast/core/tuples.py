@@ -4,21 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba.cpython.unsafe.tuple import tuple_setitem
+from numba.extending import overload
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def with_entry(typing_context: Any, numbers: Any, index: Any, value: Any) -> Any:
-    """A tuple of numbers of one type, with `value` at `index`, which must be in range."""
+def with_entry(numbers: tuple[float, ...], index: int, value: float) -> tuple[float, ...]:
+    """A tuple of floats, with `value` at `index`, which must be in range."""
+    return (*numbers[:index], value, *numbers[index + 1 :])
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole, place, entry = arguments
-        with builder.goto_entry_block():
-            slot = builder.alloca(whole.type)
-        builder.store(whole, slot)
-        builder.store(entry, builder.gep(slot, [ir.IntType(32)(0), place], inbounds=True))
-        return builder.load(slot)
 
-    return numbers(numbers, types.intp, numbers.dtype), generate
+@overload(with_entry, strict=False, jit_options={"forceinline": True})  # type: ignore[untyped-decorator]
+def _with_entry_when_compiled(numbers: Any, index: Any, value: Any) -> Any:
+    return lambda numbers, index, value: tuple_setitem(numbers, index, float(value))

@@ -67,9 +67,7 @@ def for_the_paper_loop(objective: Objective, sample: Sample) -> tuple[Function, 
     if not all_jitted(objective, sample):
         return None
     from dfssqp_fast.evaluation.compiled import typed_calls
-    from dfssqp_fast.methods.paper.kernel.transfer_check import require_sound_transfer
 
-    require_sound_transfer()
     if (calls := typed_calls(objective, sample)) is None:
         return None
     return calls[0].function, sample if calls[1] is None else calls[1].function

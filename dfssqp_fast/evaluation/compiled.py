@@ -17,8 +17,6 @@ from dfssqp_fast.evaluation.pending import Pending, SliceSize
 from dfssqp_fast.inputs import Setup
 from dfssqp_fast.inputs.functions import Objective, Sample
 from dfssqp_fast.inputs.jitted_calls import NUMBERS, POINT, TypedCall, typed_call
-from dfssqp_fast.methods.paper.kernel.transfer import borrow, describe
-from dfssqp_fast.methods.paper.kernel.transfer_check import require_sound_transfer
 
 GENERATOR = numba.typeof(np.random.default_rng(0))
 
@@ -56,12 +54,12 @@ def _evaluate_on_seeds(held: Any, args: tuple[Any, ...], work: Work, seeds: Ints
 
 @compiled
 def _evaluate_on_draws(
-    held: Any, args: tuple[Any, ...], work: Work, held_sample: Any, generator: Ints, draws: Ints
+    held: Any, args: tuple[Any, ...], work: Work, held_sample: Any, rng: Any, draws: Ints
 ) -> None:
     """`draws` rise, and count from the generator's next sample."""
     points, indices, values, known = work
     fun, x = held.call, np.empty(points.shape[1])
-    sample, rng = held_sample.call, borrow(generator, 0)
+    sample = held_sample.call
     if indices.size == 0:
         return
     xi, number = sample(rng), 0
@@ -92,8 +90,6 @@ class CompiledEvaluator:
         self._objective = objective
         self._sample = setup.sample
         self._fun_call, self._sample_call = calls
-        if self._sample_call is not None:
-            require_sound_transfer()
         self._key = setup.seed, setup.task.run
         self._stream: int | None = None
         self._next_draw = 0
@@ -140,7 +136,7 @@ class CompiledEvaluator:
             seeds = generator.integers(SEED_LIMIT, size=ahead.max(initial=0) + 1)
             _evaluate_on_seeds(*leading, seeds[ahead])
         else:
-            _evaluate_on_draws(*leading, self._sample_call.handle, describe([generator]), ahead)
+            _evaluate_on_draws(*leading, self._sample_call.handle, generator, ahead)
 
     def close(self) -> None:
         """Nothing was started."""

@@ -15,8 +15,8 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
-from numba.experimental import structref
 
+from dfssqp_fast.core.handles import hold_function
 from dfssqp_fast.core.jit import compiled
 from dfssqp_fast.core.recompilation import (
     cached_per_compilation,
@@ -32,21 +32,6 @@ POINT = types.float64[::1]
 NUMBERS = (types.Float, types.Integer, types.Boolean)
 
 CompiledRows = Callable[[Floats], Floats]
-
-
-@structref.register
-class _HandleType(types.StructRef):  # type: ignore[misc]
-    """Holds a function's addresses, which numba would look up anew at each call, for 150 µs."""
-
-
-structref.define_boxing(_HandleType, structref.StructRefProxy)
-
-
-@compiled
-def _hold(handle_type: Any, function: Any) -> Any:
-    held = structref.new(handle_type)
-    held.call = function
-    return held
 
 
 @dataclass
@@ -65,11 +50,7 @@ class TypedCall:
     @functools.cached_property
     def handle(self) -> Any:
         """What a cached loop takes, and calls as `.call`. It is valid while this object lives."""
-        its_type = types.FunctionType(self.returned(*self.given))
-        handle_type = _HandleType([("call", its_type)])
-        # Calling `_hold` itself would type the function by its identity, and compile for each.
-        hold = _hold.compile((types.TypeRef(handle_type), its_type))  # type: ignore[attr-defined]
-        return hold(handle_type, self._for_these_types)
+        return hold_function(self._for_these_types, self.returned(*self.given))
 
     @functools.cached_property
     def _for_these_types(self) -> Any:

@@ -10,7 +10,6 @@ import numba
 import numpy as np
 
 from dfssqp_fast.core.recompilation import cached_per_compilation, is_current, recompilations
-from dfssqp_fast.core.tuple_returns import returning_tuples
 from dfssqp_fast.core.tuples import with_entry
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.inputs.constraint_forms import Block, FunctionBlock, LinearBlock
@@ -130,8 +129,7 @@ def _add_function(
 
 def _rows_of(block: FunctionBlock, keep_x: bool) -> Function:
     """The block's values as a flat sequence. With `keep_x`, a later block still needs x."""
-    args, function = block.args, _call_of(block).function
-    fun = function if args else returning_tuples(function)
+    args, fun = block.args, _call_of(block).function
     call = _jit((lambda x: fun(x.copy(), *args)) if keep_x else (lambda x: fun(x, *args)))
     if isinstance(_call_of(block).returned, numba.types.Number):
         return _jit(lambda x: (call(x),))

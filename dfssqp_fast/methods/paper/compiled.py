@@ -8,7 +8,8 @@ from dfssqp_fast.methods.paper.kernel.layout import LANES
 from dfssqp_fast.methods.paper.kernel.loop import Jitted
 from dfssqp_fast.methods.paper.kernel.workspace import Workspace
 from dfssqp_fast.methods.paper.method import PaperMethod
-from dfssqp_fast.methods.paper.samples import WORTH_UNROLLING, advance_to
+from dfssqp_fast.methods.paper.samples import advance_to
+from dfssqp_fast.methods.paper.specialisation import repays
 
 
 def run_compiled(runs: Sequence[PaperMethod], jitted: Jitted, iterations: int) -> None:
@@ -31,8 +32,7 @@ def run_compiled(runs: Sequence[PaperMethod], jitted: Jitted, iterations: int) -
 
 def _advance_group(runs: Sequence[PaperMethod], jitted: Jitted, stop: int) -> None:
     start = runs[0].nit
-    work = runs[0].work if len(runs) == 1 else _side_by_side([run.work for run in runs])
-    work.unrolled = len(runs) * work.planned >= WORTH_UNROLLING
+    work = _shared_workspace([run.work for run in runs])
     try:
         advance_to(stop, work, jitted, [run.cursor for run in runs])
     finally:
@@ -45,9 +45,14 @@ def _advance_group(runs: Sequence[PaperMethod], jitted: Jitted, stop: int) -> No
         run.review()
 
 
-def _side_by_side(runs: Sequence[Workspace]) -> Workspace:
-    first = runs[0]
-    work = Workspace(first.config, first.d, first.m, LANES)
+def _shared_workspace(runs: Sequence[Workspace]) -> Workspace:
+    """One that holds all the runs, and has the kernel that suits them."""
+    first, width = runs[0], 1 if len(runs) == 1 else LANES
+    sizes = first.config, first.d, first.m, width
+    specialised = repays(*sizes)
+    if width == 1 and not specialised:
+        return first
+    work = Workspace(*sizes, specialised=specialised)
     work.header[:] = first.header
     for lane, run in enumerate(runs):
         work.kept[:, lane] = run.kept[:, 0]

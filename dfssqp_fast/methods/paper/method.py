@@ -106,17 +106,16 @@ class PaperMethod:
         raises, the run stays at its last whole iteration.
         """
         work, constraints = self.work, self.task.constraints
-        propose, absorb = work.bound(step.propose), work.bound(step.absorb)
         probes, values = (work.view(name)[0, : work.probes] for name in ("points", "F"))
         reals, (points, rows) = work.reals[:, 0], self._constraint_places
         lower = constraints.lower if constraints.lower.any() else None
         for _ in range(count):
-            propose()
+            work.apply(step.propose)
             values[:] = evaluate(probes)
             if work.m:
                 c = constraints.values(reals.take(points))
                 reals[rows] = c if lower is None else c - lower
-            absorb()
+            work.apply(step.absorb)
         self.review()
 
     @functools.cached_property

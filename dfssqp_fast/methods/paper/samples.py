@@ -7,14 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from dfssqp_fast.core.seeds import sample_generator
-from dfssqp_fast.methods.paper.kernel.loop import Oracle, discard_samples
+from dfssqp_fast.methods.paper.kernel.loop import Oracle, advance, discard_samples
 from dfssqp_fast.methods.paper.kernel.workspace import Workspace
+from dfssqp_fast.methods.paper.specialisation import count_iterations
 
 BLOCK = 32_768
 """Long enough that making generators costs the lanes little, short enough to replay on resuming."""
-
-WORTH_UNROLLING = 20_000
-"""From this many iterations in all, a run gets code compiled for its sizes."""
 
 
 class Cursor:
@@ -39,13 +37,13 @@ class Cursor:
 
 
 def advance_to(stop: int, work: Workspace, oracle: Oracle, cursors: Sequence[Cursor]) -> None:
-    """Run the compiled loop up to iteration `stop`, with one cursor for each live lane."""
-    lanes = len(cursors)
-    work.view("live")[lanes:] = 0.0
+    """Run the compiled loop up to iteration `stop`, with one cursor for each run."""
+    work.lanes = len(cursors)
+    count_iterations(work, stop - work.k)
     if oracle.sample is None:
-        oracle.advance(work, (), lanes, stop - work.k)
+        advance(work, oracle, (), stop - work.k)
     while (k := work.k) < stop:
         generators = [cursor.take(k, oracle) for cursor in cursors]
-        oracle.advance(work, generators, lanes, min(stop - k, BLOCK - k % BLOCK))
+        advance(work, oracle, generators, min(stop - k, BLOCK - k % BLOCK))
         for cursor, generator in zip(cursors, generators, strict=True):
             cursor.put_back(work.k, generator)

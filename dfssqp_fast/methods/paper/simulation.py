@@ -18,7 +18,8 @@ from dfssqp_fast.methods.paper import inference
 from dfssqp_fast.methods.paper.kernel.layout import LANES, LARGEST_SMALL
 from dfssqp_fast.methods.paper.kernel.loop import Derivatives, Jitted, Oracle
 from dfssqp_fast.methods.paper.kernel.workspace import Workspace
-from dfssqp_fast.methods.paper.samples import BLOCK, WORTH_UNROLLING, Cursor, advance_to
+from dfssqp_fast.methods.paper.samples import BLOCK, Cursor, advance_to
+from dfssqp_fast.methods.paper.specialisation import repays
 from dfssqp_ref import Config, require_runnable
 
 __all__ = ["Derivatives", "Jitted", "simulate"]
@@ -89,8 +90,9 @@ class _Study:
 
     def _workspace(self, runs: range) -> Workspace:
         d, m = self.start["x"].shape[-1], self.start["lam"].shape[-1]
-        unrolled = self.n_runs * self.at[-1] >= WORTH_UNROLLING
-        work = Workspace(self.config, d, m, self.width, unrolled=unrolled)
+        sizes = self.config, d, m, self.width
+        ahead = (self.n_runs - runs.start) * self.at[-1]
+        work = Workspace(*sizes, specialised=repays(*sizes, ahead))
         work.plan(self.at[-1])
         for name, values in self.start.items():
             view = work.view(name)

@@ -2,119 +2,115 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+import numpy as np
 
-from dfssqp_fast.core.native.arrays import Array
-from dfssqp_fast.core.native.emit import (
-    DOUBLE,
-    INTEGER,
-    Index,
-    Value,
-    copysign,
-    leading_zeros,
-    maximum,
-    minimum,
-    power,
-    rolled,
-    span,
-    target,
-    when,
-    where,
-)
-from dfssqp_fast.methods.paper.kernel.layout import DECAYS, LARGEST_SMALL, SERIES_TERMS
+from dfssqp_fast.methods.paper.kernel.decorators import separate, stage
+from dfssqp_fast.methods.paper.kernel.layout import DECAYS, SERIES_TERMS
 from dfssqp_fast.methods.paper.kernel.memory import Memory
 
 _WORDS_PER_ITERATION = 1 << 26
-_ANCHOR_BITS = 11  # h < 2⁻¹⁰, so the first term left out of the series is about 2⁻⁶⁰.
+_ANCHORS_PER_DOUBLING = 1024  # h < 2⁻¹⁰, so the first term left out of a series is about 2⁻⁶⁰.
 
 
-def _decays(w: Memory, n: Value) -> list[Value]:
-    """n⁻ᵖ for each of `exponents`, to rounding, with hardly any call to `pow`.
+@separate
+def renew_series(runs: Memory) -> None:
+    """Expand each n⁻ᵖ of `exponents`, since five calls to `pow` would cost half an iteration.
 
     n = n₀ (1 + h), where the anchor n₀ keeps n's leading bits. The binomial series of
     n₀⁻ᵖ (1 + h)⁻ᵖ changes only with the anchor, and depends on nothing else.
     """
-    dropped = maximum(64 - _ANCHOR_BITS - leading_zeros(n), 0)
-    anchor = ((n >> dropped) << dropped) * 1.0
-    with when(~w.anchor.equals(anchor), likely=False):
-        w.anchor = anchor
-        for i in span(0, rolled(DECAYS)):
-            exponent, series = w.exponents[i], w.series[i]
-            series[0] = power(anchor, -exponent.first_lane())
-            for j in span(1, rolled(SERIES_TERMS)):
-                series[j] = -series[j - 1] * (exponent + (j - 1)) / j
-    h = (n - anchor) / anchor
-    decays = [w.series[i, SERIES_TERMS - 1] for i in range(DECAYS)]
-    for j in reversed(range(SERIES_TERMS - 1)):
-        decays = [w.series[i, j] + h * decay for i, decay in enumerate(decays)]
-    return decays
-
-
-def read_sequences(w: Memory) -> None:
-    """α, β, b, b̃ (Assumption 3.4), the Hessian's weight, and the adaptivity gap ψ αᵖ."""
-    n = w.k + 1 + w.start_index
-    alpha, beta, b, b_tilde, gap = (w.gains[i] * decay for i, decay in enumerate(_decays(w, n)))
-    w.alpha, w.b, w.b_tilde, w.gap = alpha, b, b_tilde, gap
-    w.beta = where(w.derivative_free, minimum(beta, 1.0), 1.0)
-    w.hessian_weight = where(w.uniform_hessian, 1.0 / n, minimum(beta, 1.0))
-
-
-def _random_word(w: Memory, number: Index) -> Value:
-    """64 bits that depend only on the run, k and `number`: SplitMix64 (Steele et al., 2014)."""
-    counter = w.k * _WORDS_PER_ITERATION + number
-    z: Value = w.key.reinterpret(INTEGER) + counter * 0x9E3779B97F4A7C15
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
-    return z ^ (z >> 31)
-
-
-def _uniform(word: Value) -> Value:
-    """A number in [0, 1), by way of one in [1, 2) with the word as its mantissa."""
-    return ((word >> 12) | 0x3FF0000000000000).reinterpret(DOUBLE) - 1.0
-
-
-def _by_word(first: Index, count: Index) -> Iterator[tuple[Index, Iterable[Any]]]:
-    """Each word that holds some of the bits `first` + i, for i < `count`, with those i."""
-    if not target.get().large and 2 * LARGEST_SMALL <= 64:  # All the bits fit in one.
-        yield 0, span(0, count)
+    n, spacing = float(runs.k + 1 + runs.start_index), 1.0
+    if runs.anchor <= n < runs.anchor_end:
         return
-    for number in span(first >> 6, (first + count + 63) >> 6):
-        start = (number << 6) - first
-        yield number, span(maximum(start, 0), minimum(start + 64, count))
+    while n >= 2 * _ANCHORS_PER_DOUBLING * spacing:
+        spacing *= 2.0
+    anchor = np.floor(n / spacing) * spacing
+    for i in range(DECAYS):
+        exponent = runs.exponents[i]
+        term = anchor**-exponent
+        for j in range(SERIES_TERMS):
+            for lane in range(runs.lanes):
+                runs[lane].series[i, j] = term
+            term = -term * (exponent + j) / (j + 1)
+    for lane in range(runs.lanes):
+        runs[lane].anchor, runs[lane].anchor_end = anchor, anchor + spacing
 
 
-def _draw_direction(w: Memory, direction: Array, first: Index) -> None:
-    """Entries `first`, … of the iteration's 2d: fair signs times magnitudes from the law."""
-    for number, entries in _by_word(first, w.d):
-        word = _random_word(w, 1 + number)
-        for i in entries:
-            bit = word << ((first + i) & 63)
-            direction[i] = copysign(w.pieces[0, 1], bit.reinterpret(DOUBLE))
-    with when(~w.one_magnitude):
-        for i in span(0, rolled(w.d)):
-            quantile = _uniform(_random_word(w, _WORDS_PER_ITERATION - 1 - (first + i)))
-            for piece in span(0, w.n_pieces):
-                below, low, slope = (w.pieces[piece, column] for column in range(3))
-                entry = copysign(low + (quantile - below) * slope, direction[i])
-                direction[i] = where(quantile >= below, entry, direction[i])
+@stage
+def _sequence(w: Memory, i: int, h: float) -> float:
+    """Gain i times its power of n, to rounding."""
+    decay: float = w.series[i, SERIES_TERMS - 1]
+    for j in range(SERIES_TERMS - 2, -1, -1):
+        decay = w.series[i, j] + h * decay
+    decay *= w.gains[i]
+    return decay
 
 
+@stage
+def read_sequences(w: Memory) -> None:
+    """α, β, b, b̃ (Assumption 3.4), the Hessian's weight and the gap ψ αᵖ, after `renew_series`."""
+    n = float(w.k + 1 + w.start_index)
+    h = (n - w.anchor) / w.anchor
+    w.alpha, beta = _sequence(w, 0, h), min(_sequence(w, 1, h), 1.0)
+    w.b, w.b_tilde, w.gap = _sequence(w, 2, h), _sequence(w, 3, h), _sequence(w, 4, h)
+    w.beta = beta if w.derivative_free else 1.0
+    w.hessian_weight = 1.0 / n if w.uniform_hessian else beta
+
+
+@stage
+def _random_word(w: Memory, number: int) -> np.uint64:
+    """64 bits that depend only on the run, k and `number`: SplitMix64 (Steele et al., 2014)."""
+    counter = np.uint64(w.k) * np.uint64(_WORDS_PER_ITERATION) + np.uint64(number)
+    z = np.float64(w.key).view(np.uint64) + counter * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@stage
+def _uniform(w: Memory, number: int) -> float:
+    """A number in [0, 1), from the leading 52 bits of a random word."""
+    return float(np.int64(_random_word(w, number) >> np.uint64(12))) * 2.0**-52
+
+
+@stage
+def _magnitude(w: Memory, entry: int) -> float:
+    """That of one of the iteration's 2d entries, by inverting the law's distribution function."""
+    magnitude: float = w.pieces[0, 1]
+    if not w.one_magnitude:
+        quantile = _uniform(w, _WORDS_PER_ITERATION - 1 - entry)
+        for piece in range(w.n_pieces):
+            below, low, slope = w.pieces[piece, 0], w.pieces[piece, 1], w.pieces[piece, 2]
+            magnitude = low + (quantile - below) * slope if quantile >= below else magnitude
+    return magnitude
+
+
+@stage
+def _signed(w: Memory, entry: int) -> float:
+    """One of the iteration's 2d entries: a fair sign, 64 to a word, times a magnitude."""
+    is_negative = np.int64(_random_word(w, 1 + (entry >> 6)) << np.uint64(entry & 63)) < 0
+    magnitude = _magnitude(w, entry)
+    return -magnitude if is_negative else magnitude
+
+
+@stage
 def draw_directions(w: Memory) -> None:
     """Δ, Δ̃, and the u in [0, 1) that places the stepsize in its interval."""
-    w.u = _uniform(_random_word(w, 0))
-    _draw_direction(w, w.delta, 0)
-    with when(w.hessian):
-        _draw_direction(w, w.delta_tilde, w.d)
+    w.u = _uniform(w, 0)
+    for i in range(w.d):
+        w.delta[i] = _signed(w, i)
+    if w.hessian:
+        for i in range(w.d):
+            w.delta_tilde[i] = _signed(w, w.d + i)
 
 
+@stage
 def place_probes(w: Memory) -> None:
     """x + bΔ and x − bΔ; in second order also each of them plus b̃Δ̃ (Section 2.1)."""
-    b, b_tilde = w.b, w.b_tilde
-    for i in span(0, w.d):
-        w.points[0, i] = w.x[i] + b * w.delta[i]
-        w.points[1, i] = w.x[i] - b * w.delta[i]
-    with when(w.hessian):
-        for side in range(2):
-            for i in span(0, w.d):
-                w.points[2 + side, i] = w.points[side, i] + b_tilde * w.delta_tilde[i]
+    points, b, b_tilde = w.points, w.b, w.b_tilde
+    for i in range(w.d):
+        ahead, behind = w.x[i] + b * w.delta[i], w.x[i] - b * w.delta[i]
+        points[0, i], points[1, i] = ahead, behind
+        if w.hessian:
+            shift = b_tilde * w.delta_tilde[i]
+            points[2, i], points[3, i] = ahead + shift, behind + shift

@@ -1,6 +1,7 @@
-"""Small drivers, which numba compiles for the user's jitted functions, around the kernel.
+"""The loops that call the user's jitted functions between the kernel's two halves.
 
-A driver calls the kernel's cached halves by address, so a new objective compiles only this.
+numba compiles one for each set of functions. It is handed the halves, which are cached on disk, so
+a new objective compiles only this much.
 """
 
 from __future__ import annotations
@@ -11,12 +12,15 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba import types
+from numba.extending import overload
 
 from dfssqp_fast.core.recompilation import cached_per_compilation
-from dfssqp_fast.methods.paper.kernel.transfer import borrow, call_stage, load, local_vector, store
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.paper.kernel.decorators import inline
+from dfssqp_fast.methods.paper.kernel.memory import Memory, spare_point
 
 Function = Callable[..., Any]
-Sizes = tuple[int, ...]
 
 _driver = numba.njit(nogil=True, no_cfunc_wrapper=True)
 
@@ -24,6 +28,30 @@ _driver = numba.njit(nogil=True, no_cfunc_wrapper=True)
 @numba.njit  # type: ignore[untyped-decorator]
 def draw_seed(generator: np.random.Generator) -> Any:
     return generator.integers(0, 2**32)
+
+
+def _flat(values: Any) -> Any:
+    """A number, tuple, list or array as a sequence of numbers of one type."""
+    return np.ravel(values)
+
+
+@overload(_flat, strict=False, jit_options={"forceinline": True})  # type: ignore[untyped-decorator]
+def _flat_when_compiled(values: Any) -> Any:
+    """Only a tuple of mixed types, or an array of several axes, may cost an allocation."""
+    if isinstance(values, types.Number | types.Boolean):
+        return lambda values: (values,)
+    if isinstance(values, types.Tuple):
+        return lambda values: np.array(values, np.float64)
+    if getattr(values, "ndim", 1) != 1:
+        return lambda values: values.ravel()
+    return lambda values: values
+
+
+@inline
+def _copy(source: Floats, target: Floats, n: int) -> Floats:
+    for i in range(n):
+        target[i] = source[i]
+    return target
 
 
 @cached_per_compilation
@@ -38,52 +66,67 @@ def discarding_loop(sample: Any) -> Any:
 
 
 @cached_per_compilation
-def probing_loop(fun: Function, constraints: Any, sample: Any, shape: Sizes, places: Sizes) -> Any:
-    width, d, m, probes = shape
-    x, points, F, c, c_probes = places
+def probing_loop(fun: Function, constraints: Any, sample: Any) -> Any:
+    """A function that makes iterations of the derivative-free method."""
 
-    def drive(
-        halves: Any, work: int, room: Any, generators: Any, args: Any, lanes: int, count: int
-    ) -> None:
-        point = local_vector(room, d)  # Filled afresh for each call, which may overwrite it.
-        lanes = lanes if lanes < width else width  # A known bound lets LLVM vectorise the calls.
+    def drive(halves: Any, runs: Memory, generators: Any, args: Any, count: int) -> None:
+        propose, absorb = halves[0].call, halves[1].call
+        point = spare_point(runs)  # Filled afresh for each call, which may overwrite it.
+        probes = 4 if runs.hessian else 2
         for _ in range(count):
-            call_stage(halves[0], work)
-            for lane in range(lanes):
-                xi = () if sample is None else (sample(borrow(generators, lane)),)
+            propose(runs)
+            for lane in range(runs.lanes):
+                w = runs[lane]
+                xi = () if sample is None else (sample(generators[lane]),)
                 for probe in range(probes):
-                    load(point, d, work, points + probe * d, lane, width)
-                    store(fun(point, *xi, *args), 1, work, F + probe, lane, width)
+                    w.F[probe] = fun(_copy(w.points[probe], point, w.d), *xi, *args)
             if constraints is not None:
-                for lane in range(lanes):
+                for lane in range(runs.lanes):
+                    w = runs[lane]
                     for probe in range(probes):
-                        load(point, d, work, points + probe * d, lane, width)
-                        store(constraints(point), m, work, c_probes + probe * m, lane, width)
-                    load(point, d, work, x, lane, width)
-                    store(constraints(point), m, work, c, lane, width)
-            call_stage(halves[1], work)
+                        rows = constraints(_copy(w.points[probe], point, w.d))
+                        _store_rows(rows, w.c_probes[probe], w.m)
+                    _store_rows(constraints(_copy(w.x, point, w.d)), w.c, w.m)
+            absorb(runs)
 
     return _driver(drive)
 
 
-@functools.lru_cache(maxsize=256)
-def derivative_loop(fill: Function, sample: Any, shape: Sizes, places: Sizes) -> Any:
-    width, d, m, side = shape
+@inline
+def _store_rows(rows: Any, target: Floats, m: int) -> None:
+    values = _flat(rows)
+    if len(values) != m:
+        raise ValueError("a jitted constraint function changed its number of values")
+    for j in range(m):
+        target[j] = values[j]
 
-    def drive(
-        halves: Any, work: int, buffers: Any, generators: Any, args: Any, lanes: int, count: int
-    ) -> None:
-        x, lam, c, g, G, H = buffers
+
+@functools.lru_cache(maxsize=256)
+def derivative_loop(fill: Function, sample: Any) -> Any:
+    """A function that makes iterations of the derivative-based method."""
+
+    def drive(halves: Any, runs: Memory, generators: Any, args: Any, count: int) -> None:
+        propose, absorb = halves[0].call, halves[1].call
+        d, m, side = runs.d, runs.m, runs.d * runs.hessian
+        x, lam, c, g = np.zeros(d), np.zeros(m), np.zeros(m), np.zeros(d)
+        G, H = np.zeros((m, d)), np.zeros((side, side))
         for _ in range(count):
-            call_stage(halves[0], work)
-            for lane in range(lanes):
-                load(x, d, work, places[0], lane, width)
-                load(lam, m, work, places[1], lane, width)
-                fill(x, lam, sample(borrow(generators, lane)), c, g, G, H, *args)
-                store(c, m, work, places[2], lane, width)
-                store(g, d, work, places[3], lane, width)
-                store(G, m * d, work, places[4], lane, width)
-                store(H, side * side, work, places[5], lane, width)
-            call_stage(halves[1], work)
+            propose(runs)
+            for lane in range(runs.lanes):
+                w = runs[lane]
+                for i in range(d):
+                    x[i] = w.x[i]
+                for j in range(m):
+                    lam[j] = w.lam[j]
+                fill(x, lam, sample(generators[lane]), c, g, G, H, *args)
+                for j in range(m):
+                    w.c[j] = c[j]
+                for i in range(d):
+                    w.g_hat[i] = g[i]
+                    for j in range(m):
+                        w.G_hat[j, i] = G[j, i]
+                    for j in range(side):
+                        w.H_hat[i, j] = H[i, j]
+            absorb(runs)
 
     return _driver(drive)

@@ -2,130 +2,114 @@
 
 from __future__ import annotations
 
-from dfssqp_fast.core.native.arrays import Array, dot
-from dfssqp_fast.core.native.emit import (
-    Index,
-    Operand,
-    Value,
-    Variable,
-    copysign,
-    everywhere,
-    rolled,
-    span,
-    when,
-    where,
-)
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.paper.kernel.decorators import inline, separate, stage
 from dfssqp_fast.methods.paper.kernel.layout import ABSURD
-from dfssqp_fast.methods.paper.kernel.memory import Memory, row_groups, through_diagonal
+from dfssqp_fast.methods.paper.kernel.memory import Memory
 
 
-def is_live(w: Memory) -> Value:
-    """Whether a lane holds a run. The others must not draw all into the slow paths."""
-    live: Value = w.live > 0.0
-    return live
+@inline
+def _all_sound(values: Floats, n: int) -> bool:
+    sound = True
+    for i in range(n):
+        sound &= abs(values[i]) <= ABSURD
+    return sound
 
 
-def is_usable(w: Memory) -> Value:
-    """Whether this iteration's values count; if not, the averages and the iterate ignore them."""
-    usable: Value = w.usable > 0.0
-    return usable
-
-
-def _returned_values(w: Memory) -> list[tuple[Value, Array, Index]]:
-    """Where the user's functions write: (whether they do, the place, its length)."""
-    probing, second_order = w.derivative_free, w.derivative_free & w.hessian
-    return [
-        (probing, w.F, 2),
-        (probing, w.c_probes.flat(), 2 * w.m),
-        (second_order, w.F.corner(2), 2),
-        (second_order, w.c_probes[2], 2 * w.m),
-        (everywhere(), w.c, w.m),
-        (~probing, w.g_hat, rolled(w.d)),
-        (~probing, w.G_hat.flat(), rolled(w.m * w.d)),
-        (~probing & w.hessian, w.H_hat.flat(), rolled(w.d * w.d)),
-    ]
-
-
+@stage
 def screen_values(w: Memory) -> None:
-    """Set the iteration aside if any value is NaN, infinite or absurd; zeros take their place."""
-    sound = Variable(is_live(w))
-    for returned, values, length in _returned_values(w):
-        with when(returned):
-            for i in span(0, length):
-                sound.value &= abs(values[i]) <= ABSURD
-    usable = sound.value
-    w.usable = where(usable, 1.0, 0.0)
-    failed = is_live(w) & ~usable
-    w.skipped_in_a_row = where(failed, w.skipped_in_a_row + 1.0, 0.0)
-    with when(failed, likely=False):
-        w.skipped += 1.0 - w.usable
-        for probe in span(0, where(w.hessian, 4, 2)):
-            w.failed_values += where(abs(w.F[probe]) <= ABSURD, 0.0, 1.0)
-        for returned, values, length in _returned_values(w):
-            with when(returned):
-                for i in span(0, rolled(length)):
-                    values[i] = where(abs(values[i]) <= ABSURD, values[i], 0.0)
+    """The iteration is usable unless one of its values is NaN, infinite or absurd."""
+    sound = _all_sound(w.c, w.m)
+    if w.derivative_free:
+        for probe in range(4 if w.hessian else 2):
+            sound &= (abs(w.F[probe]) <= ABSURD) & _all_sound(w.c_probes[probe], w.m)
+    else:
+        for i in range(w.d):
+            sound &= abs(w.g_hat[i]) <= ABSURD
+            for j in range(w.m):
+                sound &= abs(w.G_hat[j, i]) <= ABSURD
+            if w.hessian:
+                sound &= _all_sound(w.H_hat[i], w.d)
+    w.usable = 1.0 if sound else 0.0
+    w.skipped_in_a_row = (1.0 - w.usable) * (w.skipped_in_a_row + 1.0)
 
 
-def _divide(w: Memory, number: Operand, direction: Array, quotients: Array) -> None:
-    """By each entry. Where they differ only in sign, one division serves."""
-    with when(w.one_magnitude):
-        quotient = number / w.pieces[0, 1]
-        for i in span(0, w.d):
-            quotients[i] = quotient * copysign(1.0, direction[i])
-    with when(~w.one_magnitude):
-        for i in span(0, w.d):
-            quotients[i] = number / direction[i]
+@separate
+def _zero_unsound(values: Floats) -> int:
+    """Returns how many there were."""
+    count = 0
+    for i in range(len(values)):
+        if not abs(values[i]) <= ABSURD:
+            values[i], count = 0.0, count + 1
+    return count
 
 
+@separate
+def set_values_aside(w: Memory) -> None:
+    """Count an unusable iteration, and zero its unsound values, which a weight of 0 cannot hide."""
+    w.skipped += 1.0
+    w.failed_values += _zero_unsound(w.F)
+    _zero_unsound(w.c)
+    _zero_unsound(w.g_hat)
+    for matrix in (w.c_probes, w.G_hat, w.H_hat):
+        for i in range(len(matrix)):
+            _zero_unsound(matrix[i])
+
+
+@stage
 def estimate_derivatives(w: Memory) -> None:
     """∇̂F = (F(x + bΔ) − F(x − bΔ)) / 2b · Δ⁻¹, and likewise each row of ∇̂c."""
     per_length = 0.5 / w.b
     slope = (w.F[0] - w.F[1]) * per_length
-    _divide(w, 1.0, w.delta, w.delta_inverse)
-    for i in span(0, w.d):
+    for i in range(w.d):
+        w.delta_inverse[i] = 1.0 / w.delta[i]
         w.g_hat[i] = slope * w.delta_inverse[i]
-    for j in span(0, w.m):
+    for j in range(w.m):
         slope = (w.c_probes[0, j] - w.c_probes[1, j]) * per_length
-        for i in span(0, w.d):
+        for i in range(w.d):
             w.G_hat[j, i] = slope * w.delta_inverse[i]
 
 
-def _blend(average: Array, estimate: Array, weight: Value, length: Index) -> None:
+@inline
+def _blend(average: Floats, estimate: Floats, weight: float, n: int) -> None:
     kept = 1.0 - weight
-    for i in span(0, length):
+    for i in range(n):
         average[i] = kept * average[i] + weight * estimate[i]
 
 
+@stage
 def average_derivatives(w: Memory) -> None:
     """ḡ ← (1 − β) ḡ + β ∇̂F, and likewise Ḡ."""
     beta = w.beta * w.usable
     _blend(w.g_bar, w.g_hat, beta, w.d)
-    _blend(w.G_bar.flat(), w.G_hat.flat(), beta, w.m * w.d)
+    for j in range(w.m):
+        _blend(w.G_bar[j], w.G_hat[j], beta, w.d)
 
 
-def _mixed_difference(w: Memory) -> Value:
+@stage
+def _mixed_difference(w: Memory) -> float:
     """The Lagrangian's second difference along Δ and Δ̃, over 2 b b̃."""
     F, c = w.F, w.c_probes
-    for j in span(0, w.m):
-        w.vector[j] = (c[2, j] - c[0, j]) - (c[3, j] - c[1, j])
-    difference: Value = (F[2] - F[0]) - (F[3] - F[1]) + dot(w.lam, w.vector, w.m)
-    per_area: Value = 0.5 / (w.b * w.b_tilde)
-    return difference * per_area
+    difference: float = (F[2] - F[0]) - (F[3] - F[1])
+    for j in range(w.m):
+        difference += w.lam[j] * ((c[2, j] - c[0, j]) - (c[3, j] - c[1, j]))
+    difference *= 0.5 / (w.b * w.b_tilde)
+    return difference
 
 
+@stage
 def average_hessian(w: Memory) -> None:
     """B̄ ← (1 − β) B̄ + β ∇̂²L, where ∇̂²L is the mixed difference times sym(Δ̃⁻¹ Δ⁻ᵀ)."""
     weight = w.hessian_weight * w.usable
-    with when(w.derivative_free):
-        kept, half = 1.0 - weight, 0.5 * weight * _mixed_difference(w)
-        p, q = w.delta_inverse, w.delta_tilde_inverse
-        _divide(w, half, w.delta_tilde, q)
-        for group in row_groups(w.d):
-            rows = [(p[i], q[i], w.B_bar[i]) for i in group]
-            for j in span(0, through_diagonal(group[-1], w.d)):
-                for p_i, q_i, row in rows:
-                    row[j] = kept * row[j] + (p_i * q[j] + q_i * p[j])
-    with when(~w.derivative_free):
-        for i in span(0, w.d):
+    if not w.derivative_free:
+        for i in range(w.d):
             _blend(w.B_bar[i], w.H_hat[i], weight, i + 1)
+        return
+    kept, half = 1.0 - weight, 0.5 * weight * _mixed_difference(w)
+    p, q = w.delta_inverse, w.delta_tilde_inverse
+    for i in range(w.d):
+        q[i] = half * (1.0 / w.delta_tilde[i])
+    for i in range(w.d):
+        row, p_i, q_i = w.B_bar[i], p[i], q[i]
+        for j in range(i + 1):
+            row[j] = kept * row[j] + (p_i * q[j] + q_i * p[j])

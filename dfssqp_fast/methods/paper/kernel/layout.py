@@ -6,32 +6,22 @@ lane. Of a symmetric matrix, only the lower triangle is kept up.
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from typing import NamedTuple
 
-from dfssqp_fast.core.native.arrays import count_entries
-from dfssqp_fast.core.native.processor import Processor, host
+LANES = 8
+"""Runs side by side. Their copies of one real fill a cache line, and the widest register."""
 
-
-def lanes_on(processor: Processor) -> int:
-    """Runs side by side: two of its widest registers, whose waits overlap, or one of 512 bits."""
-    return min(2 * processor.reals_per_register, 8)
-
-
-LANES = lanes_on(host())
-
-ALIGNMENT = 8
-"""The reals in a cache line, which is also the widest register."""
-
-LARGEST_UNROLLED = 10
+LARGEST_SPECIALISED = 10
 """Up to this d, long runs get a kernel compiled for their sizes."""
 
 LARGEST_SMALL = 24
-"""Beyond this d, the vectors go along rows instead of across runs, and LAPACK factorises."""
+"""Beyond this d, a run keeps only the matrices that it uses, and LAPACK factorises them."""
 
 ABSURD = 1e100
 """Larger values are set aside, like NaN: their squares would soon overflow."""
 
-SIZES = ("d", "m", "hessian_side", "covariance_side", "oracle_side", "lapack_room", "n_pieces")
+SIZES = ("d", "m", "d_plus_m", "hessian_side", "covariance_side", "oracle_side", "n_pieces")
 SWITCHES = (
     "hessian",
     "covariance",
@@ -42,8 +32,8 @@ SWITCHES = (
     "one_magnitude",
 )
 COUNTS = ("k", "covariance_from", "planned", "start_index", "refactor_every")
-INTEGERS = (*COUNTS, *SIZES, *SWITCHES)
-HEADER = -(-len(INTEGERS) // ALIGNMENT) * ALIGNMENT
+INTEGERS = (*COUNTS, *SIZES, *SWITCHES, "lanes", "length")
+"""`lanes` counts those that hold a run, and `length` the reals of one."""
 
 Shapes = dict[str, tuple[str | int, ...]]
 _HESSIAN = ("hessian_side", "hessian_side")
@@ -101,7 +91,7 @@ KEPT = STATE | NEWTON_MATRIX | TALLIES | WINDOWS
 """All that a run needs in order to go on."""
 
 ITERATION: Shapes = {
-    "live": (),  # Zero in a lane that holds no run.
+    **dict.fromkeys(("G_doubtful", "B_maybe_flat", "B_maybe_steep"), ()),  # 1 if so, else 0.
     **dict.fromkeys(("alpha", "beta", "b", "b_tilde", "hessian_weight", "gap", "u", "usable"), ()),
     **dict.fromkeys(("curvature", "denominator", "reduction", "tau_trial", "nu_trial"), ()),
     **dict.fromkeys(("delta", "delta_tilde", "delta_inverse", "delta_tilde_inverse"), ("d",)),
@@ -122,6 +112,7 @@ REPORT: Shapes = {
 
 SCRATCH: Shapes = {
     "anchor": (),
+    "anchor_end": (),
     "series": (DECAYS, SERIES_TERMS),
     "vector": ("d",),
     "product": ("d",),
@@ -131,7 +122,7 @@ SCRATCH: Shapes = {
     "singular_values": ("m",),
     "left_vectors": ("m", "m"),
     "right_vectors": ("m", "d"),
-    "lapack_work": ("lapack_room",),
+    "point": ("d",),
 }
 
 FIELDS: Shapes = {
@@ -144,18 +135,24 @@ FIELDS: Shapes = {
     "pieces": ("n_pieces", 3),  # The law of |Δ|, as rows (cumulative probability, low, slope).
 }
 
+HEADER = math.ceil((len(INTEGERS) + len(FIELDS)) / LANES) * LANES
+"""The integers, and then the offset of each field, in whole cache lines."""
 
-def place_fields(sizes: dict[str, Any]) -> tuple[dict[str, tuple[Any, tuple[Any, ...]]], Any]:
-    """Each field's offset and shape, and the total length; for sizes known now or at run time."""
-    places, offset, sizes = {}, 0, sizes | {"d_plus_m": sizes["d"] + sizes["m"]}
+Places = dict[str, tuple[int, tuple[int, ...]]]
+
+
+def place_fields(sizes: dict[str, int]) -> tuple[Places, int]:
+    """Each field's offset and shape, and the total length."""
+    places, offset = {}, 0
     for name, symbols in FIELDS.items():
         shape = tuple(sizes[side] if isinstance(side, str) else side for side in symbols)
         places[name] = offset, shape
-        offset = offset + count_entries(shape)
+        offset += math.prod(shape)
     return places, offset
 
 
-def small_sizes(d: int, m: int) -> dict[str, int]:
-    """Small problems get room for every matrix, so that d and m alone fix their layout."""
-    sides = dict.fromkeys(("hessian_side", "covariance_side", "oracle_side"), d)
-    return {"d": d, "m": m, "lapack_room": 0, **sides}
+class Constants(NamedTuple):
+    """What a specialised kernel knows when it is compiled: `width` lanes, and the named integers."""
+
+    width: int
+    integers: tuple[tuple[str, int], ...]

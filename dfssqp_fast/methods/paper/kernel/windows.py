@@ -6,71 +6,81 @@ The window just closed is kept, so a run that stops early still has a recent str
 
 from __future__ import annotations
 
-from dfssqp_fast.core.native.arrays import add_multiple, copy, dot
-from dfssqp_fast.core.native.emit import leading_zeros, rolled, span, when, where
-from dfssqp_fast.methods.paper.kernel import layout, newton
-from dfssqp_fast.methods.paper.kernel.estimates import is_usable
-from dfssqp_fast.methods.paper.kernel.memory import Memory, row_groups, through_diagonal
+from dfssqp_fast.methods.paper.kernel import newton
+from dfssqp_fast.methods.paper.kernel.decorators import separate, stage
+from dfssqp_fast.methods.paper.kernel.linalg import add_multiple, dot
+from dfssqp_fast.methods.paper.kernel.memory import Memory
 
 
+@stage
+def opens_window(w: Memory) -> bool:
+    """Whether k is the burn-in's length halved some number of times."""
+    start: int = w.covariance_from
+    while start > max(w.k, 0):
+        start >>= 1
+    return start > 0 and start == int(w.k)
+
+
+@separate
 def restart_window(w: Memory) -> None:
-    """Open a new window if k is the burn-in's length halved some number of times."""
-    halvings = (leading_zeros(w.k) - leading_zeros(w.covariance_from)) & 63
-    with when((w.k > 0) & w.k.equals(w.covariance_from >> halvings), likely=False):
-        for name in layout.WINDOWS:
-            sums = getattr(w, name)
-            entries, length = sums.flat(), sums.strides[0]
-            for i in span(0, rolled(length)):
-                entries[length + i] = entries[i]
-                entries[i] = 0.0
-        w.window_start[0] = w.k
+    """The current window's sums become those of the one before, and begin again at zero."""
+    for number in (w.window_start, w.outer_count, w.shortened_count, w.level_origin):
+        number[1], number[0] = number[0], 0.0
+    for vector in (w.residual_sum, w.x_sum, w.c_sum, w.level_sums):
+        for i in range(vector.shape[1]):
+            vector[1, i], vector[0, i] = vector[0, i], 0.0
+    for i in range(w.covariance_side):
+        for j in range(i + 1):
+            w.outer_sum[1, i, j], w.outer_sum[0, i, j] = w.outer_sum[0, i, j], 0.0
+    w.window_start[0] = w.k
 
 
+@stage
 def record_residual(w: Memory) -> None:
     """Add r = ∇̂F + ∇̂cᵀλ and r rᵀ to their sums, with the x and c(x) at which r was taken."""
     residual, usable = w.vector, w.usable
-    copy(w.g_hat, residual, w.d)
-    for j in span(0, w.m):
+    for i in range(w.d):
+        residual[i] = w.g_hat[i]
+    for j in range(w.m):
         add_multiple(residual, w.lam[j], w.G_hat[j], w.d)
-    for i in span(0, w.d):
+        w.c_sum[0, j] += usable * w.c[j]
+    for i in range(w.d):
         residual[i] *= usable
         w.residual_sum[0, i] += residual[i]
-    add_multiple(w.x_sum[0], usable, w.x, w.d)
-    add_multiple(w.c_sum[0], usable, w.c, w.m)
+        w.x_sum[0, i] += usable * w.x[i]
     w.outer_count[0] += usable
-    with when(w.covariance):
-        for group in row_groups(w.d):
-            rows = [(residual[i], w.outer_sum[0, i]) for i in group]
-            for j in span(0, through_diagonal(group[-1], w.d)):
-                for weight, row in rows:
-                    row[j] += weight * residual[j]
+    if w.covariance:
+        for i in range(w.d):
+            add_multiple(w.outer_sum[0, i], residual[i], residual, i + 1)
 
 
+@stage
 def record_level(w: Memory) -> None:
     """Add to the sums for a regression of the probes' mean Lagrangian y on s = b².
 
     Its intercept is free of the probes' curvature bias. The window's first y is the origin, so
     that a large constant in the objective does not drown the sum of squares.
     """
-    level = 0.5 * (w.F[0] + w.F[1]) + dot(w.lam, w.c, w.m)
-    origin = where(w.outer_count[0] > 0.0, w.level_origin[0], level)
+    level, earlier = 0.5 * (w.F[0] + w.F[1]) + dot(w.lam, w.c, w.m), w.level_origin[0]
+    origin = earlier if w.outer_count[0] > 0.0 else level
     w.level_origin[0] = origin
-    y, s = where(is_usable(w), level - origin, 0.0), w.usable * w.b * w.b
-    for i, term in enumerate((s, y, s * s, s * y, y * y)):
-        w.level_sums[0, i] += term
+    y, s = level - origin if w.usable else 0.0, w.usable * w.b * w.b
+    terms = s, y, s * s, s * y, y * y
+    for i in range(len(terms)):
+        w.level_sums[0, i] += terms[i]
 
 
-def report(w: Memory) -> None:
+@separate
+def report(runs: Memory) -> None:
     """Choose the longer window, or at the run's end the current; fill `middle` and `response`."""
-    start, earlier_start = w.window_start[0], w.window_start[1]
-    current = (w.k >= w.planned) | (w.k - start >= start - earlier_start)
-    w.window = where(current, 0.0, 1.0)
-    count = where(current, w.outer_count[0], w.outer_count[1])
-    with when(w.covariance):
-        for i in span(0, rolled(w.d)):
-            for j in span(0, i + 1):
-                mean = where(current, w.outer_sum[0, i, j], w.outer_sum[1, i, j]) / count
-                w.middle[i, j] = w.middle[j, i] = mean
-            for j in span(0, w.d):
-                w.vector[j] = where(i.equals(j), 1.0, 0.0)
-            newton.solve(w, w.vector, w.no_violation, w.response[i], w.response[i].corner(w.d))
+    for lane in range(runs.lanes):
+        w = runs[lane]
+        start, earlier_start = w.window_start[0], w.window_start[1]
+        window = 0 if w.k >= w.planned or w.k - start >= start - earlier_start else 1
+        w.window = window
+        for i in range(w.d if w.covariance else 0):
+            for j in range(i + 1):
+                w.middle[i, j] = w.middle[j, i] = w.outer_sum[window, i, j] / w.outer_count[window]
+            for j in range(w.d):
+                w.vector[j] = i == j
+            newton.solve(w, w.vector, w.no_violation, w.response[i], w.response[i, w.d :])

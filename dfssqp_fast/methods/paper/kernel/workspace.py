@@ -8,12 +8,13 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dfssqp_fast.core.blas_threads import one_blas_thread
-from dfssqp_fast.methods.paper.kernel import lapack, layout
-from dfssqp_fast.methods.paper.kernel.build import Code, Stage, Variant, build
+from dfssqp_fast.methods.paper.kernel import layout
+from dfssqp_fast.methods.paper.kernel.memory import Memory, MemoryType
 
 if TYPE_CHECKING:
     from dfssqp_fast.core.types import Floats, Ints
@@ -36,6 +37,19 @@ class _Integer:
         work.header[self._position] = value
 
 
+class _Views(dict[str, "Floats"]):
+    """Each field with the lanes along the first axis, made when it is first asked for."""
+
+    def __init__(self, reals: Floats, places: layout.Places) -> None:
+        self._reals, self._places = reals, places
+
+    def __missing__(self, name: str) -> Floats:
+        offset, shape = self._places[name]
+        entries = self._reals[offset : offset + math.prod(shape)]
+        self[name] = entries.T.reshape(self._reals.shape[1], *shape)
+        return self[name]
+
+
 class Workspace:
     """The fields of `layout`, at the start of a run from x = 0.
 
@@ -43,37 +57,37 @@ class Workspace:
         k: completed iterations.
         covariance_from: the iteration at which the burn-in ends.
         planned: the iteration at which the run ends.
-        unrolled: use optimised code, compiled for these sizes where they are small enough. It
-            gives the same bits as the code for short runs, so it may change at any time.
+        lanes: how many of the `width` lanes hold a run; the first ones.
         probes: the objective's evaluations in one iteration.
-        running: the context in which to run the kernel.
+        view: gives a field itself by its name, with the lanes along the first axis.
         reals, kept: all fields, and those of `layout.KEPT`, each as one (entries, width) array.
+        memory: what the kernel's functions take. Its `kind` selects the kernel for all sizes, or
+            one that is `specialised` to this run's. Both give the same bits.
     """
 
     k = _Integer()
     covariance_from = _Integer()
     planned = _Integer()
+    lanes = _Integer()
 
     def __init__(
-        self, config: Config, d: int, m: int, width: int = 1, *, unrolled: bool = False
+        self, config: Config, d: int, m: int, width: int = 1, *, specialised: bool = False
     ) -> None:
-        self.config, self.d, self.m, self.width, self.unrolled = config, d, m, width, unrolled
+        self.config, self.d, self.m, self.width = config, d, m, width
         self.probes = 4 if config.hessian else 2
         self.large = d > layout.LARGEST_SMALL
-        self.running = one_blas_thread if self.large and config.hessian else nullcontext()
-        if not 0 <= m <= d or width not in ((1,) if self.large else (1, layout.LANES)):
-            raise ValueError(f"no kernel has {width} lanes for d = {d} and m = {m}")
-        header, self._places, length, start = _blank(config, d, m)
-        block = _aligned_zeros(layout.HEADER + width * length)
-        self.address: int = block.ctypes.data
-        self.header = block[: layout.HEADER].view(np.int64)
-        self.header[: len(header)] = header
-        self._switches = tuple(bool(header[layout.INTEGERS.index(s)]) for s in layout.SWITCHES)
-        self.reals = block[layout.HEADER :].reshape(length, width)
+        if not 0 <= m <= d:
+            raise ValueError(f"no kernel has m = {m} constraints for d = {d}")
+        integers, self._places, start = _blank(config, d, m)
+        block = _aligned_zeros(layout.HEADER + width * integers["length"])
+        self.header, reals = block[: layout.HEADER].view(np.int64), block[layout.HEADER :]
+        self.header[: len(integers)], self.lanes = [*integers.values()], width
+        self.reals = reals.reshape(-1, width) if specialised else reals.reshape(width, -1).T
         self.reals[start[0]] = start[1][:, None]
         self.kept = self.reals[: self._places[layout.CONFIG_REALS[0]][0]]
-        self._views: dict[str, Floats] = {}
-        self._bound: dict[tuple[Stage, bool], Callable[[], object]] = {}
+        self.view = _Views(self.reals, self._places).__getitem__
+        self.kind = _kind(constants(config, d, m, width) if specialised else None)
+        self.memory = Memory(self.header, self.view, self.kind)
 
     def __getstate__(self) -> tuple[Any, ...]:
         """A copy needs a block of its own: the addresses would point into this one."""
@@ -84,19 +98,6 @@ class Workspace:
         arguments, counts, kept = state
         Workspace.__init__(self, *arguments)
         self.header[: len(counts)], self.kept[:] = counts, kept
-
-    def view(self, name: str) -> Floats:
-        """A field itself, with the lanes along the first axis."""
-        if name not in self._views:
-            offset, shape = self._places[name]
-            entries = self.reals[offset : offset + math.prod(shape)]
-            self._views[name] = entries.T.reshape(self.width, *shape)
-        return self._views[name]
-
-    def locate(self, *names: str) -> tuple[int, ...]:
-        """For each field, how many reals of a lane come before it."""
-        offsets = [self._places[name][0] for name in names]
-        return tuple(offsets)
 
     def places_of(self, name: str) -> Ints:
         """The row of `reals` that holds each entry of a field."""
@@ -131,30 +132,16 @@ class Workspace:
         # With the exponent's top bit clear the key is a finite float, which any file can hold.
         self.view("key").view(np.uint64)[lane] = bits[0] & ~np.uint64(1 << 62)
 
-    @property
-    def variant(self) -> Variant:
-        """Which code runs on this workspace."""
-        if self.unrolled and self.d <= layout.LARGEST_UNROLLED:
-            return Variant(self.width, False, (self.d, self.m, self._switches), True)
-        return Variant(self.width, self.large, None, self.unrolled or self.large)
+    def running(self) -> AbstractContextManager[object]:
+        """The context in which to run the kernel."""
+        if numba.config.DISABLE_JIT:  # Compiled code overflows and divides by zero in silence.
+            return np.errstate(all="ignore")
+        return one_blas_thread if self.large and self.config.hessian else nullcontext()
 
-    def code(self, stage: Stage) -> Code:
-        """A stage, compiled for this workspace."""
-        return build(stage, self.variant)
-
-    def apply(self, stage: Stage) -> None:
-        """Run a stage on this workspace."""
-        self.bound(stage)()
-
-    def bound(self, stage: Stage) -> Callable[[], object]:
-        """What `apply` calls, for a loop that would call it often."""
-        key = stage, self.unrolled
-        if key not in self._bound:
-            call = functools.partial(self.code(stage).call, self.address)
-            self._bound[key] = (
-                functools.partial(_within, self.running, call) if self.large else call
-            )
-        return self._bound[key]
+    def apply(self, function: Callable[[Memory], object]) -> None:
+        """Run a function of the kernel on this workspace."""
+        with self.running():
+            function(self.memory)
 
     def _regularised_hessian(self) -> Floats:
         if not self.config.hessian:
@@ -168,23 +155,35 @@ class Workspace:
         return B
 
 
-def _within(context: AbstractContextManager[None], call: Callable[[], object]) -> None:
-    with context:
-        call()
-
-
 def _aligned_zeros(length: int) -> Floats:
-    """Zeros that start on a 64-byte boundary, as the kernel's vector loads assume."""
-    room = np.zeros(length + layout.ALIGNMENT)
-    start = -(room.ctypes.data // room.itemsize) % layout.ALIGNMENT
+    """Zeros that start on a cache line, so that no vector of lanes straddles two."""
+    room = np.zeros(length + layout.LANES)
+    start = -(room.ctypes.data // room.itemsize) % layout.LANES
     return room[start : start + length]
 
 
+_kind = functools.cache(MemoryType)
+
+
 @functools.lru_cache(maxsize=64)
-def _blank(config: Config, d: int, m: int) -> tuple[list[int], dict[str, Any], int, Any]:
-    """A new workspace's header, places, length per lane, and non-zero (positions, values)."""
-    pieces = config.law.pieces
-    integers = layout.small_sizes(d, m) | {
+def constants(config: Config, d: int, m: int, width: int) -> layout.Constants:
+    """What the kernel that is specialised to such a workspace knows."""
+    integers = _blank(config, d, m)[0]
+    known = [(name, integers[name]) for name in (*layout.SIZES, *layout.SWITCHES)]
+    return layout.Constants(width, (*known, ("lanes", 1)) if width == 1 else tuple(known))
+
+
+@functools.lru_cache(maxsize=64)
+def _blank(config: Config, d: int, m: int) -> tuple[dict[str, int], layout.Places, Any]:
+    """A new workspace's header, the places of its fields, and its non-zero (positions, values)."""
+    pieces, is_small = config.law.pieces, d <= layout.LARGEST_SMALL
+    integers = dict.fromkeys(layout.INTEGERS, 0) | {
+        "d": d,
+        "m": m,
+        "d_plus_m": d + m,
+        "hessian_side": d * (is_small or config.hessian),
+        "covariance_side": d * (is_small or config.covariance),
+        "oracle_side": d * (is_small or (config.hessian and not config.derivative_free)),
         "n_pieces": len(pieces),
         "start_index": config.start_index,
         "refactor_every": config.refactor_every,
@@ -196,20 +195,16 @@ def _blank(config: Config, d: int, m: int) -> tuple[list[int], dict[str, Any], i
         "holds_matrix": config.refactor_every > 1,
         "one_magnitude": len(pieces) == 1 and pieces[0][1] == pieces[0][2],
     }
-    if d > layout.LARGEST_SMALL:
-        integers["hessian_side"] = d * config.hessian
-        integers["covariance_side"] = d * config.covariance
-        integers["oracle_side"] = d * (config.hessian and not config.derivative_free)
-        integers["lapack_room"] = lapack.room_needed(d) * config.hessian
-    places, length = layout.place_fields(integers)
+    places, integers["length"] = layout.place_fields(integers)
     start = {
         places[name][0] + i: entry
         for name, value in _initial_values(config).items()
         for i, entry in enumerate(np.ravel(value))
     }
     start |= {places["B_bar"][0] + i * (d + 1): 1.0 for i in range(integers["hessian_side"])}
-    header = [integers.get(name, 0) for name in layout.INTEGERS]
-    return header, places, length, (np.array([*start]), np.array([*start.values()], dtype=float))
+    header = {name: int(value) for name, value in integers.items()}
+    header |= {name: offset for name, (offset, _) in places.items()}
+    return header, places, (np.array([*start]), np.array([*start.values()], dtype=float))
 
 
 def _initial_values(config: Config) -> dict[str, ArrayLike]:
@@ -226,5 +221,5 @@ def _initial_values(config: Config) -> dict[str, ArrayLike]:
         "pieces": np.column_stack([below, low, (high - low) / probability]),
         "tau": config.tau0,
         "nu": config.nu0,
-        **dict.fromkeys(("zeta", "usable", "live"), 1.0),
+        **dict.fromkeys(("zeta", "usable"), 1.0),
     }
