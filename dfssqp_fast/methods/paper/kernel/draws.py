@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfssqp_fast.methods.paper.kernel.decorators import separate, stage
+from dfssqp_fast.methods.paper.kernel.decorators import seldom, stage
 from dfssqp_fast.methods.paper.kernel.layout import DECAYS, SERIES_TERMS
 from dfssqp_fast.methods.paper.kernel.memory import Memory
 
@@ -12,7 +12,7 @@ _WORDS_PER_ITERATION = 1 << 26
 _ANCHORS_PER_DOUBLING = 1024  # h < 2⁻¹⁰, so the first term left out of a series is about 2⁻⁶⁰.
 
 
-@separate
+@seldom
 def renew_series(runs: Memory) -> None:
     """Expand each n⁻ᵖ of `exponents`, since five calls to `pow` would cost half an iteration.
 

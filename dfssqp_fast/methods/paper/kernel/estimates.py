@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dfssqp_fast.core.types import Floats
-from dfssqp_fast.methods.paper.kernel.decorators import inline, separate, stage
+from dfssqp_fast.methods.paper.kernel.decorators import inline, seldom, stage
 from dfssqp_fast.methods.paper.kernel.layout import ABSURD
 from dfssqp_fast.methods.paper.kernel.memory import Memory
 
@@ -34,7 +34,7 @@ def screen_values(w: Memory) -> None:
     w.skipped_in_a_row = (1.0 - w.usable) * (w.skipped_in_a_row + 1.0)
 
 
-@separate
+@inline
 def _zero_unsound(values: Floats) -> int:
     """Returns how many there were."""
     count = 0
@@ -44,13 +44,13 @@ def _zero_unsound(values: Floats) -> int:
     return count
 
 
-@separate
+@seldom
 def set_values_aside(w: Memory) -> None:
     """Count an unusable iteration, and zero its unsound values, which a weight of 0 cannot hide."""
     w.skipped += 1.0
     w.failed_values += _zero_unsound(w.F)
-    _zero_unsound(w.c)
-    _zero_unsound(w.g_hat)
+    for vector in (w.c, w.g_hat):
+        _zero_unsound(vector)
     for matrix in (w.c_probes, w.G_hat, w.H_hat):
         for i in range(len(matrix)):
             _zero_unsound(matrix[i])

@@ -5,17 +5,20 @@ Each function works on the leading n × n block of a symmetric matrix, given by 
 
 from __future__ import annotations
 
+from typing import cast
+
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from scipy.linalg import lapack
 
-from dfssqp_fast.core.jit import Function, compiled
+from dfssqp_fast.core.jit import Function
 from dfssqp_fast.core.types import Floats
 
 
 def _returning_to_python(function: Function) -> Function:
     """Object mode needs the GIL and reference counts, which the rest of the kernel does without."""
-    return compiled(function, nogil=False, _nrt=True, no_cfunc_wrapper=True)
+    return cast(Function, register_jitable(_nrt=True, forceinline=False)(function))
 
 
 def _is_definite(matrix: Floats, n: int) -> bool:

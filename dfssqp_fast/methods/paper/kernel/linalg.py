@@ -13,7 +13,7 @@ import numpy as np
 
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.paper.kernel import lapack
-from dfssqp_fast.methods.paper.kernel.decorators import inline, separate
+from dfssqp_fast.methods.paper.kernel.decorators import inline, seldom
 from dfssqp_fast.methods.paper.kernel.layout import LARGEST_SMALL
 from dfssqp_fast.methods.paper.kernel.memory import Memory
 
@@ -82,11 +82,11 @@ def solve_ldl(factor: Floats, vector: Floats, n: int) -> None:
         add_multiple(vector, -vector[i], factor[i], i)
 
 
-@separate
-def orthogonalise_rows(rows: Floats, n: int, length: int, companion: Floats, side: int) -> None:
+@seldom
+def orthogonalise_rows(w: Memory, rows: Floats, n: int, length: int, side: int) -> None:
     """Rotate pairs of rows until all are orthogonal: Hestenes' one-sided Jacobi method.
 
-    The first `side` columns of `companion` undergo the same rotations. Rows that have shrunk to
+    The first `side` columns of `left_vectors` undergo the same rotations. Rows that have shrunk to
     rounding level are left alone.
     """
     negligible = 0.0
@@ -106,12 +106,12 @@ def orthogonalise_rows(rows: Floats, n: int, length: int, companion: Floats, sid
                     root = np.sqrt(1.0 + cotangent * cotangent)
                     tangent = 1.0 / (cotangent + math.copysign(root, cotangent))
                     _rotate(rows[i], rows[j], length, tangent)
-                    _rotate(companion[i], companion[j], side, tangent)
+                    _rotate(w.left_vectors[i], w.left_vectors[j], side, tangent)
         if finished:
             return
 
 
-@separate
+@inline
 def _rotate(a: Floats, b: Floats, n: int, tangent: float) -> None:
     cosine = 1.0 / np.sqrt(1.0 + tangent * tangent)
     sine = cosine * tangent
@@ -119,7 +119,7 @@ def _rotate(a: Floats, b: Floats, n: int, tangent: float) -> None:
         a[i], b[i] = cosine * a[i] - sine * b[i], sine * a[i] + cosine * b[i]
 
 
-@separate
+@seldom
 def decompose_hessian(w: Memory, first: int) -> float:
     """Fill `eigenvalues` and the rows of `eigenvectors`, for `rotated` from (first, first) on.
 
@@ -137,13 +137,13 @@ def decompose_hessian(w: Memory, first: int) -> float:
         vectors[i, i] += shift
         for j in range(i):
             vectors[j, i] = vectors[i, j]
-    orthogonalise_rows(vectors, n, n, vectors, np.int64(0))
+    orthogonalise_rows(w, vectors, n, n, 0)
     for i in range(n):
         w.eigenvalues[i] = normalise(vectors[i], n) - shift
     return 8.0 * EPSILON * norm
 
 
-@separate
+@inline
 def normalise(vector: Floats, n: int) -> float:
     """Scale a vector to unit length, unless it is zero; return its former length."""
     length: float = np.sqrt(dot(vector, vector, n))

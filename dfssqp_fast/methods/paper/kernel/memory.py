@@ -144,6 +144,8 @@ class _Attributes(AttributeTemplate):  # type: ignore[misc]
 
 @extending.lower_getattr_generic(MemoryType)  # type: ignore[untyped-decorator]
 def _get(context: Any, builder: Any, kind: MemoryType, w: Any, name: str) -> Any:
+    if not kind.is_specialised:  # Vectorising loops of unknown length triples the compilation.
+        builder.function.attributes.add("optsize")
     addresses = _Addresses(context, builder, kind, w)
     if name in INTEGERS:
         return addresses.integer(name)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.paper.kernel import lapack, linalg
-from dfssqp_fast.methods.paper.kernel.decorators import separate, stage
+from dfssqp_fast.methods.paper.kernel.decorators import inline, seldom, stage
 from dfssqp_fast.methods.paper.kernel.layout import LARGEST_SMALL
 from dfssqp_fast.methods.paper.kernel.linalg import add_multiple, copy_block, dot, factor_ldl
 from dfssqp_fast.methods.paper.kernel.memory import Memory
@@ -33,7 +33,7 @@ def screen_jacobian(w: Memory) -> None:
     w.G_doubtful = 0.0 if factor_ldl(gram, w.m) & (trace <= w.jacobian_ceiling) else 1.0
 
 
-@separate
+@seldom
 def regularize_jacobian(w: Memory) -> None:
     """G̃ = Ḡ + δᴳ: if a singular value lies outside [√κ₁, √κ₂], rebuild G̃ with all of them inside."""
     m, d, values = w.m, w.d, w.singular_values
@@ -60,7 +60,7 @@ def regularize_jacobian(w: Memory) -> None:
     w.G_repairs += 1.0
 
 
-@separate
+@inline
 def _decompose_jacobian(w: Memory) -> None:
     """Ḡ = Σ sᵢ uᵢ vᵢᵀ, with the uᵢ and vᵢ as rows of `left_vectors` and `right_vectors`."""
     for j in range(w.m):
@@ -68,12 +68,12 @@ def _decompose_jacobian(w: Memory) -> None:
             w.right_vectors[j, i] = w.G_bar[j, i]
         for i in range(w.m):
             w.left_vectors[j, i] = i == j
-    linalg.orthogonalise_rows(w.right_vectors, w.m, w.d, w.left_vectors, w.m)
+    linalg.orthogonalise_rows(w, w.right_vectors, w.m, w.d, w.m)
     for j in range(w.m):
         w.singular_values[j] = linalg.normalise(w.right_vectors[j], w.d)
 
 
-@separate
+@seldom
 def _complete_basis(w: Memory, vectors: Floats) -> None:
     """Replace the vectors of zero singular values, by Gram–Schmidt on the coordinate vectors."""
     (m, length), candidate = vectors.shape, w.vector
@@ -92,7 +92,7 @@ def _complete_basis(w: Memory, vectors: Floats) -> None:
                 vectors[i, j] = candidate[j]
 
 
-@separate
+@inline
 def _choose_coordinate(vectors: Floats, chosen: Floats) -> None:
     """Write the first of the coordinate vectors that lie farthest from the span of `vectors`."""
     (count, length), farthest, found = vectors.shape, 0.0, False
@@ -117,7 +117,7 @@ def screen_hessian(w: Memory) -> None:
     w.B_maybe_steep = linalg.frobenius_norm_squared(w.rotated, w.d) > w.hessian_ceiling**2
 
 
-@separate
+@seldom
 def regularize_hessian(w: Memory) -> None:
     """B̃ = B̄ + δᴮ, with curvature at least κ₁ on ker G̃ and ‖B̃‖ ≤ κ₂; in the rotated basis."""
     repaired = _lift_eigenvalues(w) if w.B_maybe_flat else False
@@ -128,7 +128,7 @@ def regularize_hessian(w: Memory) -> None:
         w.B_repairs += 1.0
 
 
-@separate
+@inline
 def _lift_eigenvalues(w: Memory) -> bool:
     """Raise to κ₁ the eigenvalues of the reduced Hessian that lie under it; True if any did."""
     m, rounding, lifted = w.m, linalg.decompose_hessian(w, w.m), False
@@ -143,11 +143,11 @@ def _lift_eigenvalues(w: Memory) -> bool:
     return lifted
 
 
-@separate
+@inline
 def _shrink_towards_floor(w: Memory) -> bool:
     """B̃ ← κ₁ I + t (B̃ − κ₁ I), with the largest t ≤ 1 that gives ‖B̃‖ ≤ κ₂; True if t < 1."""
     floor, ceiling, share = w.hessian_floor, w.hessian_ceiling, 1.0
-    linalg.decompose_hessian(w, np.int64(0))
+    linalg.decompose_hessian(w, 0)
     for e in range(w.d):
         value = w.eigenvalues[e]
         if abs(value) > ceiling:

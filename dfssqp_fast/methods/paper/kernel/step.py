@@ -15,11 +15,11 @@ from dfssqp_fast.methods.paper.kernel import (
     stepsize,
     windows,
 )
-from dfssqp_fast.methods.paper.kernel.decorators import separate
+from dfssqp_fast.methods.paper.kernel.decorators import entry, inline
 from dfssqp_fast.methods.paper.kernel.memory import Memory
 
 
-@separate
+@entry
 def propose(runs: Memory) -> None:
     """Fill `points`. They depend only on the state, so proposing twice does no harm."""
     draws.renew_series(runs)
@@ -30,7 +30,7 @@ def propose(runs: Memory) -> None:
         draws.place_probes(w)
 
 
-@separate
+@entry
 def absorb(runs: Memory) -> None:
     """Lines 3 to 6, given `F`, `c_probes` and `c`, or `c` and sampled derivatives."""
     for lane in range(runs.lanes):
@@ -72,7 +72,7 @@ def absorb(runs: Memory) -> None:
     runs.k += 1
 
 
-@separate
+@inline
 def renew_newton_matrix(runs: Memory) -> None:
     """G̃ = Ḡ + δᴳ, and then B̃ = B̄ + δᴮ, both factorised."""
     for lane in range(runs.lanes):

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from dfssqp_fast.methods.paper.kernel.decorators import separate, stage
+from dfssqp_fast.methods.paper.kernel.decorators import seldom, stage
 from dfssqp_fast.methods.paper.kernel.layout import ABSURD
 from dfssqp_fast.methods.paper.kernel.linalg import dot
 from dfssqp_fast.methods.paper.kernel.memory import Memory
@@ -66,7 +66,7 @@ def take_step(w: Memory) -> None:
         w.lam[j] = lam + move if moves else lam
 
 
-@separate
+@seldom
 def retreat(w: Memory) -> None:
     """Go half-way back to the last x whose probes worked."""
     for i in range(w.d):

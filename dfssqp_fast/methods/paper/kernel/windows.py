@@ -7,7 +7,7 @@ The window just closed is kept, so a run that stops early still has a recent str
 from __future__ import annotations
 
 from dfssqp_fast.methods.paper.kernel import newton
-from dfssqp_fast.methods.paper.kernel.decorators import separate, stage
+from dfssqp_fast.methods.paper.kernel.decorators import entry, seldom, stage
 from dfssqp_fast.methods.paper.kernel.linalg import add_multiple, dot
 from dfssqp_fast.methods.paper.kernel.memory import Memory
 
@@ -21,7 +21,7 @@ def opens_window(w: Memory) -> bool:
     return start > 0 and start == int(w.k)
 
 
-@separate
+@seldom
 def restart_window(w: Memory) -> None:
     """The current window's sums become those of the one before, and begin again at zero."""
     for number in (w.window_start, w.outer_count, w.shortened_count, w.level_origin):
@@ -70,7 +70,7 @@ def record_level(w: Memory) -> None:
         w.level_sums[0, i] += terms[i]
 
 
-@separate
+@entry
 def report(runs: Memory) -> None:
     """Choose the longer window, or at the run's end the current; fill `middle` and `response`."""
     for lane in range(runs.lanes):
