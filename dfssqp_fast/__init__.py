@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dfssqp_fast import _released
+from dfssqp_fast.core import sources as _sources  # noqa: F401  # It notes the time of this import.
 
 if TYPE_CHECKING:
     from dfssqp_fast import problems

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from dfssqp_fast.core.native.processor import host
 
 import dfssqp_ref
 from benchmarks.speed import workloads
 from dfssqp_fast import minimize, problems, replicate
-from dfssqp_fast.core.native.processor import host
 from dfssqp_ref import Config
 
 ITERATIONS = 100_000

@@ -9,7 +9,6 @@ from __future__ import annotations
 import functools
 import math
 import types
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
@@ -17,6 +16,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dfssqp_fast.core import jit
+from dfssqp_fast.core.sources import source_digest
 from dfssqp_fast.core.tuples import with_entry
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.problems.statement import Objective, Rows, helper
@@ -113,7 +113,7 @@ def compiled(label: str, function: Objective | Rows) -> Compiled:
 
 def _source_digest(function: Objective) -> str:
     """numba's cache misses edits to a callee in another file, so the name has to show them."""
-    return f"{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):08x}"
+    return source_digest(Path(function.__code__.co_filename))[:16]
 
 
 def specialise(template: Compiled, label: str, **constants: Any) -> Compiled:

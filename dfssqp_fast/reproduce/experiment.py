@@ -13,8 +13,8 @@ from scipy import linalg, special
 
 from dfssqp_fast import problems
 from dfssqp_fast.core.types import Floats, Mask
-from dfssqp_fast.methods.paper.samples import WORTH_UNROLLING
 from dfssqp_fast.methods.paper.simulation import Derivatives, Jitted, simulate
+from dfssqp_fast.methods.paper.specialisation import repays, width_for
 from dfssqp_fast.problems.noise import Compiled
 from dfssqp_fast.reproduce.derivatives import read_cubics, sampled_derivatives
 from dfssqp_fast.reproduce.paper import Cell
@@ -66,9 +66,10 @@ def run_cell(cell: Cell, runs: int, iterations: int, seed: int, threads: int) ->
         seed=seed << 32 | zlib.crc32(repr(tuple(cell)).encode()),
         threads=threads,
         fields=("x", "lam", "cov"),
+        specialised=repays(config, d, m, width_for(d, runs), planned=runs * iterations),
     )
     # A short run first, so that compilation is not timed.
-    run_until(at=[min(iterations, WORTH_UNROLLING // runs + 10)])
+    run_until(at=[1])
     started = time.process_time()
     trace = run_until(at=[iterations])
     seconds = (time.process_time() - started) / runs

@@ -49,7 +49,7 @@ class CompiledLoop:
             iterations = min(slices.size, going[0].recorder.mark - going[0].method.nit)
             methods = [cast("PaperMethod", run.method) for run in runs]
             started = perf_counter()
-            run_compiled(methods, self.jitted, iterations)
+            run_compiled(methods, self.jitted, iterations, among=going[0].setup.runs)
             slices.observe(iterations, perf_counter() - started)
             for run in going:
                 run.recorder.observe(run.method)

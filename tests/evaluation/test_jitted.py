@@ -13,6 +13,7 @@ from dfssqp_fast import InputError, replicate
 from dfssqp_fast.evaluation import compiled
 from dfssqp_fast.inputs import make_task
 from dfssqp_fast.inputs.functions import Objective
+from dfssqp_fast.methods.paper import specialisation
 from dfssqp_ref import Config
 from tests import cases
 from tests.cases import (
@@ -205,8 +206,9 @@ def test_each_replicated_run_is_the_single_run(method):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("n_runs", [None, 16])
-def test_ctrl_c_stops_an_endless_compiled_loop(n_runs):
+def test_ctrl_c_stops_an_endless_compiled_loop(n_runs, monkeypatch):
     """The timer only makes the interrupt land inside the loop; no duration is asserted."""
+    monkeypatch.setattr(specialisation, "WORTH_SPECIALISING", np.inf)
     options = seeded_options(config=Config.paper()) | JITTED
 
     def run(max_evals):

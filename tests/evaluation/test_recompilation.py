@@ -9,8 +9,6 @@ import pytest
 
 from dfssqp_fast import minimize, replicate
 from dfssqp_fast.core.recompilation import is_current
-from dfssqp_fast.core.tuple_returns import returning_tuples
-from dfssqp_fast.methods.paper.samples import WORTH_UNROLLING
 from tests import cases
 from tests.sizes import in_full
 
@@ -54,20 +52,13 @@ def test_any_frozen_value_that_changes_is_noticed(level):
 
 
 @pytest.mark.full
-def test_a_closure_that_has_changed_is_not_compiled_again():
+def test_a_closure_that_has_changed_is_noticed():
     level = 1.0
-    kept, changed = (numba.njit(lambda x: np.array([x[0] - level])) for _ in range(2))
-    kept(X), changed(X)
-    assert returning_tuples(kept)(X) == (4.0,)
-    level = 3.0
-    assert returning_tuples(changed) is changed
-
-
-def test_a_long_run_solves_the_same_problem_as_a_short_one():
-    c, scope = defined("x): return np.array([x[0] - LEVEL])")
+    c = numba.njit(lambda x: np.array([x[0] - level]))
     c(X)
-    change_everything(scope)
-    assert solve(c, max_iter=WORTH_UNROLLING).x[0] == pytest.approx(1, abs=1e-3)
+    assert is_current(c)
+    level = 3.0
+    assert is_current(c) is False
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ def observe(work, draws, problem, lane=0):
 def kernel_iteration(work, draws, problem):
     """The kernel's counterpart of `dfssqp_ref.step`."""
     work.set(delta=draws.delta, delta_tilde=draws.delta_tilde, u=draws.u)
+    work.apply(kernel_draws.renew_series)
     work.apply(kernel_draws.read_sequences)
     work.apply(kernel_draws.place_probes)
     observe(work, draws, problem)

@@ -14,7 +14,6 @@ from dfssqp_fast.methods.paper.kernel import (
     draws,
     estimates,
     newton,
-    regularization,
     step,
     stepsize,
     windows,
@@ -42,6 +41,7 @@ hessian_kinds = st.sampled_from(cases.HESSIAN_KINDS)
 def test_sequences(config, k):
     work = Workspace(config, 1, 0)
     work.k = k
+    work.apply(draws.renew_series)
     work.apply(draws.read_sequences)
     for name, expected in sequences_at(config, k)._asdict().items():
         assert_close(work.get(name), expected, name=name)
@@ -53,7 +53,7 @@ def test_directions_follow_the_law(law, seed):
     work.seed(0, seed, 0)
     drawn = []
     for work.k in range(1000):
-        work.apply(draws.draw_directions)
+        work.apply(step.propose)
         drawn.append([work.get("delta"), work.get("delta_tilde")])
     delta, delta_tilde = np.moveaxis(drawn, 1, 0)
     assert law.bounds[0] <= np.abs(drawn).min() <= np.abs(drawn).max() <= law.bounds[1]
@@ -116,7 +116,7 @@ def test_jacobian_regularization(sizes, rng, bounds, kind):
     G_bar = cases.jacobian(rng, *sizes, kind)
     work = Workspace(Config(jacobian_bounds=bounds), *sizes)
     work.set(G_bar=G_bar)
-    work.apply(regularization.regularize_jacobian)
+    work.apply(step.renew_newton_matrix)
 
     expected = ref_regularization.regularize_jacobian(G_bar, bounds)
     # A singular vector is known to ε times the largest singular value over its own.
@@ -172,6 +172,7 @@ def test_tau_nu_stepsize_and_update(situation, c_size, dx_size, denominator):
     c, dx, dlam = c_size * rng.normal(size=m), dx_size * rng.normal(size=d), rng.normal(size=m)
     work = load(state, config)
     work.set(c=c, dx=dx, dlam=dlam, u=u, denominator=denominator, curvature=dx @ B @ dx)
+    work.apply(draws.renew_series)
     work.apply(draws.read_sequences)
     for stage in (stepsize.update_tau, stepsize.update_nu, stepsize.select_stepsize):
         work.apply(stage)

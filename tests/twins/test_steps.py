@@ -115,11 +115,12 @@ def test_the_kernel_for_large_problems(m, config, rng):
     assume(steps_in_agreement(cases.problem(rng, d, m), config, start, rng, limit=5) >= 3)
 
 
-@settings(max_examples=12)
+@pytest.mark.full  # Each example is a compilation.
+@settings(max_examples=4)
 @given(cases.configs(max_step=0.2), cases.generators)
 def test_the_kernel_compiled_for_its_sizes(config, rng):
     problem, start = cases.problem(rng, 4, 2), initial_state(rng.normal(size=4), 2, config)
-    assume(steps_in_agreement(problem, config, start, rng, limit=10, unrolled=True) >= 5)
+    assume(steps_in_agreement(problem, config, start, rng, limit=10, specialised=True) >= 5)
 
 
 def kernel_draws(work, lane, xi):

@@ -67,6 +67,11 @@ class PaperMethod:
     def nfev(self) -> int:
         return self.work.k * self.work.probes
 
+    @property
+    def certain_iterations(self) -> int:
+        """The run's length; 0 if `atol` may end it at any time."""
+        return self.work.planned if self._atol is None else 0
+
     def set_budget(self, budget: Budget) -> None:
         if budget.atol is not None and not self.config.covariance:
             raise InputError("atol needs intervals, but this Config has covariance=False.")

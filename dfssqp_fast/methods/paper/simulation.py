@@ -15,11 +15,10 @@ from numpy.typing import ArrayLike
 
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.paper import inference
-from dfssqp_fast.methods.paper.kernel.layout import LANES, LARGEST_SMALL
 from dfssqp_fast.methods.paper.kernel.loop import Derivatives, Jitted, Oracle
 from dfssqp_fast.methods.paper.kernel.workspace import Workspace
 from dfssqp_fast.methods.paper.samples import BLOCK, Cursor, advance_to
-from dfssqp_fast.methods.paper.specialisation import repays
+from dfssqp_fast.methods.paper.specialisation import repays, width_for
 from dfssqp_ref import Config, require_runnable
 
 __all__ = ["Derivatives", "Jitted", "simulate"]
@@ -37,6 +36,7 @@ def simulate(
     seed: int,
     threads: int = 1,
     fields: Sequence[str] | None = None,
+    specialised: bool | None = None,
 ) -> Trace:
     """The named fields (x and lam by default) of each run, as arrays (n_runs, len(at), ...).
 
@@ -45,6 +45,7 @@ def simulate(
         at: increasing counts of completed iterations. The last fixes the burn-in.
         fields: whatever `inference.read` takes. After n iterations
             x and lam are the n-th iterate; the estimates were made at the one before.
+        specialised: whether to compile the kernel for these sizes; by default, if that pays.
     """
     require_runnable(config)
     if config.derivative_free != isinstance(oracle, Jitted):
@@ -52,7 +53,7 @@ def simulate(
     if len(at) == 0 or np.any(np.diff(at, prepend=0) < 0):
         raise ValueError(f"`at` must be increasing counts of iterations; got {at}")
     arrays = {name: np.asarray(value, dtype=float) for name, value in start.items()}
-    study = _Study(oracle, config, arrays, n_runs, at, seed, fields or ("x", "lam"))
+    study = _Study(oracle, config, arrays, n_runs, at, seed, fields or ("x", "lam"), specialised)
     with ThreadPoolExecutor(threads) as pool:
         try:
             parts = list(pool.map(study.run_group, range(0, n_runs, study.width)))
@@ -70,11 +71,12 @@ class _Study:
     at: Sequence[int]
     seed: int
     fields: Sequence[str]
+    specialised: bool | None
     abandoned: threading.Event = field(default_factory=threading.Event)
 
     @property
     def width(self) -> int:
-        return 1 if self.start["x"].shape[-1] > LARGEST_SMALL else LANES
+        return width_for(self.start["x"].shape[-1], self.n_runs)
 
     def run_group(self, first: int) -> Trace:
         """The trace of the runs that share a workspace with run `first`."""
@@ -91,8 +93,10 @@ class _Study:
     def _workspace(self, runs: range) -> Workspace:
         d, m = self.start["x"].shape[-1], self.start["lam"].shape[-1]
         sizes = self.config, d, m, self.width
-        ahead = (self.n_runs - runs.start) * self.at[-1]
-        work = Workspace(*sizes, specialised=repays(*sizes, ahead))
+        specialised = self.specialised
+        if specialised is None:
+            specialised = repays(*sizes, planned=self.n_runs * self.at[-1])
+        work = Workspace(*sizes, specialised=specialised)
         work.plan(self.at[-1])
         for name, values in self.start.items():
             view = work.view(name)

@@ -1,24 +1,33 @@
-"""When a run gets a kernel that is compiled for its sizes. The results are the same either way."""
+"""When runs get a kernel that is compiled for their sizes. The results are the same either way."""
 
 from __future__ import annotations
 
 from collections import Counter
 
-from dfssqp_fast.methods.paper.kernel.layout import LARGEST_SPECIALISED, Constants
+from dfssqp_fast.methods.paper.kernel.layout import LANES, LARGEST_SMALL, Constants
 from dfssqp_fast.methods.paper.kernel.workspace import Workspace, constants
 from dfssqp_ref import Config
 
-WORTH_SPECIALISING = 50_000_000
-"""The iterations over which the kernel for all sizes loses about the time of a compilation."""
+WORTH_SPECIALISING = 20_000_000
+"""The iterations in which the kernel for all sizes loses about the time of a compilation."""
+
+_REALS_OF_A_SMALL_PROBLEM = 2_000
+"""A larger problem's iteration counts as several, in proportion to the run's memory."""
 
 _iterations: Counter[Constants] = Counter()
 """Those that this process has made, by the specialised kernel that could have made them."""
 
 
-def repays(config: Config, d: int, m: int, width: int, ahead: int = 0) -> bool:
-    """Whether such runs' iterations, those made so far and `ahead` more, repay a compilation."""
-    total = _iterations[constants(config, d, m, width)] + ahead
-    return d <= LARGEST_SPECIALISED and total >= WORTH_SPECIALISING
+def width_for(d: int, n_runs: int) -> int:
+    """The lanes of a workspace. A large problem's vectors go along rows, and not across runs."""
+    return LANES if n_runs > 1 and d <= LARGEST_SMALL else 1
+
+
+def repays(config: Config, d: int, m: int, width: int, planned: int) -> bool:
+    """Whether the iterations `planned` for such runs, or those made so far, repay a compilation."""
+    kernel = constants(config, d, m, width)
+    weight = max(dict(kernel.integers)["length"] / _REALS_OF_A_SMALL_PROBLEM, 1)
+    return weight * max(planned, _iterations[kernel]) >= WORTH_SPECIALISING
 
 
 def count_iterations(work: Workspace, count: int) -> None:

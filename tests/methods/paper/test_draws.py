@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from dfssqp_fast.methods.paper.kernel import draws, step
+from dfssqp_fast.methods.paper.kernel import step
 from dfssqp_fast.methods.paper.kernel.workspace import Workspace
 from dfssqp_ref import Config, DirectionLaw, UniformMagnitude
 
@@ -53,7 +53,7 @@ def test_sequences_are_powers_to_rounding_at_every_scale():
     config = Config(p1=1.0, p3=0.3, p=2.5, iota1=3.0, psi=0.5, start_index=7)
     work = Workspace(config, 1, 0)
     for work.k in [0, 1, 2039, 2040, 2041, 4086, 4087, 4088, 10**5, 2**20 - 9, 10**9 + 1, 3]:
-        work.apply(draws.read_sequences)
+        work.apply(step.propose)
         n = work.k + 8
         found = [work.get(name) for name in ("alpha", "b", "gap")]
         assert_allclose(found, [3 / n, n**-0.3, 0.5 * (3 / n) ** 2.5], rtol=2e-15)

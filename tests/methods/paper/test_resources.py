@@ -4,8 +4,10 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from numba.core.runtime import _nrt_python, rtsys
@@ -17,13 +19,14 @@ from dfssqp_ref import Config
 
 
 def test_the_loop_allocates_nothing(ball):
+    jitted = replace(ball.jitted, constraints=numba.njit(lambda x: (x[0] + x[1] + x[2] - 1.5,)))
     method = ball.method(10**6, Config(start_index=100, hessian_bounds=(5.0, 6.0)))
-    run_compiled([method], ball.jitted, 100)
+    run_compiled([method], jitted, 100)
     _nrt_python.memsys_enable_stats()
     try:
         counts = [rtsys.get_allocation_stats().alloc]
         for iterations in (10, 10_000):
-            run_compiled([method], ball.jitted, iterations)
+            run_compiled([method], jitted, iterations)
             counts.append(rtsys.get_allocation_stats().alloc)
     finally:
         _nrt_python.memsys_disable_stats()
@@ -42,7 +45,7 @@ def package(tmp_path):
     """A copy of the cache's module, with a cached function whose callee is in another file."""
     kernel = tmp_path / "dfssqp_fast" / "core"
     kernel.mkdir(parents=True)
-    (kernel.parent / "__init__.py").touch()
+    (kernel.parent / "__init__.py").write_text("import dfssqp_fast.core.sources")
     for name in ("jit.py", "disk_cache.py", "sources.py"):
         shutil.copy(Path(dfssqp_fast.__file__).parent / "core" / name, kernel)
     head = "from dfssqp_fast.core.jit import compiled\n"
@@ -52,11 +55,11 @@ def package(tmp_path):
     return kernel
 
 
-def call(package, **environment):
+def call(package, first="", **environment):
     """f's value, whether it came from the cache, and whether a terminal heard of compiling."""
     script = (
         "import sys; sys.stderr.isatty = lambda: True\n"
-        "from dfssqp_fast.core.caller import f; print(f(), len(f.stats.cache_hits))"
+        f"{first}\nfrom dfssqp_fast.core.caller import f; print(f(), len(f.stats.cache_hits))"
     )
     variables = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
     options = {"cwd": package.parent.parent, "env": variables, "capture_output": True, "text": True}
@@ -73,6 +76,16 @@ def test_the_cache_follows_callees_and_survives_damage(package):
     for file in package.glob("__pycache__/*.nbc"):
         file.write_bytes(b"damaged")
     assert call(package) == (2, 0, True)
+
+
+def test_an_edit_between_import_and_compilation_leaves_nothing_stale(package):
+    edit = (
+        "import pathlib, dfssqp_fast.core.callee as callee; file = pathlib.Path(callee.__file__)\n"
+        "file.write_text(file.read_text().replace('return 1', 'return 2'))"
+    )
+    assert call(package, first=edit) == (1, 0, True)
+    assert call(package) == (2, 0, True)
+    assert call(package) == (2, 1, False)
 
 
 def test_it_runs_where_no_cache_directory_can_be_made(package):

@@ -11,16 +11,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from dfssqp_fast.core.native.processor import Processor
-from dfssqp_fast.core.tuple_returns import returning_tuples
+from dfssqp_fast.core.recompilation import fresh_copy
 from dfssqp_fast.evaluation.samples import Sampler
-from dfssqp_fast.methods.paper import LANES, run_compiled
-from dfssqp_fast.methods.paper.kernel import draws, layout, step, workspace
-from dfssqp_fast.methods.paper.kernel.build import routine
+from dfssqp_fast.methods.paper import LANES, run_compiled, specialisation
+from dfssqp_fast.methods.paper.kernel import step
 from dfssqp_fast.methods.paper.kernel.workspace import Workspace
 from dfssqp_fast.methods.paper.samples import BLOCK, Cursor, advance_to
 from dfssqp_fast.methods.paper.simulation import simulate
 from dfssqp_ref import Config, UniformMagnitude
+from tests.sizes import in_full
 
 CONFIGS = {
     "paper": Config.paper(),
@@ -59,18 +58,51 @@ def test_python_compiled_and_lanes_agree(ball, config):
     assert len({tuple(method.work.get("x")) for method in lanes}) == 3
 
 
-@each_config
-@pytest.mark.parametrize("width", [1, LANES])
-def test_unrolled_code_agrees_with_the_code_for_all_sizes(ball, config, width):
+@pytest.mark.parametrize(
+    ("name", "width"),
+    [("tight", LANES), in_full("paper", 1), *(in_full(name, LANES) for name in [*CONFIGS][1:4])],
+)
+def test_a_specialised_kernel_agrees_with_the_one_for_all_sizes(ball, name, width):
+    """Each case is a compilation. "tight" has the paper's switches, and makes both repairs."""
     states = []
-    for unrolled in (False, True):
-        work = Workspace(config, 3, 1, width, unrolled=unrolled)
+    for specialised in (False, True):
+        work = Workspace(CONFIGS[name], 3, 1, width, specialised=specialised)
         work.set(x=ball.x0)
+        work.plan(500)
         for lane in range(width):
             work.seed(lane, 0, lane)
         advance_to(500, work, ball.jitted, [Cursor(0, lane) for lane in range(width)])
         states.append(work.kept)
     assert_array_equal(*states)
+
+
+@pytest.mark.parametrize("n_runs", [3, in_full(1)])
+def test_runs_that_come_to_repay_a_specialised_kernel_go_on_unchanged(ball, n_runs, monkeypatch):
+    def finished():
+        runs = [ball.method(10**9, run=run, atol=1e-9) for run in range(n_runs)]
+        for _ in range(3):
+            run_compiled(runs, ball.jitted, 60)
+        return runs
+
+    def spy(stop, work, *rest):
+        kernels.append(work.kind.is_specialised)
+        advance_to(stop, work, *rest)
+
+    expected, kernels = finished(), []
+    monkeypatch.setattr("dfssqp_fast.methods.paper.compiled.advance_to", spy)
+    monkeypatch.setattr(specialisation, "_iterations", Counter())
+    monkeypatch.setattr(specialisation, "WORTH_SPECIALISING", 100 * n_runs)
+    for one, other in zip(finished(), expected, strict=True):
+        assert_same_state(one, other)
+    assert kernels[0] is False and kernels[-1] is True
+
+
+def test_a_long_plan_or_a_large_problem_repays_a_specialised_kernel(monkeypatch):
+    monkeypatch.setattr(specialisation, "_iterations", Counter())
+    worth = specialisation.WORTH_SPECIALISING
+    assert specialisation.repays(Config(), 5, 2, 1, planned=worth)
+    assert not specialisation.repays(Config(), 5, 2, 1, planned=worth // 10)
+    assert specialisation.repays(Config(), 100, 2, 1, planned=worth // 10)
 
 
 def test_a_resumed_run_crosses_sample_streams_unchanged(ball):
@@ -130,76 +162,38 @@ def test_an_exception_leaves_every_lane_at_a_whole_iteration(ball):
         assert_same_state(one, other)
 
 
-PROCESSORS = {
-    "xmm": Processor("x86-64", "+sse2"),
-    "ymm": Processor("haswell", "+avx,+avx2,+fma"),
-    "zmm": Processor("skylake-avx512", "+avx,+avx2,+fma,+avx512f,+avx512dq,+avx512vl"),
-}
-on_x86 = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 code")
+@pytest.mark.full
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 code")
+def test_llvm_vectorises_the_specialised_kernel_over_the_runs():
+    kind = Workspace(Config.paper(), 5, 2, LANES, specialised=True).kind
+    absorb = fresh_copy(step.absorb)
+    absorb.compile((kind,))  # Code from the cache cannot be inspected.
+    code = absorb.inspect_asm((kind,))
+    # Every iteration takes square roots to factorise G̃, and to update τ.
+    assert len(re.findall(r"\bv?sqrtpd\b", code)) >= 4
 
 
-def registers_of_the_arithmetic(code):
-    """How many instructions there are on each kind of vector register, and on single numbers."""
-    operation = r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
-    counts = Counter(re.findall(operation + r"pd\b.*%([xyz]mm)\d+(?: \{.*)?$", code, re.MULTILINE))
-    return counts + Counter(scalar=len(re.findall(operation + r"sd\b", code)))
+def with_rows(form):
+    return numba.njit(lambda x: form(x[0] ** 2 + x[1] ** 2 + x[2] ** 2 - 0.75))
 
 
-@on_x86
-@pytest.mark.parametrize("register", PROCESSORS)
-def test_the_lanes_fill_the_widest_registers(register):
-    processor = PROCESSORS[register]
-    variant = Workspace(Config(), 2, 1, unrolled=True).variant
-    variant = variant._replace(width=layout.lanes_on(processor))
-    counts = registers_of_the_arithmetic(routine(step.absorb, variant).assembly(processor))
-    assert counts[register] > 0.97 * counts.total() > 100
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda c: (c,),
+        in_full(lambda c: c),
+        in_full(lambda c: [c]),
+        in_full(lambda c: np.full((1, 1), c)),
+        in_full(lambda c: np.full(3, c)[::3]),
+    ],
+)
+def test_constraints_may_return_any_sequence_of_numbers(ball, form):
+    found, expected = ball.method(50), ball.method(50)
+    run_compiled([found], replace(ball.jitted, constraints=with_rows(numba.njit(form))), 50)
+    run_compiled([expected], ball.jitted, 50)
+    assert_same_state(found, expected)
 
 
-def test_the_signs_of_many_variables_come_from_several_words(monkeypatch):
-    """Were `LARGEST_SMALL` raised, one word of 64 bits would no longer hold the 2d signs."""
-
-    def signs(largest_small):
-        def draw(w):
-            draws.draw_directions(w)
-
-        draw.__name__ = f"draw_up_to_{largest_small}"
-        for module in (layout, draws):
-            monkeypatch.setattr(module, "LARGEST_SMALL", largest_small)
-        workspace._blank.cache_clear()
-        work = Workspace(Config(), 40, 1)
-        work.seed(0, 0, 0)
-        work.apply(draw)
-        return np.append(work.get("delta"), work.get("delta_tilde"))
-
-    try:
-        assert_array_equal(signs(40), signs(24))
-    finally:
-        workspace._blank.cache_clear()
-
-
-def literal(x):
-    return np.array([x[0] - 1.0, x[1] * x[0]])
-
-
-def kept_and_changed(x):
-    values = np.array([x[0], x[1]])
-    values[0] = 7.0
-    return values
-
-
-def literal_or_not(x):
-    if x[0] > 0:
-        return np.array([x[0], x[1]])
-    return 2 * x
-
-
-def rounded(x):
-    return np.array([x[0], x[1]], dtype=np.float32)
-
-
-@pytest.mark.parametrize("function", [literal, kept_and_changed, literal_or_not, rounded])
-def test_only_returned_literals_become_tuples(function):
-    x = np.array([0.1, 0.7])
-    values = returning_tuples(numba.njit(function))(x)
-    assert isinstance(values, tuple) == (function is literal)
-    assert_array_equal(values, function(x))
+def test_a_constraint_that_changes_its_length_is_an_error(ball):
+    with pytest.raises(ValueError, match="changed its number of values"):
+        run_compiled([ball.method(5)], replace(ball.jitted, constraints=numba.njit(lambda x: x)), 5)

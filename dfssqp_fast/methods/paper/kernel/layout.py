@@ -12,9 +12,6 @@ from typing import NamedTuple
 LANES = 8
 """Runs side by side. Their copies of one real fill a cache line, and the widest register."""
 
-LARGEST_SPECIALISED = 10
-"""Up to this d, long runs get a kernel compiled for their sizes."""
-
 LARGEST_SMALL = 24
 """Beyond this d, a run keeps only the matrices that it uses, and LAPACK factorises them."""
 

@@ -21,6 +21,7 @@ from dfssqp_fast.methods.paper.kernel.layout import (
     FIELDS,
     HEADER,
     INTEGERS,
+    LARGEST_SMALL,
     Constants,
     place_fields,
 )
@@ -63,7 +64,9 @@ class MemoryType(types.Type):  # type: ignore[misc]
 
     def __init__(self, constants: Constants | None) -> None:
         self.is_specialised = constants is not None
-        self.width, self.known = (constants.width, dict(constants.integers)) if constants else (1, {})
+        self.width, self.known = (
+            (constants.width, dict(constants.integers)) if constants else (1, {})
+        )
         super().__init__(f"Memory{self.width}_" + "_".join(map(str, self.known.values())))
 
     def type_of(self, name: str) -> Any:
@@ -77,7 +80,9 @@ class MemoryType(types.Type):  # type: ignore[misc]
 @extending.register_model(MemoryType)
 class _Model(extending.models.StructModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: MemoryType) -> None:
-        super().__init__(manager, kind, [("block", types.CPointer(types.int64)), ("lane", types.intp)])
+        super().__init__(
+            manager, kind, [("block", types.CPointer(types.int64)), ("lane", types.intp)]
+        )
 
 
 @extending.unbox(MemoryType)  # type: ignore[untyped-decorator]
@@ -117,7 +122,9 @@ class _Addresses:
             first, offset = self.lane, kind.width * place_fields(kind.known)[0][name][0]
         else:
             first, offset = builder.mul(self.lane, self.integer("length")), self.integer(name)
-        address = builder.bitcast(self.block, self.context.get_value_type(types.CPointer(types.float64)))
+        address = builder.bitcast(
+            self.block, self.context.get_value_type(types.CPointer(types.float64))
+        )
         for step in (first, HEADER, offset):
             address = cgutils.gep_inbounds(builder, address, step)
         return address
@@ -172,7 +179,7 @@ def _lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def spare_point(w: Memory) -> Floats:
-    """Contiguous room for the x of a call. A specialised kernel has it on the stack.
+    """Contiguous room for the x of a call. A small, specialised kernel has it on the stack.
 
     There it vanishes into registers, so that LLVM can vectorise the user's function over the runs.
     """
@@ -188,7 +195,9 @@ def _type_of_a_point(context: Any) -> Any:
 def _point(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     addresses = _Addresses(context, builder, signature.args[0], arguments[0])
     data = addresses.of("point")
-    if addresses.kind.is_specialised:
+    if addresses.kind.is_specialised and addresses.kind.known["d"] <= LARGEST_SMALL:
         room = types.UniTuple(types.float64, addresses.kind.known["d"])
-        data = builder.bitcast(cgutils.alloca_once(builder, context.get_value_type(room)), data.type)
+        data = builder.bitcast(
+            cgutils.alloca_once(builder, context.get_value_type(room)), data.type
+        )
     return addresses.array(signature.return_type, data, ("d",), 1)

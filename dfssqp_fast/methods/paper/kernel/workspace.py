@@ -61,8 +61,8 @@ class Workspace:
         probes: the objective's evaluations in one iteration.
         view: gives a field itself by its name, with the lanes along the first axis.
         reals, kept: all fields, and those of `layout.KEPT`, each as one (entries, width) array.
-        memory: what the kernel's functions take. Its `kind` selects the kernel for all sizes, or
-            one that is `specialised` to this run's. Both give the same bits.
+        memory, kind: what the kernel's functions take, and its type for numba. That selects the
+            kernel for all sizes, or one that is `specialised`. Both give the same bits.
     """
 
     k = _Integer()
@@ -76,8 +76,8 @@ class Workspace:
         self.config, self.d, self.m, self.width = config, d, m, width
         self.probes = 4 if config.hessian else 2
         self.large = d > layout.LARGEST_SMALL
-        if not 0 <= m <= d:
-            raise ValueError(f"no kernel has m = {m} constraints for d = {d}")
+        if not 0 <= m <= d or (self.large and width > 1):
+            raise ValueError(f"no kernel has {width} lanes for d = {d} and m = {m}")
         integers, self._places, start = _blank(config, d, m)
         block = _aligned_zeros(layout.HEADER + width * integers["length"])
         self.header, reals = block[: layout.HEADER].view(np.int64), block[layout.HEADER :]
@@ -86,8 +86,17 @@ class Workspace:
         self.reals[start[0]] = start[1][:, None]
         self.kept = self.reals[: self._places[layout.CONFIG_REALS[0]][0]]
         self.view = _Views(self.reals, self._places).__getitem__
-        self.kind = _kind(constants(config, d, m, width) if specialised else None)
+        self._choose_kernel(specialised)
+
+    def _choose_kernel(self, specialised: bool) -> None:
+        known = constants(self.config, self.d, self.m, self.width) if specialised else None
+        self.kind = _kind(known)
         self.memory = Memory(self.header, self.view, self.kind)
+
+    def specialise(self) -> None:
+        """Go on with the kernel for these sizes. Several lanes would have to be laid out anew."""
+        assert self.width == 1
+        self._choose_kernel(specialised=True)
 
     def __getstate__(self) -> tuple[Any, ...]:
         """A copy needs a block of its own: the addresses would point into this one."""
@@ -169,7 +178,7 @@ _kind = functools.cache(MemoryType)
 def constants(config: Config, d: int, m: int, width: int) -> layout.Constants:
     """What the kernel that is specialised to such a workspace knows."""
     integers = _blank(config, d, m)[0]
-    known = [(name, integers[name]) for name in (*layout.SIZES, *layout.SWITCHES)]
+    known = [(name, integers[name]) for name in (*layout.SIZES, *layout.SWITCHES, "length")]
     return layout.Constants(width, (*known, ("lanes", 1)) if width == 1 else tuple(known))
 
 
