@@ -96,8 +96,8 @@ IN_THE_KERNEL = (
         "lemma_3_7",
         fast(
             "methods/paper/kernel/estimates",
-            "_divide(w, 1.0, w.delta, w.delta_inverse)",
-            "_blend(w.delta_inverse, w.delta, 1.0, w.d)",
+            "w.delta_inverse[i] = 1.0 / w.delta[i]",
+            "w.delta_inverse[i] = w.delta[i]",
         ),
     ),
     fault(
@@ -110,7 +110,11 @@ IN_THE_KERNEL = (
     fault(
         "Δ̃ has the signs of Δ",
         "lemma_4_5",
-        fast("methods/paper/kernel/draws", "(w, w.delta_tilde, w.d)", "(w, w.delta_tilde, 0)"),
+        fast(
+            "methods/paper/kernel/draws",
+            "1 + (entry >> 6)) << np.uint64(entry & 63)",
+            "1) << np.uint64(entry % w.d)",
+        ),
     ),
     fault(
         "ω = ½ when p₁ = 1",
@@ -122,7 +126,7 @@ IN_THE_KERNEL = (
         "twins/test_equations",
         fast(
             "methods/paper/kernel/regularization",
-            "= sqrt(w.jacobian_floor),",
+            "= np.sqrt(w.jacobian_floor),",
             "= w.jacobian_floor,",
         ),
     ),
@@ -131,14 +135,14 @@ IN_THE_KERNEL = (
         "twins/test_equations",
         fast(
             "methods/paper/kernel/stepsize",
-            "0.5 * maximum(w.curvature, 0.0)",
-            "maximum(w.curvature, 0.0)",
+            "0.5 * max(w.curvature, 0.0)",
+            "max(w.curvature, 0.0)",
         ),
     ),
     fault(
         "Δ̃ has the magnitudes of Δ",
         "paper/test_draws",
-        fast("methods/paper/kernel/draws", "- 1 - (first + i)", "- 1 - i"),
+        fast("methods/paper/kernel/draws", "- 1 - entry", "- 1 - entry % w.d"),
     ),
     fault(
         "multipliers reversed in the plug-in",
@@ -225,15 +229,13 @@ IN_BOTH = (
         "constraints' curvature left out of B̄",
         "lemma_4_7",
         ref("estimates", "sum(lam_j * H_j for", "sum(0 * H_j for"),
-        fast("methods/paper/kernel/estimates", " + dot(w.lam, w.vector, w.m)", ""),
+        fast("methods/paper/kernel/estimates", "difference += w.lam[j] *", "difference += 0.0 *"),
     ),
     fault(
         "multipliers take the full step",
         "theorem_4_8",
         ref("algorithm", "state.lam + stepsize * dlam", "state.lam + dlam"),
-        fast(
-            "methods/paper/kernel/stepsize", "w.lam[j] + taken * w.dlam[j]", "w.lam[j] + w.dlam[j]"
-        ),
+        fast("methods/paper/kernel/stepsize", "taken * w.dlam[j]", "w.dlam[j]"),
     ),
     fault(
         "ω = 1 when p₁ < 1",
@@ -267,7 +269,7 @@ IN_BOTH = (
         ref("merit", "float(c @ lam_next) + max(-_curvature(dx, B), 0)", "float(c @ lam_next)"),
         fast(
             "methods/paper/kernel/newton",
-            "priced_violation + maximum(-w.curvature, 0.0)",
+            "priced_violation + max(-w.curvature, 0.0)",
             "priced_violation",
         ),
     ),
@@ -278,7 +280,7 @@ IN_BOTH = (
         fast(
             "methods/paper/kernel/stepsize",
             "w.reduction / length_squared",
-            "w.reduction / sqrt(length_squared)",
+            "w.reduction / np.sqrt(length_squared)",
         ),
     ),
     fault(

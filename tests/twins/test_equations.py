@@ -33,6 +33,9 @@ from dfssqp_ref.problem import Estimates
 from tests.twins import cases
 from tests.twins.bridge import assert_close, load, read, size
 
+# Called from Python, a stage runs as Python, which warns of quotients that the stage then discards.
+pytestmark = pytest.mark.filterwarnings("ignore:.* encountered in scalar divide:RuntimeWarning")
+
 jacobian_kinds = st.sampled_from(cases.JACOBIAN_KINDS)
 hessian_kinds = st.sampled_from(cases.HESSIAN_KINDS)
 

@@ -69,8 +69,8 @@ class PaperMethod:
 
     @property
     def certain_iterations(self) -> int:
-        """The run's length; 0 if `atol` may end it at any time."""
-        return self.work.planned if self._atol is None else 0
+        """The run's length; 0 while a review may end it, for `atol` or for lack of any value."""
+        return self.work.planned if self._atol is None and not self._all_failed() else 0
 
     def set_budget(self, budget: Budget) -> None:
         if budget.atol is not None and not self.config.covariance:

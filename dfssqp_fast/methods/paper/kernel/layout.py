@@ -149,7 +149,7 @@ def place_fields(sizes: dict[str, int]) -> tuple[Places, int]:
 
 
 class Constants(NamedTuple):
-    """What a specialised kernel knows when it is compiled: `width` lanes, and the named integers."""
+    """What a specialised kernel knows at compile time: its lanes, and the named integers."""
 
     width: int
     integers: tuple[tuple[str, int], ...]

@@ -106,7 +106,8 @@ def orthogonalise_rows(w: Memory, rows: Floats, n: int, length: int, side: int) 
                     root = np.sqrt(1.0 + cotangent * cotangent)
                     tangent = 1.0 / (cotangent + math.copysign(root, cotangent))
                     _rotate(rows[i], rows[j], length, tangent)
-                    _rotate(w.left_vectors[i], w.left_vectors[j], side, tangent)
+                    if side:
+                        _rotate(w.left_vectors[i], w.left_vectors[j], side, tangent)
         if finished:
             return
 

@@ -35,7 +35,7 @@ def screen_jacobian(w: Memory) -> None:
 
 @seldom
 def regularize_jacobian(w: Memory) -> None:
-    """G̃ = Ḡ + δᴳ: if a singular value lies outside [√κ₁, √κ₂], rebuild G̃ with all of them inside."""
+    """G̃ = Ḡ + δᴳ: Ḡ with its singular values clamped to [√κ₁, √κ₂], if any lies outside."""
     m, d, values = w.m, w.d, w.singular_values
     low, high = np.sqrt(w.jacobian_floor), np.sqrt(w.jacobian_ceiling)
     _decompose_jacobian(w)

@@ -15,7 +15,7 @@ from dfssqp_fast.methods.paper.kernel import (
     stepsize,
     windows,
 )
-from dfssqp_fast.methods.paper.kernel.decorators import entry, inline
+from dfssqp_fast.methods.paper.kernel.decorators import entry, stage
 from dfssqp_fast.methods.paper.kernel.memory import Memory
 
 
@@ -72,7 +72,7 @@ def absorb(runs: Memory) -> None:
     runs.k += 1
 
 
-@inline
+@stage
 def renew_newton_matrix(runs: Memory) -> None:
     """G̃ = Ḡ + δᴳ, and then B̃ = B̄ + δᴮ, both factorised."""
     for lane in range(runs.lanes):
