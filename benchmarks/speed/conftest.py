@@ -2,6 +2,7 @@
 
 import gc
 import json
+import time
 import timeit
 from pathlib import Path
 
@@ -41,17 +42,24 @@ def in_turns(benchmark):
     """Time functions in turns, after a round to warm up: a row of seconds for each round.
 
     A shared machine's speed drifts, by as much as twice, so the two sides of a ratio have to be
-    measured at the same moments. pytest-benchmark's own table shows the first function.
+    measured at the same moments. The `clock` is the process's CPU time, unless a test is about
+    several cores. pytest-benchmark's own table shows the first function.
     """
 
-    def run(first, *others, rounds):
+    def run(first, *others, rounds, clock=time.process_time):
         seconds = []
 
-        def time_others():
-            seconds.append([timeit.timeit(other, "gc.enable()", number=1) for other in others])
+        def measure(function):
+            return timeit.timeit(function, "gc.enable()", timer=clock, number=1)
 
-        benchmark.pedantic(first, setup=time_others, rounds=rounds, warmup_rounds=1)
-        return np.column_stack([benchmark.stats.stats.data, seconds[-rounds:]])
+        def time_first():
+            seconds[-1].insert(0, measure(first))
+
+        def time_others():
+            seconds.append([measure(other) for other in others])
+
+        benchmark.pedantic(time_first, setup=time_others, rounds=rounds, warmup_rounds=1)
+        return np.array(seconds[-rounds:])
 
     return run
 
@@ -60,9 +68,9 @@ def in_turns(benchmark):
 def compare(in_turns, figures):
     """Record each case's median time for a unit; `cases` maps a name to (function, its units)."""
 
-    def record(cases, rounds):
+    def record(cases, rounds, **clock):
         functions, units = zip(*cases.values(), strict=True)
-        medians = np.median(in_turns(*functions, rounds=rounds), axis=0)
+        medians = np.median(in_turns(*functions, rounds=rounds, **clock), axis=0)
         figures.update(zip(cases, medians / units, strict=True))
 
     return record

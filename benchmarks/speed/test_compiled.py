@@ -2,15 +2,16 @@
 
 import shutil
 import subprocess
+import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from dfssqp_fast.core.native.processor import host
 
 import dfssqp_ref
 from benchmarks.speed import workloads
+from benchmarks.speed.workloads import ALLOCATING_HS48, with_kernel
 from dfssqp_fast import minimize, problems, replicate
 from dfssqp_ref import Config
 
@@ -30,19 +31,18 @@ def build_floor(folder, width):
 
 
 class Floor:
-    """Runs `copies` of the program at once. Its own clock leaves out its start-up."""
+    """Runs the program. Its own clock leaves out its start-up."""
 
-    def __init__(self, program, copies=1):
-        self._programs, self._readings = [program] * copies, []
+    def __init__(self, program):
+        self._program, self._readings = program, []
 
     def __call__(self):
-        running = [subprocess.Popen(each, stdout=subprocess.PIPE) for each in self._programs]
-        self._readings.append(max(float(each.communicate()[0].split()[0]) for each in running))
+        self._readings.append(float(subprocess.check_output(self._program).split()[0]))
 
     @property
     def seconds(self):
         """For one iteration of one run."""
-        return 1e-9 * np.median(self._readings) / len(self._programs)
+        return 1e-9 * np.median(self._readings)
 
 
 def single_runs(arguments, count=10, iterations=ITERATIONS):
@@ -80,27 +80,39 @@ def reference_run(iterations=1000):
 def test_one_run(compare, figures, tmp_path):
     floor = Floor(build_floor(tmp_path, 1))
     cases = {
-        "one run": single_runs(FLOORS_NOISE),
+        "one run": with_kernel(single_runs(FLOORS_NOISE), specialised=True),
         "floor, one run": (floor, 1),
-        "one run, six normal draws": single_runs(SIX_NORMALS),
-        "one run, twenty times as long": single_runs(FLOORS_NOISE, 1, 20 * ITERATIONS),
+        "one run, kernel for all sizes": with_kernel(single_runs(FLOORS_NOISE), specialised=False),
+        "one run, constraints as an array": with_kernel(single_runs(ALLOCATING_HS48), True),
+        "one run, six normal draws": with_kernel(single_runs(SIX_NORMALS), True),
+        "one run, twenty times as long": with_kernel(
+            single_runs(FLOORS_NOISE, 1, 20 * ITERATIONS), True
+        ),
         "reference": reference_run(),
     }
-    compare(cases, rounds=15)
+    compare(cases, rounds=7)
     figures["floor, one run"] = floor.seconds
 
 
 def test_replicate(compare, figures, tmp_path):
-    program = build_floor(tmp_path, 8)
-    floors = {"floor, eight lanes": Floor(program), "floor, two cores": Floor(program, copies=2)}
-    floors["floor, one register"] = Floor(build_floor(tmp_path, host().reals_per_register))
+    """So many runs get a specialised kernel unasked."""
+    floor = Floor(build_floor(tmp_path, 8))
+    cases = {
+        "replicate": many_runs(FLOORS_NOISE, 1),
+        "floor, eight lanes": (floor, 1),
+        "replicate, constraints as an array": many_runs(ALLOCATING_HS48, 1),
+        "replicate, six normal draws": many_runs(SIX_NORMALS, 1),
+    }
+    compare(cases, rounds=5)
+    figures["floor, eight lanes"] = floor.seconds
+
+
+def test_a_second_core(compare):
     cases = {
         "replicate, one core": many_runs(FLOORS_NOISE, 1),
         "replicate, two cores": many_runs(FLOORS_NOISE, 2),
-        "replicate, six normal draws": many_runs(SIX_NORMALS, 1),
     }
-    compare(cases | {name: (floor, 1) for name, floor in floors.items()}, rounds=9)
-    figures.update({name: floor.seconds for name, floor in floors.items()})
+    compare(cases, rounds=9, clock=time.perf_counter)
 
 
 @pytest.mark.parametrize("evaluations", [20_000, 400_000])
@@ -108,5 +120,5 @@ def test_time_per_evaluation(compare, evaluations):
     cases = {}
     for method in ("batch", "paper"):
         work = partial(minimize, **SIX_NORMALS, method=method, max_evals=evaluations, rng=0)
-        cases[f"{method}, {evaluations} evaluations"] = work, work().nfev
+        cases[f"{method}, {evaluations} evaluations"] = with_kernel((work, work().nfev), False)
     compare(cases, rounds=41)

@@ -25,17 +25,17 @@ def first_order(d, iterations=20_000):
         result = minimize(**workloads.first_order(d), max_iter=iterations, rng=0)
         assert result.diagnostics["skipped_iterations"] == 0
 
-    return work, iterations
+    return workloads.with_kernel((work, iterations), specialised=False)
 
 
-def second_order(d, iterations, **changes):
+def second_order(d, iterations, specialised=True, **changes):
     arguments = workloads.second_order(d)
     arguments["config"] = replace(arguments["config"], **changes)
 
     def work():
         assert np.isfinite(minimize(**arguments, max_iter=iterations, rng=0).conf_int()).all()
 
-    return work, iterations
+    return workloads.with_kernel((work, iterations), specialised)
 
 
 def lapack_solves(d, repeats):
@@ -56,7 +56,7 @@ def long_run(iterations):
     def work():
         minimize(**workloads.JITTED_HS48, config=Config.paper(), max_iter=iterations, rng=0)
 
-    return work, 1
+    return workloads.with_kernel((work, 1), specialised=True)
 
 
 def test_first_order(compare, figures):
@@ -77,9 +77,10 @@ def test_lazy_factorising(compare):
     cases = {
         "d = 100, refactor_every = 1000": second_order(100, 100_000),
         "d = 100, a LAPACK solve": lapack_solves(100, 10_000),
+        "d = 100, kernel for all sizes": second_order(100, 100_000, specialised=False),
         "d = 100, refactor_every = 1": second_order(100, 500, refactor_every=1),
     }
-    compare(cases, rounds=15)
+    compare(cases, rounds=5)
 
 
 def test_longer_runs(compare, figures):

@@ -1,10 +1,9 @@
-"""The time from a new process to its first result, with the cache cold and warm."""
+"""The CPU time from a new process to its first result, with the cache cold and warm."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 
 import numpy as np
 
@@ -27,9 +26,9 @@ def constraints(x):
 def sample(rng):
     return 0.3 * (rng.random() - 0.5)
 
-x0, started = np.array([3.0, 5.0, -3.0, 2.0, -2.0]), time.perf_counter()
+x0, started = np.array([3.0, 5.0, -3.0, 2.0, -2.0]), time.process_time()
 fun(x0, sample(np.random.default_rng(0))), constraints(x0)
-print(time.perf_counter() - started)
+print(time.process_time() - started)
 dfssqp_fast.minimize(
     fun, x0, constraints=constraints, sample=sample, method="{method}", max_evals=100_000, rng=0
 )
@@ -51,19 +50,23 @@ dfssqp_fast.minimize(
 """
 
 
+def children_seconds():
+    return os.times().children_user + os.times().children_system
+
+
 def seconds(script, cache):
-    """The process's time, less what it reports for compiling the user's own functions.
+    """The process's CPU time, less what it reports for compiling the user's own functions.
 
     Without a `cache`, it gets an empty one.
     """
     if cache is None:
         with tempfile.TemporaryDirectory() as empty:
             return seconds(script, empty)
-    started = time.perf_counter()
+    started = children_seconds()
     # An installed package has its bytecode; a checkout must be allowed to write it.
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
     users_share = subprocess.check_output([sys.executable, "-c", script], env=environment)
-    return time.perf_counter() - started - float(users_share or 0)
+    return children_seconds() - started - float(users_share or 0)
 
 
 def test_first_result(figures, tmp_path):
@@ -74,7 +77,10 @@ def test_first_result(figures, tmp_path):
         cases[f"warm start, {method}"] = case
     for method in ("auto", "paper", "batch"):
         script = FIRST_RESULT_IN_PYTHON.format(method=method)
-        cases[f"cold start in Python, {method}"] = script, None
         cases[f"warm start in Python, {method}"] = script, tmp_path
-    rounds = [[seconds(*case) for case in cases.values()] for _ in range(9)]
+        if method == "paper":  # Only it compiles anything, which takes too long to repeat.
+            figures[f"cold start in Python, {method}"] = seconds(script, tmp_path)
+        else:
+            cases[f"cold start in Python, {method}"] = script, None
+    rounds = [[seconds(*case) for case in cases.values()] for _ in range(5)]
     figures.update(zip(cases, np.median(rounds, axis=0), strict=True))

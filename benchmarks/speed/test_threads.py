@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -31,4 +32,8 @@ def with_threads(count):
 
 def test_blas_threads(compare, load):
     threads = {"one BLAS thread": 1, "many BLAS threads": 8 * usable_cores()}
-    compare({f"{load}model, {name}": with_threads(n) for name, n in threads.items()}, rounds=9)
+    compare(
+        {f"{load}model, {name}": with_threads(n) for name, n in threads.items()},
+        rounds=9,
+        clock=time.perf_counter,
+    )

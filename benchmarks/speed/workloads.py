@@ -1,10 +1,13 @@
 """The problems that the speed benchmarks run."""
 
+import math
 from dataclasses import replace
+from unittest.mock import patch
 
 import numba
 import numpy as np
 
+from dfssqp_fast.methods.paper import specialisation
 from dfssqp_ref import Config
 
 HS48_START = np.array([3.0, 5.0, -3.0, 2.0, -2.0])
@@ -22,6 +25,11 @@ _hs48 = numba.njit(hs48)
 
 
 @numba.njit
+def _hs48_rows(x):
+    return x[0] + x[1] + x[2] + x[3] + x[4] - 5, x[2] - 2 * (x[3] + x[4]) + 3
+
+
+@numba.njit
 def _tilted_hs48(x, xi):
     return _hs48(x) + xi * x[0]
 
@@ -34,10 +42,20 @@ def _uniform_noise(rng):
 JITTED_HS48 = {
     "fun": _tilted_hs48,
     "x0": HS48_START,
-    "constraints": numba.njit(hs48_constraints),
+    "constraints": _hs48_rows,
     "sample": _uniform_noise,
 }
 """HS48 with the floor's noise: one uniform draw an iteration."""
+
+ALLOCATING_HS48 = JITTED_HS48 | {"constraints": numba.njit(hs48_constraints)}
+"""Its constraints return a new array, and not a tuple: five allocations an iteration."""
+
+
+def with_kernel(case, specialised):
+    """A case of `compare` that runs on one kernel, whatever the process has run before."""
+    work, units = case
+    threshold = 0 if specialised else math.inf
+    return patch.object(specialisation, "WORTH_SPECIALISING", threshold)(work), units
 
 
 @numba.njit(fastmath=True)

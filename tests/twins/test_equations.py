@@ -107,6 +107,7 @@ def test_averages_and_the_plug_in_sum(situation, beta):
         estimates.average_derivatives,
         estimates.average_hessian,
         windows.record_residual,
+        windows.record_outer_product,
     ):
         work.apply(stage)
     after = accumulate_covariance(algorithm.update_averages(state, new, sequences), new)

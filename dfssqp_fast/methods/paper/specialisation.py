@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from dfssqp_fast.methods.paper.kernel.layout import LANES, LARGEST_SMALL, Constants
-from dfssqp_fast.methods.paper.kernel.workspace import Workspace, constants
+from dfssqp_fast.methods.paper.kernel.workspace import Workspace, constants, length
 from dfssqp_ref import Config
 
 WORTH_SPECIALISING = 20_000_000
@@ -25,9 +25,8 @@ def width_for(d: int, n_runs: int) -> int:
 
 def repays(config: Config, d: int, m: int, width: int, planned: int) -> bool:
     """Whether the iterations `planned` for such runs, or those made so far, repay a compilation."""
-    kernel = constants(config, d, m, width)
-    weight = max(dict(kernel.integers)["length"] / _REALS_OF_A_SMALL_PROBLEM, 1)
-    return weight * max(planned, _iterations[kernel]) >= WORTH_SPECIALISING
+    weight = max(length(config, d, m) / _REALS_OF_A_SMALL_PROBLEM, 1)
+    return weight * max(planned, _iterations[constants(config, d, m, width)]) >= WORTH_SPECIALISING
 
 
 def count_iterations(work: Workspace, count: int) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from dfssqp_fast.methods.paper.kernel.decorators import seldom, stage
@@ -39,11 +41,11 @@ def renew_series(runs: Memory) -> None:
 @stage
 def _sequence(w: Memory, i: int, h: float) -> float:
     """Gain i times its power of n, to rounding."""
-    decay: float = w.series[i, SERIES_TERMS - 1]
+    decay = w.series[i, SERIES_TERMS - 1]
     for j in range(SERIES_TERMS - 2, -1, -1):
         decay = w.series[i, j] + h * decay
-    decay *= w.gains[i]
-    return decay
+    value: float = w.gains[i] * decay
+    return value
 
 
 @stage
@@ -74,22 +76,10 @@ def _uniform(w: Memory, number: int) -> float:
 
 
 @stage
-def _magnitude(w: Memory, entry: int) -> float:
-    """That of one of the iteration's 2d entries, by inverting the law's distribution function."""
-    magnitude: float = w.pieces[0, 1]
-    if not w.one_magnitude:
-        quantile = _uniform(w, _WORDS_PER_ITERATION - 1 - entry)
-        for piece in range(w.n_pieces):
-            below, low, slope = w.pieces[piece, 0], w.pieces[piece, 1], w.pieces[piece, 2]
-            magnitude = low + (quantile - below) * slope if quantile >= below else magnitude
-    return magnitude
-
-
-@stage
 def _signed(w: Memory, entry: int) -> float:
-    """One of the iteration's 2d entries: a fair sign, 64 to a word, times a magnitude."""
+    """One of the iteration's 2d entries: the law's least magnitude, with a fair sign."""
     is_negative = np.int64(_random_word(w, 1 + (entry >> 6)) << np.uint64(entry & 63)) < 0
-    magnitude = _magnitude(w, entry)
+    magnitude: float = w.pieces[0, 1]
     return -magnitude if is_negative else magnitude
 
 
@@ -102,6 +92,24 @@ def draw_directions(w: Memory) -> None:
     if w.hessian:
         for i in range(w.d):
             w.delta_tilde[i] = _signed(w, w.d + i)
+
+
+@stage
+def _with_magnitude(w: Memory, entry: int, value: float, piece: int) -> float:
+    """The entry's value by the inverse distribution function, if its quantile reaches the piece."""
+    quantile = _uniform(w, _WORDS_PER_ITERATION - 1 - entry)
+    below, low, slope = w.pieces[piece, 0], w.pieces[piece, 1], w.pieces[piece, 2]
+    return math.copysign(low + (quantile - below) * slope, value) if quantile >= below else value
+
+
+@stage
+def draw_magnitudes(w: Memory, piece: int) -> None:
+    """Applied for each piece of the law in turn, this gives Δ and Δ̃ their random magnitudes."""
+    for i in range(w.d):
+        w.delta[i] = _with_magnitude(w, i, w.delta[i], piece)
+    if w.hessian:
+        for i in range(w.d):
+            w.delta_tilde[i] = _with_magnitude(w, w.d + i, w.delta_tilde[i], piece)
 
 
 @stage

@@ -90,11 +90,11 @@ def average_derivatives(w: Memory) -> None:
 def _mixed_difference(w: Memory) -> float:
     """The Lagrangian's second difference along Δ and Δ̃, over 2 b b̃."""
     F, c = w.F, w.c_probes
-    difference: float = (F[2] - F[0]) - (F[3] - F[1])
+    difference = (F[2] - F[0]) - (F[3] - F[1])
     for j in range(w.m):
         difference += w.lam[j] * ((c[2, j] - c[0, j]) - (c[3, j] - c[1, j]))
-    difference *= 0.5 / (w.b * w.b_tilde)
-    return difference
+    quotient: float = difference * (0.5 / (w.b * w.b_tilde))
+    return quotient
 
 
 @stage

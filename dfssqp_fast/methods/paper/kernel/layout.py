@@ -18,7 +18,7 @@ LARGEST_SMALL = 24
 ABSURD = 1e100
 """Larger values are set aside, like NaN: their squares would soon overflow."""
 
-SIZES = ("d", "m", "d_plus_m", "hessian_side", "covariance_side", "oracle_side", "n_pieces")
+SIZES = ("d", "m", "d_plus_m", "hessian_side", "covariance_side", "oracle_side")
 SWITCHES = (
     "hessian",
     "covariance",
@@ -29,7 +29,9 @@ SWITCHES = (
     "one_magnitude",
 )
 COUNTS = ("k", "covariance_from", "planned", "start_index", "refactor_every")
-INTEGERS = (*COUNTS, *SIZES, *SWITCHES, "lanes", "length")
+SPECIALISED = (*SIZES, "hessian", "derivative_free")
+"""What a specialised kernel takes as constants. Configurations that agree in these share one."""
+INTEGERS = (*COUNTS, *SIZES, *SWITCHES, "n_pieces", "lanes", "length")
 """`lanes` counts those that hold a run, and `length` the reals of one."""
 
 Shapes = dict[str, tuple[str | int, ...]]
@@ -97,6 +99,7 @@ ITERATION: Shapes = {
     "c_probes": (4, "m"),
     "g_hat": ("d",),
     "G_hat": ("m", "d"),
+    "residual": ("d",),
     "H_hat": ("oracle_side", "oracle_side"),
 }
 
@@ -129,7 +132,9 @@ FIELDS: Shapes = {
     **ITERATION,
     **REPORT,
     **SCRATCH,
-    "pieces": ("n_pieces", 3),  # The law of |Δ|, as rows (cumulative probability, low, slope).
+    # The law of |Δ|, as rows (cumulative probability, low, slope). It comes last, so that no
+    # offset depends on its length.
+    "pieces": ("n_pieces", 3),
 }
 
 HEADER = math.ceil((len(INTEGERS) + len(FIELDS)) / LANES) * LANES

@@ -54,7 +54,7 @@ Oracle = Jitted | Derivatives
 def advance(work: Workspace, oracle: Oracle, generators: Generators, count: int) -> None:
     """Run `count` iterations in each lane that holds a run, with that lane's generator."""
     # numba compiles anew for each length of a tuple, so idle lanes get a generator too.
-    padded = (*generators, *generators[:1] * (work.width - len(generators)))
+    padded = (*generators, *tuple(generators[:1]) * (work.width - len(generators)))
     with work.running():
         oracle.driver()(_halves(work.kind), work.memory, padded, oracle.args, count)
 

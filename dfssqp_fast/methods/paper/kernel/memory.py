@@ -119,7 +119,10 @@ class _Addresses:
         if name in INTEGERS:
             return cgutils.gep_inbounds(builder, self.block, _POSITION[name])
         if kind.is_specialised:
-            first, offset = self.lane, kind.width * place_fields(kind.known)[0][name][0]
+            first, offset = (
+                self.lane,
+                kind.width * place_fields(kind.known | {"n_pieces": 0})[0][name][0],
+            )
         else:
             first, offset = builder.mul(self.lane, self.integer("length")), self.integer(name)
         address = builder.bitcast(

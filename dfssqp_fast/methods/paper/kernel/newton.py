@@ -100,10 +100,9 @@ def solve_newton_system(w: Memory) -> None:
     gradient, next_lam = w.vector, w.dlam
     for i in range(w.d):
         gradient[i] = w.g_bar[i]
-    if w.holds_matrix:  # G̃ is held, yet the right side must follow Ḡ.
-        for j in range(w.m):
-            for i in range(w.d):
-                gradient[i] += w.lam[j] * (w.G_bar[j, i] - w.G_anchor[j, i])
+    for j in range(w.m):  # Where G̃ is held, the right side must still follow Ḡ.
+        for i in range(w.d):
+            gradient[i] += w.lam[j] * (w.G_bar[j, i] - w.G_anchor[j, i])
     slope = solve(w, gradient, w.c, w.dx, next_lam)
     # The system gives ḡᵀΔx + ΔxᵀB̃Δx = cᵀ(λ + Δλ), which at c = 0 is zero without rounding.
     priced_violation = dot(w.c, next_lam, w.m)

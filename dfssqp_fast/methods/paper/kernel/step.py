@@ -27,7 +27,11 @@ def propose(runs: Memory) -> None:
         w = runs[lane]
         draws.read_sequences(w)
         draws.draw_directions(w)
-        draws.place_probes(w)
+    for piece in range(0 if runs.one_magnitude else runs.n_pieces):
+        for lane in range(runs.lanes):
+            draws.draw_magnitudes(runs[lane], piece)
+    for lane in range(runs.lanes):
+        draws.place_probes(runs[lane])
 
 
 @entry
@@ -52,6 +56,9 @@ def absorb(runs: Memory) -> None:
         if w.hessian:
             estimates.average_hessian(w)  # (8)–(10), (13)
         windows.record_residual(w)
+    if runs.covariance:
+        for lane in range(runs.lanes):
+            windows.record_outer_product(runs[lane])
     if not runs.holds_matrix or runs.k % runs.refactor_every == 0 or runs.renewed_at < 0.0:
         renew_newton_matrix(runs)  # (12), (14)
 

@@ -44,8 +44,8 @@ def update_nu(w: Memory) -> None:
 @stage
 def select_stepsize(w: Memory) -> None:
     """ᾱ = ζα + u ψ αᵖ, where ζ is ν / (τ κ_∇f + κ_∇c), or 1 under the plain rule."""
-    if w.ratio_rule:
-        w.zeta = w.nu / (w.tau * w.kappa_grad_f + w.kappa_grad_c)
+    ratio = w.nu / (w.tau * w.kappa_grad_f + w.kappa_grad_c)
+    w.zeta = ratio if w.ratio_rule else 1.0
     w.stepsize = w.zeta * w.alpha + w.u * w.gap
 
 

@@ -37,8 +37,8 @@ def restart_window(w: Memory) -> None:
 
 @stage
 def record_residual(w: Memory) -> None:
-    """Add r = ∇̂F + ∇̂cᵀλ and r rᵀ to their sums, with the x and c(x) at which r was taken."""
-    residual, usable = w.vector, w.usable
+    """Add r = ∇̂F + ∇̂cᵀλ to its sum, with the x and c(x) at which it was taken."""
+    residual, usable = w.residual, w.usable
     for i in range(w.d):
         residual[i] = w.g_hat[i]
     for j in range(w.m):
@@ -49,9 +49,13 @@ def record_residual(w: Memory) -> None:
         w.residual_sum[0, i] += residual[i]
         w.x_sum[0, i] += usable * w.x[i]
     w.outer_count[0] += usable
-    if w.covariance:
-        for i in range(w.d):
-            add_multiple(w.outer_sum[0, i], residual[i], residual, i + 1)
+
+
+@stage
+def record_outer_product(w: Memory) -> None:
+    """Add r rᵀ to its sum."""
+    for i in range(w.d):
+        add_multiple(w.outer_sum[0, i], w.residual[i], w.residual, i + 1)
 
 
 @stage

@@ -178,8 +178,13 @@ _kind = functools.cache(MemoryType)
 def constants(config: Config, d: int, m: int, width: int) -> layout.Constants:
     """What the kernel that is specialised to such a workspace knows."""
     integers = _blank(config, d, m)[0]
-    known = [(name, integers[name]) for name in (*layout.SIZES, *layout.SWITCHES, "length")]
+    known = [(name, integers[name]) for name in layout.SPECIALISED]
     return layout.Constants(width, (*known, ("lanes", 1)) if width == 1 else tuple(known))
+
+
+def length(config: Config, d: int, m: int) -> int:
+    """The reals of one run."""
+    return _blank(config, d, m)[0]["length"]
 
 
 @functools.lru_cache(maxsize=64)
