@@ -41,8 +41,8 @@ class Runs:
             at=[int(n) for n in at],
             seed=int(rng.integers(2**63)),
             threads=1,
-            # The checks come back to the small problems so often that a compilation pays at once.
-            specialised=self.problem.d <= 4 or None,
+            # The checks come back to these sizes so often that a compilation pays at once.
+            specialised=(self.problem.d, self.problem.m) in ((3, 1), (4, 2)) or None,
             fields=("x", "lam", "dx", "dlam", "stepsize", *fields),
         )
         stepsize = trace["stepsize"][..., None]
