@@ -66,9 +66,7 @@ def next_phase(context: Context, reached: Phase | Transition) -> Phase:
         case Iteration():
             following = restart_if_needed(context, reached)
             return following if isinstance(following, Iteration) else next_phase(context, following)
-        case Recalibration(search, resume_search=True):
-            return StencilPhase.start(context, search)
-        case Recalibration(search, min_evaluations=min_evaluations):
+        case Recalibration(search, min_evaluations):
             return RadiusScan.start(context, search, min_evaluations)
         case _:
             return reached

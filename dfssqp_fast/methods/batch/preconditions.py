@@ -46,7 +46,7 @@ def _settings_fault(config: Config) -> str | None:
 def _design_fault(design: ProbeDesign, task: Task) -> str | None:
     d = task.x0.size
     shapes = {len(design.axes), len(design.scale), len(design.hessian)}
-    shapes |= {len(axis.direction) for axis in design.axes} | {len(row) for row in design.hessian}
+    shapes |= {len(axis.direction) for axis in design.axes} | set(map(len, design.hessian))
     if shapes != {d}:
         return f"a design for this problem's {d} free variables, not for {len(design.scale)}"
     scale = np.array(design.scale)

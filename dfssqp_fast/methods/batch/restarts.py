@@ -19,10 +19,9 @@ from dfssqp_fast.methods.batch.sums import CurvatureSums
 
 @dataclass(frozen=True)
 class Recalibration:
-    """Calibration is to be done again from `search`: its scan, and the search first if asked."""
+    """The radius scan is to be done again from `search`."""
 
     search: SearchState
-    resume_search: bool = False
     min_evaluations: int = 0
 
 
@@ -31,13 +30,11 @@ def restart_if_needed(context: Context, phase: Iteration) -> Iteration | Recalib
     plan, state = phase.plan, phase.state
     if plan.search is None:
         return phase
+    if _can_recalibrate(context) and (again := _recalibration(context, phase, plan.search)):
+        return again
     converging = (
         state.k == 1 and phase.restarts <= settings.MOST_NEWTON_STEPS and _is_significant(phase)
     )
-    if _can_recalibrate(context) and (
-        again := _recalibration(context, phase, plan.search, converging)
-    ):
-        return again
     needed = max(
         settings.REPEAT_BUDGET_LEFT * plan.evaluations,
         (1 + settings.FEWEST_ITERATIONS) * plan.layout.size,
@@ -75,51 +72,36 @@ def _can_recalibrate(context: Context) -> bool:
     )
 
 
-def _recalibration(
-    context: Context, phase: Iteration, search: SearchState, converging: bool
-) -> Recalibration | None:
+def _recalibration(context: Context, phase: Iteration, search: SearchState) -> Recalibration | None:
     layout, state, used = phase.plan.layout, phase.state, phase.evaluations
     planned = max(phase.plan.evaluations, settings.FEWEST_TO_STOP * layout.size)
     if used > settings.OVERRUN * planned:
         # A run that was taken for free of noise would have stopped by now.
         search = replace(_search_at(phase, search), noise_free=False)
         return Recalibration(search, min_evaluations=settings.OVERRUN**2 * used)
-    # Steps at full length, one after another, cover a distance that the search covers for less.
-    long_steps = _restarts_often(phase) and np.linalg.norm(state.move) >= settings.LONG_STEP
-    if converging and (long_steps or phase.restarts == settings.MOST_NEWTON_STEPS):
-        return Recalibration(_search_at(phase, search), resume_search=True)
     region, point = context.region(layout.scale), state.at.point
     room = probe_room(region, point, layout.axes, layout.one_sided)
     if (
         (room < settings.RECALIBRATION_ROOM * layout.radii).any()
         or phase.has_reached_new_bound(region, point)
-        or (state.k > 1 and phase.failed > settings.MOST_FAILED_SHARE * used)
         or _has_moved_too_far(context, phase, search)
     ):
         return Recalibration(_search_at(phase, search))
     return None
 
 
-def _restarts_often(phase: Iteration) -> bool:
-    return phase.restarts >= settings.REPEATED_RESTARTS
-
-
 def _has_moved_too_far(context: Context, phase: Iteration, search: SearchState) -> bool:
     """Whether the axes and radii no longer suit x, which a weak curvature soon shows."""
-    k, layout, limit = phase.state.k, phase.plan.layout, settings.CALIBRATED_DISTANCE
+    if phase.state.k not in settings.REVIEWED_ITERATIONS:
+        return False
+    layout = phase.plan.layout
     distances = np.abs(phase.state.at.point - search.x / layout.scale)
-    if k not in settings.REVIEWED_ITERATIONS:
-        return bool(k == 1 and _restarts_often(phase) and distances.max() > limit)
     # Wandering within the noise is no reason to start again.
     moved = (distances - settings.LIKELY * finite(phase.approximate_errors[0])).max()
-    if moved > limit:
+    if moved > settings.CALIBRATED_DISTANCE:
         return True
     # A variable close to a singularity can be far from where it was, although it moved little.
-    ceilings = [axis.hessian_ceiling for axis in layout.design.axes]
-    as_expected = (np.abs(phase.hessian.diagonal()) <= ceilings).all()
-    if moved <= (settings.SLIGHT_DISTANCE if as_expected else 0.0):
-        return False
-    return will_fail(context, phase)
+    return bool(moved > settings.SLIGHT_DISTANCE) and will_fail(context, phase)
 
 
 def _search_at(phase: Iteration, search: SearchState) -> SearchState:
@@ -128,7 +110,7 @@ def _search_at(phase: Iteration, search: SearchState) -> SearchState:
     hessian = layout.axes.T @ phase.hessian @ layout.axes
     square = np.outer(layout.scale, layout.scale)
     return replace(
-        search.reset(),
+        search,
         x=phase.x,
         multipliers=np.where(state.active, state.multipliers, 0.0),
         hessian=hessian / square,

@@ -2,9 +2,7 @@
 
 Lengths are in scaled variables, and a score is a number of standard errors. spec/batch-method.md
 defines the terms. Most values were tuned on the benchmarks, not derived; for those the reason says
-what they trade off. `python -m benchmarks.batch_constants` shows which runs each changes.
-
-A change alters the result that a released checkpoint goes on to.
+what they trade off.
 """
 
 # Throughout
@@ -26,7 +24,7 @@ FEWEST_REPLICATES = 2
 MODEL_RANGE = 0.5
 """Of a quadratic model. No stencil or correction goes further, however loud the noise."""
 MOST_NEWTON_STEPS = 8
-"""In a row, as restarts or as corrections. Newton's method should need fewer."""
+"""In succession, as restarts or as corrections. Newton's method should need fewer."""
 REPEAT_BUDGET_LEFT = 0.5
 """Of the evaluations, without which neither a scan nor the averages are started afresh."""
 BUDGET_PER_CURVATURE_PROBE = 100
@@ -50,8 +48,6 @@ FEWEST_FOR_SENTINELS = 10
 """Values in a batch; fewer do not show their spread."""
 FEWEST_FOR_OUTLIERS = 20
 """The same where the spread leaves out the extremes, which may be the outliers."""
-ROUNDING_SAMPLE = 500
-"""Values from which their size and their number format are read. More only cost time."""
 PRECISION_REPLICATES = 50
 """Of a scan, that are searched for repeated values. More only cost time."""
 ROUNDED_COPIES = 8
@@ -129,8 +125,6 @@ CUBIC_VARIANCE_SAVED = 0.85
 """Of the variance of the correction left out; less than all, as the data chose to leave it out."""
 AMPLE_SIGNAL = 1000.0
 """A radius grows until the second difference is this many times the roughness."""
-SIGNAL_SLOPE_WEIGHT = 0.01
-"""Of the first difference, which stands in for that signal where the objective is linear."""
 THIRD_DIFFERENCE_TOLERANCE = 2.0, 4.0, 0.03
 """The score put down to noise, then the score and the share of the second difference tolerated."""
 FOURTH_DIFFERENCE_TOLERANCE = 1.5, 1.0, 0.01
@@ -144,7 +138,7 @@ RADIUS_GROWTH = 2.0
 NOISY_RADIUS_GROWTH = 3.0
 """The same without a strong signal, when a step at this radius would be wasted."""
 MOST_FAILED_STENCILS = 12
-"""In a row, after which the slope is given up. By then the radii are a thousandth, or less."""
+"""In succession, after which the slope is given up. By then the radii are a thousandth, or less."""
 RETRIES_AT_FULL_RADIUS = 2
 """Failures may be sporadic, and then more replicates help where a narrower radius does not."""
 RETRY_REPLICATES = 8
@@ -153,15 +147,11 @@ RETRY_REPLICATES = 8
 # The search's steps
 
 START_TRUST_RADIUS = 0.5
-"""Also the least to which stalls shrink it while the minimiser seems far."""
-STALLED_TRUST_RADIUS = 0.25
-"""The same once it seems near. A stall is usually noise, which shorter steps make worse."""
+"""Also the least to which stalls shrink it. A stall is usually noise, which short steps worsen."""
 MAX_TRUST_RADIUS = 2.0
 """It trades a quick approach against leaving the basin."""
 REJECTION_SHRINK = 30.0
 """Of a step whose every fraction was clearly worse: to below the shortest of them."""
-SHORT_STEP_SHRINK = 8.0
-"""The most by which the radius shrinks after a step that was accepted in part."""
 STEP_FRACTIONS = 2.0, 1.0, 0.5, 0.2, 0.05
 """Compared in one batch, longest first. Newton's step falls short where the curvature fades."""
 PROJECTION_STEPS = 20
@@ -186,12 +176,10 @@ CLOSE_DISTANCE = 0.03
 """From the minimiser, at which the search may end. The main run refines x for less."""
 FAR_DISTANCE = 0.15
 """Beyond which it keeps trying, since a scan in the wrong place costs more."""
-NEGLIGIBLE_STEP = 1e-4
-"""Not worth a line search."""
 CONVERGENCE_RATE = 0.3
 """A step over the one before, which shows Newton's convergence and not a flat minimum's."""
 MOST_STALLS = 8
-"""In a row, while more replicates or another radius may help. It trades calls against distance."""
+"""Successive ones, while more replicates or another radius may help. More cost calls."""
 FUTILE_STALLS = 2
 """The same when nothing is left to change."""
 SEARCH_SHARE = 0.2
@@ -230,8 +218,6 @@ FIRST_LEVELS = 4
 """The fewest that show the bias of an extrapolation from three rungs."""
 FURTHER_LEVELS = 2
 """Added in a round. It trades rounds against levels that prove needless."""
-MOST_SCAN_ROUNDS = 8
-"""Ends a scan that chases a bias which never falls, as at a kink."""
 SCAN_START = 2.0
 """The outermost level over the stencil's radius; extrapolation allows wider radii."""
 NOISE_FREE_SCAN_START = 0.125
@@ -240,8 +226,6 @@ SCAN_SHARE = 0.08
 """Of the remaining budget. It trades tight bounds on the bias against the main run's samples."""
 ATOL_BUDGET_PER_VARIABLE = 2000
 """The budget of which that share is taken when `atol` may end the run much sooner."""
-SMOOTH_SCAN_REPLICATES = 8.0, 3.0
-"""(a, b): a + n / b replace n, since smooth noise cancels between the levels."""
 FAINT_SCAN_FACTOR = 2.0
 """On the replicates if the search did not get close: the bounds are then mostly noise."""
 FEWEST_SCAN_REPLICATES = 4
@@ -252,14 +236,8 @@ EXTENSION_SHARE = 0.25
 """Of the remaining budget, the most for one further round."""
 CENTRE_SHIFT = 1e-5
 """Of the replicates' centres: enough to change a hash of x, too little to change the mean."""
-USABLE_SHARE = 0.25
-"""Of the best level's successful probes. A level with fewer is at the edge of the domain."""
 SCAN_SLOPE_BIAS = 0.4
 """Over the standard error. A larger bias at the innermost levels calls for narrower ones."""
-SCAN_CURVATURE_BIAS = 0.02
-"""The same for a curvature's bias, over the curvature."""
-PAIRS_PER_CURVATURE = 10.0
-"""Slope pairs for each curvature measurement, as a guess before the allocation is made."""
 WORTHWHILE_NOISE_RATIO = 1.4
 """The fall in noise over two levels that repays wider ones. Independent noise falls by 4."""
 NOISY_CURVATURE = 0.3
@@ -289,8 +267,6 @@ FASTEST_BIAS_DECAY = 8.0
 """A level. Taylor's series promises up to 64, but large high terms often mean local features."""
 FASTEST_NOISE_DECAY = 4.0
 """Of the variance, a level: that of noise in proportion to the radius."""
-HEAVY_TAIL_SHARE = 0.1
-"""The squared interquartile range over the variance (1.8 if normal), below which noise is jumps."""
 JITTER_POWERS = 2.0, 50.0
 """The range of powers of the radius that a bias is taken to follow, for jitter's effect on it."""
 UNIFORM_NOISE_RATIO = 2.5
@@ -326,14 +302,12 @@ PRECISE_SCORE = 8.0
 """At which a level's curvature is precise enough to overrule the noisier ones."""
 LEAST_TAYLOR_GROWTH = 0.5
 """Of the growth outwards that the leading term gives a remainder; the next term may oppose it."""
-EXACT_RATIO_TOLERANCE = 0.1
-"""Within which two remainders have Taylor's ratio, which proves their growth despite the noise."""
 SLOPE_FEATURE_SCORE = 4.0
 """At which a remainder that does not grow is a feature. Above CLEAR, as many levels are tried."""
 CURVATURE_FEATURE_SCORE = 5.0
 """The same for curvatures, whose levels all share the centre's error."""
 NEGLIGIBLE_FEATURE = 1e-9
-"""Of the largest change in the scan. A smaller feature is rounding."""
+"""Of the largest change in the scan. A smaller feature is rounding, as along a linear axis."""
 HIDDEN_SHARE = 0.4
 """Of the height at which an objective saturates, that may be terms which no level shows."""
 FAINT_NOISES = 5.0
@@ -367,10 +341,6 @@ EQUAL_SHARE = 0.3
 """Of the pairs, that are spread evenly, because Neyman's rule rests on noisy estimates."""
 MULTIPLIER_SHARE = 0.14
 """Of the pairs, for the axes across the face. It trades the multipliers' precision against x's."""
-MOST_EXTRA_MULTIPLIER_SHARE = 0.4
-"""Added for those axes where the multipliers' errors would hide a curvature."""
-MOST_ROTATION_SHARE = 0.7
-"""Of the pairs, that are spread evenly because the face may turn."""
 STRONGLY_ACTIVE = 6.0
 """A multiplier's score, from which no pairs are spent on the chance that its row is released."""
 SCAN_CURVATURE_FLOOR = 1e-12
@@ -430,10 +400,6 @@ VARIABLES_PER_REFACTOR_DELAY = 4
 
 # Restarts and recalibration
 
-REPEATED_RESTARTS = 2
-"""From which calibration is suspected of having ended too far from the minimiser."""
-LONG_STEP = 0.2
-"""Nearly MAX_STEP. After repeated restarts it sends the run back to the search."""
 RECALIBRATION_BUDGET_LEFT = 0.4
 """Of the budget, without which calibrating again is not worth the iterations dropped."""
 RECALIBRATION_ITERATIONS = 10
@@ -441,7 +407,7 @@ RECALIBRATION_ITERATIONS = 10
 CALIBRATED_DISTANCE = 0.3
 """Within which a scan holds. It trades the cost of another against the bias of stale radii."""
 SLIGHT_DISTANCE = 0.05
-"""Within which a review is skipped, unless a curvature is over its ceiling."""
+"""Within which a review is skipped."""
 REVIEWED_ITERATIONS = 3, 6
 """After which the calibration is reviewed: early, so that little is dropped."""
 RECALIBRATION_ROOM = 0.3
@@ -457,14 +423,10 @@ FEWEST_FOR_FORECAST = 2
 
 NOISE_FREE_PRECISION = 1e-8
 """A run without noise stops once its standard errors are this small."""
-LATE_PRECISION_FACTOR = 20
-"""On that after FEWEST_TO_STOP iterations; many more would improve on it only slowly."""
 FEWEST_TO_STOP = 8
 """Iterations before a stop on `atol`, so that the early reviews have been passed."""
 FEWEST_SAMPLES_TO_STOP = 500
 """Fewer would favour the runs that underestimate the noise, or miss a shock of one in 150."""
-STOPPING_TESTS = 32
-"""After n iterations the test is made once in 1 + n / 32, as it costs more than a step."""
 
 # The estimate
 
@@ -515,8 +477,6 @@ CORRECTABLE_CURVATURE_ERROR = 0.8
 """Beyond which Newton's correction may do more harm than good."""
 MOST_CURVATURE_CHANGE = 0.45
 """Across the intervals. A quartic minimum passes only if its slope errs by 3 standard errors."""
-MOST_STATIONARITY = 6.0
-"""The score of the correction, beyond which that change is blamed on x's moving."""
 MOST_ALLOWANCE = 1.5
 """For bias or travel, over the other errors. Beyond it an interval would rest on a guess."""
 TOLERABLE_BIAS = 1e-5

@@ -147,14 +147,12 @@ def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status,
             "the objective does not determine, and give x_scale if a variable is far from size "
             f"one. If it is the noise: {MORE_BUDGET}"
         )
-    curved = not checks.curvature_change <= settings.MOST_CURVATURE_CHANGE
-    far = checks.stationarity > settings.MOST_STATIONARITY
-    if not checks.travel_ratio <= settings.MOST_ALLOWANCE or (curved and far):
+    if not checks.travel_ratio <= settings.MOST_ALLOWANCE:
         return Status.STILL_MOVING, (
             "The iterates were still moving by more than their noise. Raise max_evals, or start "
             "again from x. If that does not help, the minimum is flat, or there is none."
         )
-    if curved:
+    if not checks.curvature_change <= settings.MOST_CURVATURE_CHANGE:
         return Status.FLAT_CURVATURE, (
             "The curvature changes too much across the intervals for them to hold: the minimum is "
             f"flat or not smooth, or the intervals are too wide. {MORE_BUDGET}"

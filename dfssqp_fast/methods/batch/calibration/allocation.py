@@ -44,7 +44,7 @@ def provisional_pairs(context: Context, free: Mask) -> Floats:
 def allocate(context: Context, data: ScanData, min_evaluations: int) -> Calibration:
     sensitivity, estimates, d = Sensitivity.of(data), data.estimates, data.at.point.size
     noise = estimates.choose_slopes(provisional_pairs(context, sensitivity.free)).noise.sum(axis=1)
-    shares = _shares(sensitivity, noise, context.remaining)
+    shares = _neyman_shares(np.linalg.norm(sensitivity.response, axis=0) * noise, sensitivity.free)
     needed = _needed(context, data, sensitivity.response**2 @ (noise**2 / shares))
     total = max(min(context.remaining, max(needed, min_evaluations)), 1)
     iterations = _iterations(context, total, d)
@@ -85,21 +85,6 @@ def allocate(context: Context, data: ScanData, min_evaluations: int) -> Calibrat
     )
     multipliers = sensitivity.multipliers
     return Calibration(config, data.search, data.at, multipliers, total, slopes.bias_per_distance)
-
-
-def _shares(sensitivity: Sensitivity, noise: Floats, evaluations: int) -> Floats:
-    """Each axis's share of the pairs, if one pair's slope has this `noise`."""
-    effects = np.linalg.norm(sensitivity.response, axis=0) * noise
-    shares = _neyman_shares(effects, sensitivity.free)
-    # More for the axes whose errors, through the multipliers, would hide a weak curvature.
-    variances = finite((sensitivity.curvature_response * noise) ** 2).max(axis=0, initial=0.0)
-    pairs = settings.PAIRS_PER_EVALUATION * max(evaluations, 1)
-    extra = np.maximum(variances / settings.CURVATURE_ACCURACY**2 / pairs - shares, 0.0)
-    extra *= min(1.0, settings.MOST_EXTRA_MULTIPLIER_SHARE / max(extra.sum(), 1e-300))
-    shares = (shares + extra) / (1 + extra.sum())
-    # As the face turns, x comes to depend on the other axes.
-    mixed = min(sensitivity.rotation, settings.MOST_ROTATION_SHARE)
-    return np.asarray(shares + mixed * (1 / shares.size - shares))
 
 
 def _neyman_shares(effects: Floats, free: Mask) -> Floats:

@@ -15,7 +15,7 @@ from dfssqp_fast.methods.geometry.region import Region
 
 @dataclass(frozen=True)
 class ProbeAxes:
-    """Orthonormal axes (rows), each with the widest radius that it may take.
+    """Orthonormal axes, (axes, d), each with the widest radius that it may take.
 
     Attributes:
         free: the axes along which x may move; the others bear only on the multipliers.

@@ -55,7 +55,7 @@ class Differences:
     def of(cls, samples: Floats, ratio: Floats, floor: NoiseFloor) -> Differences:
         """From (replicates, axes, levels) `samples`."""
         stats = moments(samples)
-        noise = _noise(samples, stats, floor)
+        noise = _noise(stats, floor)
         stderr = noise / np.sqrt(stats.samples)
         unseen = np.where(floor.growth > 1, stderr, 0.0) + floor.rounding
         remainders, extrapolated = [], samples
@@ -148,26 +148,23 @@ def _pooled(stderr: Floats, to_value: Floats) -> Floats:
     return np.maximum(stderr, typical / to_value)
 
 
-def _noise(samples: Floats, stats: Moments, floor: NoiseFloor) -> Floats:
+def _noise(stats: Moments, floor: NoiseFloor) -> Floats:
     """Each level's noise, no less than follows from those outside, which meet more jumps.
 
-    Noise that a few replicates make is passed inwards whole; other noise may fade with the radius.
+    Noise that is rare jumps is passed inwards whole; other noise may fade with the radius.
     What the jitter alone explains is not passed on.
     """
     mean, growth = stats.mean, floor.growth
     powers = np.clip(finite(np.log2(np.abs(mean / inner(mean)))), *settings.JITTER_POWERS)
     explained = (powers * settings.JITTER * (mean - inner(mean))) ** 2
     passed = np.fmax(stats.variance - explained, 0.0)
-    ordered = np.sort(samples, axis=0)
-    interquartile = ordered[3 * (len(samples) - 1) // 4 + 1] - ordered[(len(samples) - 1) // 4]
-    jumps = (growth > 1) | (interquartile**2 < settings.HEAVY_TAIL_SHARE * stats.variance)
     variance = np.maximum(stats.variance, (floor.rounding + floor.jump) ** 2)
     lasting, fading = np.zeros((2, len(variance)))
     for level in range(variance.shape[1]):
         lasting = np.maximum(lasting, (growth[:, level] > 1) * fading) * growth[:, level]
         fading = fading / settings.FASTEST_NOISE_DECAY
         variance[:, level] = np.maximum(variance[:, level], np.maximum(lasting, fading))
-        lasting = np.maximum(lasting, jumps[:, level] * passed[:, level])
+        lasting = np.maximum(lasting, (growth[:, level] > 1) * passed[:, level])
         fading = np.maximum(fading, passed[:, level])
     return np.asarray(np.sqrt(variance))
 

@@ -71,7 +71,6 @@ def set_aside(values: Floats, outliers: bool) -> Floats:
 
 def _unit_roundoff(values: Floats) -> float:
     """The relative error of these values. Short mantissas, as of counts, are not float32."""
-    values = values.ravel()[: settings.ROUNDING_SAMPLE]
     mantissas = np.frexp(values[np.isfinite(values)])[0]
     single = not (mantissas * 2.0**24 % 1).any() and (mantissas * 2.0**20 % 1).any()
     return _SINGLE_ROUNDOFF if single else _DOUBLE_ROUNDOFF
@@ -79,7 +78,7 @@ def _unit_roundoff(values: Floats) -> float:
 
 def _typical_size(values: Floats) -> float:
     """The median size, or a tiny one whose square does not underflow."""
-    sizes = np.sort(np.abs(values[~np.isnan(values)][: settings.ROUNDING_SAMPLE]))
+    sizes = np.sort(np.abs(values[~np.isnan(values)]))
     return max(float(sizes[sizes.size // 2]) if sizes.size else 0.0, 1e-130)
 
 

@@ -16,11 +16,10 @@ from dfssqp_fast.methods.batch.calibration.differences import (
     NoiseFloor,
     inner,
     outermost,
-    outwards,
 )
 from dfssqp_fast.methods.batch.calibration.extrapolation import MOST_RUNGS, rung_weights
 from dfssqp_fast.methods.batch.calibration.noise import ValuePrecision, jitter, or_infinite
-from dfssqp_fast.methods.batch.calibration.taylor_range import curvature_ceilings, taylor_range
+from dfssqp_fast.methods.batch.calibration.taylor_range import bias_floors, curvature_ceilings
 
 _WEIGHTS = np.array(
     [
@@ -87,13 +86,11 @@ class RadiusEstimates:
     def of(cls, changes: Floats, levels: Levels, precision: ValuePrecision) -> RadiusEstimates:
         """From F(probe) − F(centre) at each level's two probes, (2, replicates, axes, levels)."""
         radii = levels.radii
-        slopes, curvatures, usable, linear = _differences(changes, levels, precision)
+        slopes, curvatures, usable = _differences(changes, levels, precision)
         largest = float(np.nanmax(np.abs(changes), initial=0.0))
         outermost_usable = usable & (np.cumsum(usable, axis=1) == 1)
         at_edge = (levels.at_edge & ~levels.one_sided)[:, None] & outermost_usable
-        floors, exceeded = taylor_range(
-            slopes, curvatures, radii, largest, precision.quantum, at_edge
-        )
+        floors = bias_floors(slopes, curvatures, radii, largest, precision.quantum, at_edge)
         # Steepening towards an edge adds to a curvature, so the bias is a part of what is measured.
         most = np.abs(curvatures.mean) + settings.LIKELY * curvatures.stderr
         caps = np.where(at_edge, settings.BIAS_MARGIN * settings.POLE_BIAS_SHARE * most, np.inf)
@@ -104,7 +101,7 @@ class RadiusEstimates:
             slopes.bias_bounds(floors),
             curvatures.bias_bounds(floors / radii, caps),
             curvature_ceilings(curvatures, floors),
-            _widening_pays(slopes, curvatures, linear) & slopes.unbiased_outermost & ~exceeded,
+            _widening_pays(slopes, curvatures) & slopes.unbiased_outermost,
         )
 
     @cached_property
@@ -223,31 +220,21 @@ class RadiusEstimates:
         """The axes that would gain from wider levels, and those that need narrower ones."""
         slope = self.choose_slopes(pairs)
         stderr = slope.noise.sum(axis=1) / np.sqrt(pairs)
-        slope_biased = ~(slope.bias <= settings.SCAN_SLOPE_BIAS * stderr)
-        slope_biased &= slope.radius / 2**slope.rungs < self._innermost
-        curvature = self.choose_curvatures(float(pairs.max()) / settings.PAIRS_PER_CURVATURE, 1)
-        tolerable = settings.SCAN_CURVATURE_BIAS * np.abs(self.best_curvatures[0])
-        curvature_biased = (
-            curvature.bias > tolerable + curvature.noise / self.slopes.replicates**0.5
-        )
-        curvature_biased &= curvature.radius < settings.NEXT_LEVEL * self._innermost
-        inward = slope_biased | curvature_biased
+        inward = ~(slope.bias <= settings.SCAN_SLOPE_BIAS * stderr)
+        inward &= slope.radius / 2**slope.rungs < self._innermost
         return self.may_widen & ~inward, inward
 
 
 def _differences(
     changes: Floats, levels: Levels, precision: ValuePrecision
-) -> tuple[Differences, Differences, Mask, Mask]:
-    """The slopes and the curvatures; the usable levels; those with mostly linear sample paths."""
+) -> tuple[Differences, Differences, Mask]:
+    """The slopes and the curvatures, and the levels that are usable."""
     (first, second), radii, one_sided = changes, levels.radii, levels.one_sided[:, None]
     replicates, (rounding, quantum) = len(first), (precision.rounding, precision.quantum)
     jittered = jitter(replicates)[:, None, None] * radii
     slopes = np.where(one_sided, first, (first - second) / 2) / jittered
     curvatures = np.where(one_sided, 4 * (first - 2 * second), first + second) / jittered**2
-    # A level that often fails has met the edge of the domain, and so have those beyond it.
-    share = (~np.isnan(curvatures)).mean(axis=0)
-    failing = (share > 0) & (share < settings.USABLE_SHARE * share.max(axis=1, keepdims=True))
-    usable = (share * replicates >= 2) & ~outwards(failing)
+    usable = np.count_nonzero(~np.isnan(curvatures), axis=0) >= settings.FEWEST_REPLICATES
     tied = ((first == 0) & (second == 0)).mean(axis=0) > 0.5
     # Sample paths that are piecewise linear have curvature only at their kinks.
     zero = np.abs(curvatures) <= settings.ZERO_ROUNDINGS * rounding / radii**2
@@ -265,19 +252,17 @@ def _differences(
         Differences.of(np.where(usable, slopes, np.nan), ratio, slope_floor),
         Differences.of(np.where(usable, curvatures, np.nan), ratio, curvature_floor),
         usable,
-        linear,
     )
 
 
-def _widening_pays(slopes: Differences, curvatures: Differences, linear: Mask) -> Mask:
+def _widening_pays(slopes: Differences, curvatures: Differences) -> Mask:
     """The axes on which the slope's noise falls with the radius, or a noisy curvature's does."""
     slope_falls, curvature_falls = (
         outermost(inner(inner(each.noise)) / each.noise) > settings.WORTHWHILE_NOISE_RATIO
         for each in (slopes, curvatures)
     )
     noisy = outermost(curvatures.noise / np.abs(curvatures.mean)) > settings.NOISY_CURVATURE
-    no_kinks_yet = outermost(np.where(np.isnan(curvatures.mean), np.nan, linear)) > 0
-    return np.asarray(slope_falls | (curvature_falls & noisy) | no_kinks_yet)
+    return np.asarray(slope_falls | (curvature_falls & noisy))
 
 
 def _interpolated(array: Floats) -> Floats:

@@ -106,8 +106,7 @@ class RadiusScan:
         pairs = provisional_pairs(context, self.basis.free)
         wanted = scan._next_levels(*data.estimates.extensions(pairs))
         cost = 2 * len(self.centres) * int(wanted.sum())
-        affordable = 0 < cost <= settings.EXTENSION_SHARE * context.remaining
-        if affordable and scan.rounds < settings.MOST_SCAN_ROUNDS:
+        if 0 < cost <= settings.EXTENSION_SHARE * context.remaining:
             return replace(scan, wanted=wanted)
         central = self._better_central(data.estimates, pairs)
         if central.any() and context.remaining >= settings.REPEAT_BUDGET_LEFT * context.total:
@@ -195,10 +194,7 @@ def _replicates(context: Context, search: SearchState, min_evaluations: int) -> 
         budget = min(budget, max(settings.ATOL_BUDGET_PER_VARIABLE * d, min_evaluations))
     levels = settings.FIRST_LEVELS + settings.FURTHER_LEVELS
     count = settings.SCAN_SHARE * budget / (d * (2 * levels + 2))
-    if search.smooth_noise:
-        base, divisor = settings.SMOOTH_SCAN_REPLICATES
-        count = min(count, base + count / divisor)
-    elif not search.is_close:
+    if not (search.smooth_noise or search.is_close):
         count *= settings.FAINT_SCAN_FACTOR
     count = min(count, 2 * LARGEST_ARRAY / ((2 * settings.FIRST_LEVELS + 1) * d**2))
     return int(np.clip(count, settings.FEWEST_SCAN_REPLICATES, settings.MOST_SCAN_REPLICATES))

@@ -8,9 +8,9 @@ import numpy as np
 
 from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.batch import settings
-from dfssqp_fast.methods.batch.calibration.phase import Context, Termination
+from dfssqp_fast.methods.batch.calibration.phase import Context
 from dfssqp_fast.methods.batch.calibration.units import scale_at
-from dfssqp_fast.methods.geometry.subproblem import Quadratic, solve_subproblem
+from dfssqp_fast.methods.geometry.subproblem import Quadratic
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class SearchState:
         max_radius: the widest that the main run may take, in scaled variables.
         trust_radius: in scaled variables.
         uncertainty: the scaled distance within which the minimiser seems to lie.
-        stalls: steps in a row that brought no clear gain.
-        failures: stencils in a row in which some slope could not be measured.
+        stalls: successive steps that brought no clear gain.
+        failures: successive stencils in which some slope could not be measured.
     """
 
     x: Floats
@@ -82,13 +82,9 @@ class SearchState:
         return scale_at(context.task, self.x, self.units)
 
     def principal_axes(self, scale: Floats, basis: Floats) -> Floats:
-        """The Lagrangian's (rows), in scaled variables, within the span of `basis` (columns)."""
+        """The Lagrangian's k principal axes, (k, d), within the span of `basis`, (d, k); scaled."""
         hessian = self.lagrangian * np.outer(scale, scale)
         return Quadratic(np.zeros(scale.size), hessian).principal_axes(basis)[1].T
-
-    def reset(self) -> SearchState:
-        """Ready to search anew."""
-        return replace(self, trust_radius=settings.START_TRUST_RADIUS, stalls=0)
 
 
 @dataclass(frozen=True)
@@ -104,22 +100,9 @@ def with_larger_units(context: Context, search: SearchState) -> SearchState:
     flat = search.no_signal & (search.radii >= settings.NO_SIGNAL_RADIUS * scale)
     if not (flat.any() and context.task.constraints.linear_rows.all()):
         return search
-    growing = _can_go_far(context, search.x, scale, flat)
-    units = np.where(growing, settings.UNIT_FACTOR * scale, search.units)
+    units = np.where(flat, settings.UNIT_FACTOR * scale, search.units)
     growth = scale_at(context.task, search.x, units) / scale
     if (growth == 1).all():
         return search
-    return replace(search, units=units, radii=search.radii * growth).reset()
-
-
-def _can_go_far(context: Context, x: Floats, scale: Floats, asked: Mask) -> Mask:
-    """Those of the `asked` variables that the linear constraints let move by a grown unit."""
-    at = context.linearise(x, scale)
-    if isinstance(at, Termination) or not (at.has_inequalities and at.values.size):
-        return asked
-    far, identity = asked.copy(), np.eye(x.size)
-    for i in np.flatnonzero(asked):
-        # Unconstrained, each of these models would move the variable by a hundred units.
-        models = (Quadratic(sign * identity[i], 0.01 * identity) for sign in (1, -1))
-        far[i] = any(abs(solve_subproblem(at, m).move[i]) > settings.UNIT_FACTOR for m in models)
-    return far
+    search = replace(search, trust_radius=settings.START_TRUST_RADIUS, stalls=0)
+    return replace(search, units=units, radii=search.radii * growth)

@@ -56,10 +56,7 @@ class StepQuality:
         variance = estimate.gradient_variance
         score = (estimate.gradient @ step.move) ** 2 / (variance @ step.move**2 + 1e-300)
         significant = bool(score > step_threshold(max(curvatures.size, 1)))
-        active = step.active & at.inequalities
-        multipliers = (step.multipliers * at.norms)[active]
-        weak = multipliers**2 < settings.LIKELY**2 * at.rows[active] ** 2 @ variance
-        if weak.any() or (curvatures <= settings.LIKELY * estimate.curvature_noise).any():
+        if (curvatures <= settings.LIKELY * estimate.curvature_noise).any():
             return cls(significant, np.inf)
         stderr = np.sqrt(axes**2 @ (variance @ axes**2 / curvatures**2))
         return cls(significant, float((np.abs(step.move) + stderr).max()))

@@ -38,56 +38,45 @@ class Sensitivity:
         hessian: the objective's, in the basis of the axes.
         response: the move of x per unit error in each axis's slope.
         whitening: the face's principal axes in that basis, scaled to unit curvature.
-        curvature_response: the relative change of each principal curvature per unit error in each
-            axis's slope, through the multipliers.
         free: the axes along which x may move.
-        travel, rotation: how far x may yet move, and the angle by which the face may turn with it.
+        travel: how far x may yet move.
     """
 
     hessian: Floats
     multipliers: Floats
     response: Floats
     whitening: Floats
-    curvature_response: Floats
     free: Mask
     least_curvature: float
     travel: float
-    rotation: float
 
     @classmethod
     def of(cls, data: ScanData) -> Sensitivity:
-        at, axes, m = data.at, data.basis.axes, data.region.count
+        at, axes = data.at, data.basis.axes
         hessian, errors = _hessian(data)
         slopes, slope_errors = np.nan_to_num(data.estimates.best_slopes, posinf=0.0)
         objective = Quadratic(slopes @ axes, axes.T @ hessian @ axes)
         multipliers = steepest_descent(at, objective).multipliers
         multiplier_errors = np.sqrt((at.rows @ axes.T) ** 2 @ slope_errors**2)
         strong = np.abs(multipliers * at.norms) > settings.STRONGLY_ACTIVE * multiplier_errors
-        face, held = at.face(strong), strong | at.equalities
         constraint_hessian = data.region.curvature(at, multipliers)
         lagrangian = Quadratic(objective.gradient, objective.hessian + constraint_hessian)
-        curvatures, directions = lagrangian.principal_axes(face.tangent)
+        curvatures, directions = lagrangian.principal_axes(at.face(strong).tangent)
         coordinates = axes @ directions
         # No curvature counts as less than its error, or than keeps a step of noise within one unit.
         least = np.maximum(errors, slope_errors) @ coordinates**2
         least = np.maximum(least, settings.SCAN_CURVATURE_FLOOR * objective.size)
         curvatures = np.maximum(np.abs(curvatures), least)
-        row_curvatures = data.region.bends(at.point, at.values, directions.T)
-        multiplier_response = np.zeros((held.size, len(axes)))
-        multiplier_response[held] = (axes @ face.inverse).T / at.norms[held, None]
         steepest = np.abs(slopes @ coordinates) + slope_errors @ coordinates**2
         travel = settings.TRAVEL_MARGIN * np.linalg.norm(steepest / curvatures)
-        rotations = np.abs(row_curvatures.T / at.norms[:m, None]) * steepest / curvatures
         return cls(
             hessian,
             multipliers,
             response=(directions / curvatures) @ coordinates.T,
             whitening=coordinates / np.sqrt(curvatures),
-            curvature_response=row_curvatures @ multiplier_response[:m] / curvatures[:, None],
             free=data.basis.free | (np.linalg.norm(coordinates, axis=1) > settings.FREE_COMPONENT),
             least_curvature=float(curvatures.min(initial=objective.size)),
             travel=float(np.minimum(travel, settings.CALIBRATED_DISTANCE)),
-            rotation=float(rotations[held[:m]].max(initial=0.0)),
         )
 
     def relative(self, errors: Floats) -> Floats:
@@ -101,8 +90,6 @@ def _hessian(data: ScanData) -> tuple[Floats, Floats]:
     hessian = axes @ (data.search.hessian * np.outer(scale, scale)) @ axes.T
     diagonal, errors = data.estimates.best_curvatures
     diagonal = np.where(np.isnan(diagonal), hessian.diagonal(), diagonal)
-    # The cross terms are no better than the search's diagonal proves to be.
     misses = np.abs(diagonal - hessian.diagonal())
-    hessian = np.where(hessian**2 > settings.LIKELY**2 * np.outer(misses, misses), hessian, 0.0)
     np.fill_diagonal(hessian, diagonal)
     return hessian, np.minimum(errors, np.abs(diagonal) + misses)

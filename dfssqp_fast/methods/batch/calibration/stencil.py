@@ -16,7 +16,7 @@ from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.calibration.noise import Moments, jitter, moments, rounding_error
 from dfssqp_fast.methods.geometry.region import Region
 
-# Five points on each coordinate, the iterate first; central, then one-sided. Rows of the weights:
+# Five points on each coordinate, the iterate first; central, then one-sided. The weights give
 # the slope and the curvature at unit radius, then the third and fourth differences at unit noise.
 _OFFSETS = np.array([[-1.0, -0.5, 0.5, 1.0], [0.25, 0.5, 0.75, 1.0]])
 _WEIGHTS = (
@@ -46,7 +46,7 @@ class StencilEstimate:
     Attributes:
         hessian: the objective's; diagonal apart from the span of the stencil's directions.
         curvature_noise: the standard error of the curvature along each of those.
-        rounding: the error of a value that repeating it does not show.
+        rounding: the floating-point error of a value.
         radii: the radii for the next stencil.
         smooth_noise: the noise is a smooth function of x, for each sample.
         noise_free: repeated evaluations agree to rounding.
@@ -83,7 +83,7 @@ class Stencil:
     Attributes:
         radii: signed where `one_sided`.
         centre: of the second differences; moved off the bounds as far as they need.
-        directions, lengths: orthonormal rows, and how far each is probed.
+        directions, lengths: orthonormal vectors, and how far each is probed.
     """
 
     point: Floats
@@ -156,7 +156,7 @@ class Stencil:
             variance,
             hessian,
             curvature_noise,
-            rounding=roughness if repeats and not smooth else rounding,
+            rounding=rounding,
             radii=np.minimum(radii, settings.MODEL_RANGE),
             smooth_noise=mostly_smooth or roughness <= from_rounding or noise_free,
             noise_free=noise_free,
@@ -230,7 +230,7 @@ def _radius_growth(terms: _Terms, roughness: float, rounding: float, noise_free:
         _misfit(third, noise, size, settings.THIRD_DIFFERENCE_TOLERANCE),
         _misfit(fourth, noise, size, settings.FOURTH_DIFFERENCE_TOLERANCE),
     )
-    signal = np.maximum(np.maximum(second, settings.SIGNAL_SLOPE_WEIGHT * first), 1e-300)
+    signal = np.maximum(second, 1e-300)
     rough = roughness > settings.ZERO_ROUNDINGS * rounding
     wanted = np.maximum(np.sqrt(settings.AMPLE_SIGNAL * roughness / signal), 1.0) if rough else 1.0
     noisy = second < settings.STRONG_SIGNAL * noise

@@ -6,8 +6,6 @@ polynomial, shows little bias at wide radii, and that says nothing of the narrow
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dfssqp_fast.core.types import Floats, Mask
@@ -22,28 +20,17 @@ from dfssqp_fast.methods.batch.calibration.differences import (
 from dfssqp_fast.methods.batch.calibration.noise import or_infinite
 
 
-class TaylorRange(NamedTuple):
-    """Which levels can be trusted, and how far.
-
-    Attributes:
-        bias_floors: the least bound on the slope's bias that each may give; NaN outside the range.
-        exceeded: the axes on which wider levels would surely be of no use.
-    """
-
-    bias_floors: Floats
-    exceeded: Mask
-
-
-def taylor_range(
+def bias_floors(
     slopes: Differences,
     curvatures: Differences,
     radii: Floats,
     largest: float,
     quantum: float,
     at_edge: Mask,
-) -> TaylorRange:
-    """`largest` is the objective's largest change in the scan, `quantum` its `ValuePrecision`'s.
+) -> Floats:
+    """The least bound on the slope's bias that each level may give; NaN outside the range.
 
+    `largest` is the objective's largest change in the scan, `quantum` its `ValuePrecision`'s.
     A level `at_edge` of the domain has none outside to confirm it, and poles steepen there.
     """
     unseen_height = _unseen_height(slopes, curvatures, radii, largest, quantum)
@@ -51,8 +38,8 @@ def taylor_range(
     slopes = slopes.with_error(negligible / radii)
     curvatures = curvatures.with_error(negligible / radii**2)
     saturated, surely = _saturated(curvatures)
-    odd, odd_refuted = _features(slopes, saturated, at_edge, settings.SLOPE_FEATURE_SCORE)
-    even, even_refuted = _features(curvatures, saturated, at_edge, settings.CURVATURE_FEATURE_SCORE)
+    odd = _features(slopes, saturated, at_edge, settings.SLOPE_FEATURE_SCORE)
+    even = _features(curvatures, saturated, at_edge, settings.CURVATURE_FEATURE_SCORE)
     # A bounded feature shows at every wide level. One that shows at a narrow level alone is noise.
     featured, measured = (odd > 0) | (even > 0), ~np.isnan(curvatures.mean)
     regular_outside = np.cumsum(measured & ~featured & ~saturated, axis=1)
@@ -65,20 +52,17 @@ def taylor_range(
     inside = np.zeros(radii.shape)
     inside[:, 1:] = np.where(beyond[:, :-1] & ~beyond[:, 1:], heights[:, :-1] / 2, 0.0)
     floors = settings.HIDDEN_SHARE * np.fmax(inside, unseen_height) / radii
-    exceeded = (surely | odd_refuted | even_refuted) & (regular_outside == 0) & measured
-    return TaylorRange(
-        np.where(beyond | _falls(curvatures), np.nan, floors), np.asarray(exceeded.any(axis=1))
-    )
+    return np.where(beyond | _falls(curvatures), np.nan, floors)
 
 
-def curvature_ceilings(curvatures: Differences, bias_floors: Floats) -> Floats:
+def curvature_ceilings(curvatures: Differences, floors: Floats) -> Floats:
     """The largest curvature along each axis that is in keeping with the levels that were trusted.
 
     The main run, with its far greater precision, shows whether the trust was due.
     """
     size, stderr = np.abs(curvatures.mean), curvatures.stderr
     allowed = settings.CEILING_FACTOR * (size + settings.CEILING_SCORE * stderr)
-    allowed = or_infinite(np.where(np.isnan(bias_floors), np.nan, allowed)).min(axis=1)
+    allowed = or_infinite(np.where(np.isnan(floors), np.nan, allowed)).min(axis=1)
     seen = np.where(size > settings.PRECISE_SCORE * stderr, size, 0.0).max(axis=1)
     return np.asarray(np.maximum(allowed, settings.LEAST_CEILING_FACTOR * seen))
 
@@ -100,19 +84,15 @@ def _unseen_height(
     return float(max(min(rise, largest), quantum))
 
 
-def _features(
-    differences: Differences, saturated: Mask, at_edge: Mask, score: float
-) -> tuple[Floats, Mask]:
-    """Clear remainders not seen to grow outwards as Taylor's would; where they surely do not."""
+def _features(differences: Differences, saturated: Mask, at_edge: Mask, score: float) -> Floats:
+    """The size of each clear remainder that is not seen to grow outwards as Taylor's would."""
     (mean, stderr), ratio = differences.remainders[0], differences.ratio[:, None]
     size, growth = np.abs(mean), settings.LEAST_TAYLOR_GROWTH * ratio
     margin = (size - growth * np.abs(inner(mean))) / np.hypot(stderr, growth * inner(stderr))
     refuted = outwards(margin < -differences.certain)
-    # Noise that is smooth in x scales every level alike, and leaves their ratio exact.
-    exact = np.abs(inner(mean) / mean * ratio - 1) < settings.EXACT_RATIO_TOLERANCE
-    grows = (margin > settings.LIKELY) | (exact & (inner(stderr) < stderr))
+    grows = margin > settings.LIKELY
     accepted = inwards(grows & ~refuted & ~saturated) | (at_edge & ~refuted)
-    return np.where((size > score * stderr) & ~accepted, size, 0.0), refuted
+    return np.where((size > score * stderr) & ~accepted, size, 0.0)
 
 
 def _saturated_elsewhere(

@@ -60,7 +60,7 @@ class StencilPhase:
 
     def advance(
         self, context: Context, values: Floats
-    ) -> StencilPhase | StartSearch | LineSearch | SearchEnd | Termination:
+    ) -> StencilPhase | StartSearch | LineSearch | Termination:
         estimate = self.stencil.estimate(values.reshape(self.search.replicates, -1))
         search, region = self._search_after(estimate), context.region(self.scale)
         if estimate.failed.any():
@@ -80,8 +80,6 @@ class StencilPhase:
             failures=0,
         )
         length = float(np.abs(step.move).max())
-        if search.is_close and length <= settings.NEGLIGIBLE_STEP:
-            return SearchEnd(search)
         move = step.move * min(1.0, search.trust_radius / max(length, 1e-300))
         return LineSearch(
             search,
@@ -230,13 +228,11 @@ class LineSearch:
         if rejected:
             radius = self.length / settings.REJECTION_SHRINK
         elif not progress:
-            far = search.uncertainty > settings.FAR_DISTANCE
-            least = settings.START_TRUST_RADIUS if far else settings.STALLED_TRUST_RADIUS
-            radius = max(radius / 2, min(radius, least))
+            radius = max(radius / 2, min(radius, settings.START_TRUST_RADIUS))
         elif fraction >= 1:
             radius = min(max(radius, 2 * moved), settings.MAX_TRUST_RADIUS)
         else:
-            radius = max(2 * moved, radius / settings.SHORT_STEP_SHRINK)
+            radius = 2 * moved
         x = self.points[chosen] * self.scale
         # The radii keep up with a variable that grows.
         growth = np.maximum(scale_at(context.task, x, search.units) / self.scale, 1.0)
