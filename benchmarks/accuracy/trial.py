@@ -1,13 +1,11 @@
-"""One judged run on a standard problem, for the tests and for benchmarks/batch_constants.py."""
+"""One judged run on a standard problem, for the tests."""
 
 from __future__ import annotations
 
-from benchmarks.accuracy.scenarios import Scenario, Standard
+from benchmarks.accuracy.scenarios import Scenario
 from benchmarks.runner import running
 from benchmarks.runner.run import Setting
 from benchmarks.runner.trial import Trial
-
-ROUNDING = Standard.PRECISION
 
 
 def run_trial(name: str, scenario: Scenario, seed: int, method: str = "auto") -> Trial:

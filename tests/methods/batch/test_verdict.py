@@ -54,7 +54,7 @@ def test_the_first_cause_is_the_one_reported():
     assert judge(AT_THE_LIMITS, 2, 0.5)[0] is Status.BUDGET_TOO_SMALL
     status, message = judge(AT_THE_LIMITS, 2, 0.51)
     assert status is Status.FAILED_EVALUATIONS and message.startswith("51% of the probes")
-    far = replace(AT_THE_LIMITS, curvature_change=0.5, stationarity=above(6.0), bias_ratio=9.0)
+    far = replace(AT_THE_LIMITS, curvature_change=0.5, travel_ratio=2.0, bias_ratio=9.0)
     assert judge(far, 3, 0.0)[0] is Status.STILL_MOVING
 
 
