@@ -24,6 +24,7 @@ from dfssqp_fast.methods.model.search.feasible_set import FittedRegion
 from dfssqp_fast.methods.model.space.coordinates import Box, standardised
 from dfssqp_ref.extensions.model import coordinates, design, face, hyperparameters, regression
 from tests.twins import cases
+from tests.twins.theta import as_vector, by_name
 
 BOUND_KINDS = ("both", "lower", "upper", "none", "far", "at lower", "at upper")
 ROW_KINDS = {"equality": (0, 0), "upper": (-np.inf, 0), "lower": (0, np.inf), "slack": (-1, 1)}
@@ -107,7 +108,7 @@ class Case:
     heights: np.ndarray
     excess: np.ndarray
     earlier_warps: np.ndarray
-    theta: np.ndarray
+    theta: hyperparameters.Theta
     rng: np.random.Generator
     level: float = LEVEL
     unit: float = UNIT
@@ -139,9 +140,16 @@ class Case:
         heights, excess = self.heights[self.live], self.excess[self.live]
         return Data(groups, output, box, standard, observation, heights, excess)
 
+    @property
+    def fast_theta(self):
+        return as_vector(self.theta, self.fast_data.layout)
+
+    def named(self, fast_theta):
+        return by_name(fast_theta, self.fast_data.layout)
+
     @cached_property
     def fast_model(self):
-        return Posterior.of(Likelihood(self.fast_data, self.theta))
+        return Posterior.of(Likelihood(self.fast_data, self.fast_theta))
 
     @cached_property
     def fast_local(self):
@@ -184,10 +192,7 @@ class Case:
 
     def model_at(self, theta):
         return hyperparameters.model_of(
-            hyperparameters.Theta.of(theta, self.d),
-            self.calls,
-            self.standard,
-            **constants("broad", "unshared", "jitter"),
+            theta, self.calls, self.standard, **constants("broad", "unshared", "jitter")
         )
 
     @cached_property
@@ -302,14 +307,13 @@ def model_cases(draw, points=14, max_d=3, constrained=False, least_rows=0):
         drawn = rng.normal(0, bent, d)
         return np.where(Box.of(task).sides == 2, drawn, np.abs(drawn) * Box.of(task).sides)
 
-    theta = np.concatenate(
-        (
-            rng.normal(1, 0.3, d),
-            warps(),
-            rng.normal([3, 2, -1, 0, -9], 1),
-            rng.normal(2 * np.log(noise), 0.7, 1 + (4 + d) * (size > 1)),
-            rng.normal(0, 0.2, 1 + d),
-        )
+    typical = {"square": 3, "mixed": 2, "rough": -1, "smooth": 0, "misfit": -9}
+    theta = hyperparameters.Theta(
+        lengths=rng.normal(1, 0.3, d),
+        warps=warps(),
+        **{name: rng.normal(mean) for name, mean in typical.items()},
+        noise=rng.normal(2 * np.log(noise), 0.7, 1 + (4 + d) * (size > 1)),
+        growth=rng.normal(0, 0.2, 1 + d),
     )
     heights = np.maximum(f, 0.0)
     return Case(task, quadrics, widths, points, values, heights, excess, warps(), theta, rng)

@@ -130,15 +130,17 @@ def _row(case, means, kind, is_chance, noise):
     shared = case.values - np.nanmean(case.values) * np.ones(shape)
     shared -= np.nan_to_num(shared).mean(axis=1, keepdims=True) * (shape[1] > 1)
     errors = own / 2 + rng.choice([-0.7, 0.7]) * shared / np.nanstd(shared)
-    theta = case.theta + rng.normal(0, 0.2, case.theta.size) * (case.theta != 0)
-    theta[d : 2 * d] = case.theta[d : 2 * d] * rng.uniform(0, 1.5, d)
-    variances = slice(2 * d + 5, -d - 1)
-    theta[variances] = rng.normal(0 if is_chance else 2 * np.log(noise), 0.7, theta[variances].size)
+    theta = replace(
+        case.theta, **{name: rng.normal(each, 0.2) for name, each in vars(case.theta).items()}
+    )
+    variances = rng.normal(0 if is_chance else 2 * np.log(noise), 0.7, theta.noise.size)
+    theta = replace(theta, warps=case.theta.warps * rng.uniform(0, 1.5, d), noise=variances)
     if is_chance:
         level = rng.uniform(-1, 2)
         logits = level + np.clip(means, -3, 3)
         values = np.where(np.isnan(errors), np.nan, ndtr(errors) < expit(logits)[:, None])
-        theta[2 * d : 2 * d + 2] -= 3  # or so few outcomes would give absurd logits
+        # Or so few outcomes would give absurd logits.
+        theta = replace(theta, square=theta.square - 3, mixed=theta.mixed - 3)
         fields = {"heights": 0 * means, "excess": np.abs(logits - level), "logits": logits}
         return replace(case, values=values, theta=theta, level=level, unit=1.0, **fields)
     sign, level, unit = -1.0 if kind == "lower" else 1.0, rng.normal(), 10 ** rng.uniform(-1, 1)

@@ -1,5 +1,7 @@
 """The model method's regression against its literal twin."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -98,10 +100,10 @@ def test_likelihood_is_the_density_of_every_call(case):
 @given(model_cases(points=9))
 def test_likelihood_gradient(case):
     def loss(theta):
-        return regression.negative_log_likelihood(case.model_at(theta))
+        return regression.negative_log_likelihood(case.model_at(case.named(theta)))
 
     gradient, information = case.fast_model.likelihood.derivatives()
-    expected = central_differences(loss, case.theta, 1e-3)
+    expected = central_differences(loss, case.fast_theta, 1e-3)
     size = np.abs(expected) + 0.05 * np.abs(expected).max() + 0.1
     assert_close(gradient / size, expected / size, 1e-3 + 10 * case.tolerance, 1.0)
     assert np.linalg.eigvalsh(information)[0] >= -case.tolerance * information.max()
@@ -114,11 +116,11 @@ def test_prior_and_its_gradient(case, roughness):
     span = hyperparameters.log_span(case.standard, product_settings.FARTHEST)
 
     def loss(theta):
-        theta = hyperparameters.Theta.of(theta, case.d)
+        theta = case.named(theta)
         return hyperparameters.negative_log_prior(theta, span, **constants(*names.split()))
 
-    theta = case.theta.copy()
-    theta[2 * case.d + 2] += roughness  # to either side of the third derivatives' floor
+    # To either side of the floor under the third derivatives.
+    theta = replace(case, theta=replace(case.theta, rough=case.theta.rough + roughness)).fast_theta
     fast_prior = Prior.of(case.fast_data)
     found, gradient = fast_prior.loss(theta), fast_prior.derivatives(theta)[0]
     assert_close(found, loss(theta), 1e-9)

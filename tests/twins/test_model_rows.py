@@ -16,6 +16,7 @@ from dfssqp_fast.methods.model.inference.covariance import Inference
 from dfssqp_fast.methods.model.inference.errors import Errors, joint_covariance
 from dfssqp_fast.methods.model.inference.estimate import tightened
 from dfssqp_fast.methods.model.regression.hyperparameters import Prior
+from dfssqp_fast.methods.model.regression.normal import NormalOutput
 from dfssqp_fast.methods.model.search.aim import Aim
 from dfssqp_fast.methods.model.search.margins import Margins
 from dfssqp_ref.extensions.model import (
@@ -38,6 +39,7 @@ from tests.twins.model_cases import (
     assert_same_axes,
     assert_same_covariance,
     constants,
+    model_cases,
 )
 from tests.twins.row_cases import row_cases
 
@@ -97,6 +99,30 @@ def test_level_unit_heights_and_excess(case, has_previous):
 
 
 @examples(20)
+@given(model_cases(points=9))
+def test_the_objectives_level_0_is_at_the_centre_and_the_rest_as_for_a_noisy_row(case):
+    calls, model, clear = case.calls, case.model, product_settings.CLEAR
+    values = [case.level + case.unit * calls.y[calls.rows == i] for i in range(len(calls.points))]
+    means, own = np.array([(each.mean(), rows.standard_error(each)) for each in values]).T
+    at = [jet_at(np.zeros(case.d))[0], *model.values]
+    here, *predicted = case.level + case.unit * posterior.mean(model, at)
+    level = np.clip(here, means.min(), np.median(means))
+    noise = case.unit * np.sqrt(model.noise.at_centre / np.bincount(calls.rows))
+    unit, size = rows.unit(means, level, noise), np.abs(means).max()
+
+    before = case.fast_model
+    data = NormalOutput(0).fit(before.groups, before.box, case.centre, before, False).data
+    found = data.observation
+    assert_close(found.origin, level, case.tolerance, size)
+    if found.origin not in means or level in means:  # or rounding decides which distances are 0
+        assert_close(found.unit, unit, case.tolerance, size)
+    heights = rows.heights(means, predicted, level)
+    assert_close(data.heights * found.unit, heights, case.tolerance, size)
+    excess = rows.excess(means, predicted, level, noise, own, clear)
+    assert_close(data.excess * found.unit, excess, case.tolerance, size)
+
+
+@examples(20)
 @given(
     row_cases(points=9, chances=[True]),
     st.sampled_from([(0.9, np.inf), (-np.inf, 0.2), (0.0, 0.6), (0.3, 0.8)]),
@@ -106,7 +132,7 @@ def test_chance_is_fitted_at_its_mode_with_known_noise(case, limits, has_previou
     row, fit = case.rows[0], refitted(case, *limits, has_previous)[0].likelihood
     before = posterior.mean(row.model, jet_at(np.zeros(row.d))[:1]).item()
     guess = row.user_value(before) if has_previous else row.groups.y[:, 1].mean()
-    level, model = chance.level(*limits, guess), row.model_at(fit.theta)
+    level, model = chance.level(*limits, guess), row.model_at(row.named(fit.theta))
     assert fit.data.observation.origin == pytest.approx(level)
     logits = chance.mode(model.kernel.covariance(model.values, model.values), level, row.outcomes)
     # The product stops early, where a logit is off by a small share of its own error.
@@ -118,12 +144,13 @@ def test_chance_is_fitted_at_its_mode_with_known_noise(case, limits, has_previou
     assert_close(fit.data.excess, calls.excess, 1e-12, 1.0)
     assert_close(fit.data.y, calls.y @ calls.incidence / np.bincount(calls.rows), 1e-6)
 
-    noise, prior, first = model.noise, Prior.of(fit.data), fit.data.layout.noise.start
+    noise, prior = model.noise, Prior.of(fit.data)
     assert noise.misfit == pytest.approx(chance.misfit(len(logits), product_settings.LINK_MISFIT))
     assert not noise.growth.any()
     assert (noise.shared <= 1).all()
-    for place, expected in enumerate(chance.noise_ranges(row.points.shape[1]), first):
-        assert np.exp([prior.lower[place], prior.upper[place]]) == pytest.approx(expected)
+    ranges = np.exp([row.named(prior.lower).noise, row.named(prior.upper).noise]).T
+    expected = np.array(chance.noise_ranges(row.points.shape[1]))
+    assert ranges[: len(expected)] == pytest.approx(expected)
 
 
 @examples(15)
