@@ -188,6 +188,49 @@ IN_THE_VERDICTS = (
     ),
 )
 
+IN_THE_MODELS_INTERVALS = (
+    fault(
+        "the evidence counts discarded calls",
+        "model/test_least_squares",
+        fast(
+            "methods/model/state",
+            'self.earlier.counts["used"]',
+            "sum(self.earlier.counts.values())",
+        ),
+    ),
+    fault(
+        "pooled deviations at 0.8 of their size",
+        "model/test_grouping",
+        fast(
+            "methods/model/data/grouping",
+            "= outputs - means[place, 0]",
+            "= 0.8 * (outputs - means[place, 0])",
+        ),
+    ),
+    fault(
+        "shared deviations at 0.8 of their size",
+        "model/test_grouping",
+        fast("methods/model/data/groups", "= deviations.reshape(", "= 0.8 * deviations.reshape("),
+    ),
+    fault(
+        "the result's errors at 0.8 of their size",
+        "model/test_least_squares",
+        fast(
+            "methods/model/inference/fields",
+            "np.outer(units, units)",
+            "0.64 * np.outer(units, units)",
+        ),
+    ),
+    fault(
+        "the slopes' errors at 0.8 of their size",
+        "model/test_least_squares",
+        fast("methods/model/inference/errors", "return joint * (", "return 0.64 * joint * ("),
+        ref(
+            "extensions/model/inference", "np.array((1 + 2 / len(", "np.array(0.64 * (1 + 2 / len("
+        ),
+    ),
+)
+
 IN_BOTH = (
     fault(
         "the test of τ and ν flipped",
@@ -291,4 +334,4 @@ IN_BOTH = (
     ),
 )
 
-FAULTS = IN_THE_REFERENCE + IN_THE_KERNEL + IN_THE_VERDICTS + IN_BOTH
+FAULTS = IN_THE_REFERENCE + IN_THE_KERNEL + IN_THE_VERDICTS + IN_THE_MODELS_INTERVALS + IN_BOTH
