@@ -6,6 +6,7 @@ The exit status is 0 if each part has 95% killed, 1 if not, and 2 if the run pro
 import argparse
 import os
 import pickle
+import random
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 
 from proofs_checks.mutation import report
 from proofs_checks.mutation.campaign import SURVIVED, Job
+from proofs_checks.mutation.mutant import Mutant
 from proofs_checks.mutation.part import InconclusiveError, Part, read_parts
 from proofs_checks.mutation.report import EQUIVALENT, UNTRIED, WORDING, Tally
 
@@ -28,6 +30,7 @@ def read_arguments() -> argparse.Namespace:
     add("names", nargs="*", metavar="part or file", help="default: every part")
     add("-j", "--processes", type=int, default=1, help="mutants tried at once (default: 1)")
     add("--survivors", action="store_true", help="try only those not yet killed or excused")
+    add("--sample", type=int, help="try only so many of each part's mutants, drawn by --seed")
     add("--tests", nargs="+", help="use these tests, and not the part's")
     add("--patience", type=float, help="seconds after which a test is given up")
     add("--report", action="store_true", help="try nothing; report the fates on record")
@@ -36,6 +39,8 @@ def read_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if arguments.processes < 1:
         parser.error(f"--processes must be 1 or more, not {arguments.processes}")
+    if arguments.sample is not None and arguments.sample < 1:
+        parser.error(f"--sample must be 1 or more, not {arguments.sample}")
     if not hasattr(os, "fork"):
         parser.error("this needs os.fork, which Linux and macOS have")
     return arguments
@@ -69,9 +74,18 @@ def run(job: Job, tree: Path) -> None:
         raise InconclusiveError("The tests must pass with no mutant. See the output above.")
 
 
+def sample(mutants: list[Mutant], count: int, seed: int) -> list[Mutant]:
+    """In their order. The draw goes by their keys, so a change elsewhere keeps most of it."""
+    drawn = sorted(mutants, key=lambda mutant: random.Random(f"{seed} {mutant.key}").random())
+    keys = {mutant.key for mutant in drawn[:count]}
+    return [mutant for mutant in mutants if mutant.key in keys]
+
+
 def try_part(part: Part, paths: list[str], tree: Path, arguments: argparse.Namespace) -> Tally:
     record = RECORDS / f"{part.name}.jsonl"
     mutants = [mutant for path in paths for mutant in part.mutants(tree, path)]
+    if arguments.sample is not None:
+        mutants = sample(mutants, arguments.sample, arguments.seed)
     before = Tally(part, mutants, report.read_fates(record))
     if arguments.survivors:
         due = [mutant for mutant in mutants if before.column(mutant) in (SURVIVED, UNTRIED)]
@@ -84,15 +98,15 @@ def try_part(part: Part, paths: list[str], tree: Path, arguments: argparse.Names
     return Tally(part, mutants, report.read_fates(record))
 
 
-def show(tally: Tally, paths: list[str], tree: Path, excused: bool) -> bool:
+def show(tally: Tally, paths: list[str], tree: Path, arguments: argparse.Namespace) -> bool:
     """Print the report on a part, and say whether it meets the target."""
-    shown = (EQUIVALENT, WORDING) if excused else (SURVIVED,)
+    shown = (EQUIVALENT, WORDING) if arguments.excused else (SURVIVED,)
     for mutant in tally.mutants:
         if tally.column(mutant) in shown and not mutant.wording:
             print(tally.describe(mutant, tree))
     rows = {path: counts for path in paths if (counts := tally.counts(path))}
     print(report.table(rows | {tally.part.name: tally.counts()}))
-    whole = paths == list(tally.part.scopes(tree))
+    whole = arguments.sample is None and paths == list(tally.part.scopes(tree))
     faults = [f"{key} is listed, but no such mutant exists" for key in tally.stale() if whole]
     faults += [f"{key} is listed as equivalent, but was killed" for key in tally.wrongly_excused()]
     for fault in faults:
@@ -109,7 +123,7 @@ def main() -> int:
         try:
             for part, paths in select(arguments.names, tree):
                 tally = try_part(part, paths, tree, arguments)
-                met.append(show(tally, paths, tree, arguments.excused))
+                met.append(show(tally, paths, tree, arguments))
         except InconclusiveError as error:
             print(error, file=sys.stderr)
             return 2

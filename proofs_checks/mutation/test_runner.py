@@ -96,3 +96,12 @@ def test_a_test_that_fails_by_itself_proves_nothing(project):
     assert status == 2 and "must pass with no mutant" in output
     status, output = run(project, "no-such-part")
     assert status == 2 and "The parts are: toy." in output
+
+
+def test_a_sample_is_counted_alone_and_the_seed_draws_it(project):
+    record, tried = project / "build" / "mutation" / "toy.jsonl", []
+    for seed in ("0", "0", "1"):
+        output = run(project, "--sample", "4", "--seed", seed)[1]
+        assert "trying 4 mutants" in output and output.split()[-7] == "4"
+        tried.append(record.read_text().splitlines()[-4:])
+    assert tried[0] == tried[1] != tried[2]
