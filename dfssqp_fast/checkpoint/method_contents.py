@@ -18,7 +18,8 @@ from dfssqp_ref import Config, require_runnable
 SHAPES = {
     "evaluations": {"n all": "x", "n": "fun batch sample", "n k": "constraints"},
     "linearisation": {"d": "point", "m": "values", "m d": "jacobian", "rows": "lower upper"},
-    "model.state": {"d": "start x", "d t": "tangent"},
+    "model.state": {"d": "start x given", "d t": "tangent"},
+    "model.check": {"n d": "points"},
     "model.earlier": {"2 d": "hull"},
     "model.calls": {"n d": "x", "n k": "outputs", "n": "sample batch"},
     "model.groups": {
@@ -64,7 +65,8 @@ SHAPES = {
 """For each tag, the names of the record's arrays by their shape."""
 _WITHOUT_NAN = {
     "linearisation": "point jacobian",
-    "model.state": "start x",
+    "model.state": "start x given",
+    "model.check": "points",
     "model.calls": "x",
     "model.groups": "points means scatter",
     "batch.unit_search": "units distances",
@@ -173,12 +175,11 @@ def _check_auto(d: int, state: Any) -> None:
 
 
 def _check_model(state: Any) -> None:
-    from dfssqp_fast.methods.model.inference.messages import SET_ASIDE
-
     require(max(state.nit, state.set_aside) <= state.nfev, "its counts disagree")
     require(state.groups is not None or not state.nfev, "it lacks its groups")
     if state.earlier is not None:
-        require(state.earlier.counts.keys() >= {"used", *SET_ASIDE}, "it lacks a count of calls")
+        require("used" in state.earlier.counts, "it lacks a count of calls")
+    require(state.check is None or len(state.check.points), "its check has no point")
     if state.groups is not None and state.groups.live.any():
         require(state.groups.y.shape[1] == state.calls.outputs.shape[1], "its outputs differ")
 

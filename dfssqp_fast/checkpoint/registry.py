@@ -24,6 +24,7 @@ CLASSES = {
     "auto.state": "dfssqp_fast.methods.auto:AutoState",
     "model.state": f"{_MODEL}.state:ModelState",
     "model.earlier": f"{_MODEL}.state:EarlierCalls",
+    "model.check": f"{_MODEL}.design.check:Check",
     "model.calls": f"{_MODEL}.data.calls:Calls",
     "model.groups": f"{_MODEL}.data.groups:Groups",
     "batch.state": f"{_BATCH}.method:BatchState",

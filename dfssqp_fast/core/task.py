@@ -69,6 +69,7 @@ class Task:
             `omitted` counts the rows that were incomplete.
         noisy: the constraints that the calls estimate. `constraints` holds only the exact ones.
         fixed: how many fixed variables each point gains before it is evaluated.
+        given: the start as the user gave it, which may lie on or beyond a bound.
     """
 
     x0: Floats
@@ -84,6 +85,7 @@ class Task:
     earlier: Evaluations | None = None
     noisy: NoisyRows | None = None
     fixed: int = 0
+    given: Floats | None = None
 
     @property
     def is_bounded(self) -> bool:
@@ -98,6 +100,11 @@ class Budget:
     max_iter: int | None = None
     atol: float | None = None
     ftol: float | None = None
+
+    @property
+    def has_tolerance(self) -> bool:
+        """Whether the run may stop before it has spent all."""
+        return self.atol is not None or self.ftol is not None
 
     def is_out_of_iterations(self, nit: int) -> bool:
         return self.max_iter is not None and nit >= self.max_iter

@@ -77,6 +77,7 @@ class Setup:
             row_label=self.constraints.row_label,
             earlier=earlier,
             noisy=None if self.expectations is None else self.expectations.rows,
+            given=None if variables.given is None else variables.given[free],
             fixed=variables.start.size - free.size,
         )
 

@@ -20,13 +20,18 @@ EDGE_MARGIN = 0.01
 
 @dataclass(frozen=True)
 class Variables:
-    """All the user's variables. `start` is strictly inside the bounds, except where they meet."""
+    """All the user's variables. `start` is strictly inside the bounds, except where they meet.
+
+    Attributes:
+        given: x0 before it was moved off a bound, if it is known.
+    """
 
     start: Floats
     lower: Floats
     upper: Floats
     scale: Floats | None
     names: tuple[str, ...] | None
+    given: Floats | None = None
 
     @cached_property
     def free(self) -> Ints:
@@ -72,7 +77,7 @@ def read_variables(x0: object, bounds: object, x_scale: object, names: Names = N
     order = names or order_among(x0, start.size, [*parts, x_scale])
     lower, upper = read_bounds(parts, order, start.size, start)
     scale = _read_scale(in_order_of(order, x_scale, "x_scale"), start.size)
-    given = Variables(start, lower, upper, scale, names)
+    given = Variables(start, lower, upper, scale, names, start)
     _check_room(given)
     inside = _move_inside(given)
     _check_magnitude(inside[given.free], "Within the bounds, the start")

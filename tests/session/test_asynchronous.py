@@ -43,7 +43,7 @@ def one_at_a_time(f):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-def test_one_call_may_outlast_all_the_others(overlap, shared, seed, tmp_path):
+def test_one_call_may_outlast_all_the_others_of_the_search(overlap, shared, seed, tmp_path):
     budget, others_are_done = 150, threading.Event()
     f, first = Spy(tilted if shared else noisy(seed=seed)), threading.Lock()
     counted = one_at_a_time(f)
@@ -52,7 +52,7 @@ def test_one_call_may_outlast_all_the_others(overlap, shared, seed, tmp_path):
         if first.acquire(blocking=False):
             assert others_are_done.wait(120), "the run waited for one call"
         value = counted(*arguments)
-        if f.calls == budget - 1:
+        if f.calls == 0.9 * budget - 1:  # the last tenth checks the answer
             others_are_done.set()
         return value
 

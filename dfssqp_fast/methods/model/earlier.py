@@ -53,7 +53,7 @@ def _low_point(task: Task, calls: Calls) -> Floats | None:
 
 
 def without_wild(task: Task, calls: Calls) -> Calls:
-    return calls.failing(Aim.of(task, calls).are_wild(calls, calls, ()))
+    return Aim.of(task, calls).without_wild(calls)
 
 
 def usable_calls(task: Task, table: Evaluations) -> tuple[Calls, dict[str, int]]:

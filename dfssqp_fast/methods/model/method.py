@@ -13,16 +13,18 @@ from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.methods.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
-from dfssqp_fast.methods.model.conclusion import conclude
+from dfssqp_fast.methods.model.checking import CheckRound, due_calls, estimate_of, search_budget
+from dfssqp_fast.methods.model.conclusion import Conclusion, conclude, may_meet
 from dfssqp_fast.methods.model.data.calls import Calls
 from dfssqp_fast.methods.model.design.first_design import scattered
 from dfssqp_fast.methods.model.design.probes import probes
 from dfssqp_fast.methods.model.design.schedule import BatchShape, full_round, next_shape
 from dfssqp_fast.methods.model.design.suggestion import Suggestions
 from dfssqp_fast.methods.model.earlier import from_a_table, from_another_method, leaves_a_gap
+from dfssqp_fast.methods.model.inference.estimate import Estimate
 from dfssqp_fast.methods.model.inference.fields import snapshot
 from dfssqp_fast.methods.model.regression import cache
-from dfssqp_fast.methods.model.rounds import advanced, settled, with_calls
+from dfssqp_fast.methods.model.rounds import advanced, recorded, settled, with_calls
 from dfssqp_fast.methods.model.search.aim import Aim
 from dfssqp_fast.methods.model.search.feasible_set import FittedRegion
 from dfssqp_fast.methods.model.search.surrogate import Surrogate
@@ -50,6 +52,8 @@ class ModelMethod:
         self._current: ModelState | None = None
         self._surrogate: Surrogate | None = None
         self._proposed: Batch | None = None
+        self._under_check: Estimate | None = None
+        self._check_round: CheckRound | None = None
 
     def take_over(self, calls: Calls, x: Floats | None, nfev: int, nit: int) -> None:
         """Go on from x or the lowest calls, with the record and counts of the earlier methods."""
@@ -72,7 +76,26 @@ class ModelMethod:
     def done(self) -> bool:
         budget, state = self._budget, self._state
         spent = budget.is_out_of_iterations(state.nit) or not budget.affords(state.nfev + 1)
-        return spent or state.precise or state.halt is not None
+        return spent or state.halt is not None or (state.precise and not self._is_checking)
+
+    @property
+    def _is_checking(self) -> bool:
+        """Whether the next batch belongs to the check."""
+        return self._surrogate is not None and due_calls(self._budget, self._state) > 0
+
+    def _next_check(self) -> CheckRound:
+        if self._check_round is None:
+            with arithmetic():
+                self._under_check = estimate = self._estimate()
+                assert estimate is not None
+                self._check_round = CheckRound.of(self._task, self._budget, self._state, estimate)
+        return self._check_round
+
+    def _estimate(self) -> Estimate | None:
+        """The fit stays as it is during a check, and so does its estimate."""
+        if self._surrogate is None:
+            return None
+        return self._under_check or estimate_of(self._state, self._surrogate)
 
     @property
     def _state(self) -> ModelState:
@@ -86,14 +109,19 @@ class ModelMethod:
         return self._current
 
     def propose(self) -> Batch:
-        if self._proposed is None:
+        stream = self._first_stream + self.nit
+        if self._proposed is None and self._is_checking:
+            self._proposed = replace(self._next_check().batch, stream=stream)
+        elif self._proposed is None:
             shape, points = self._round(self.nfev, self.nit)
-            self._proposed = shape.batch(points, self._first_stream + self.nit)
+            self._proposed = shape.batch(points, stream)
         return self._proposed
 
     def propose_more(self, outstanding: int) -> list[Batch]:
         spent = self.nfev + outstanding
-        if self.done or not self._budget.affords(spent + 1):
+        if not self.done and self._is_checking:  # each of its rounds rests on the one before
+            return [] if outstanding else [self.propose()]
+        if self.done or not self._search_budget.affords(spent + 1):
             return []
         count = _OVERLAPPING_STREAMS + spent
         shape, points = self._round(spent, count)
@@ -115,6 +143,14 @@ class ModelMethod:
             return suggestions.without_a_model(centre, state.tangent, attempt, made)
 
     @property
+    def _search_budget(self) -> Budget:
+        """The first round leaves room for the check too. With no model after it, none is due."""
+        budget = search_budget(self._budget, self._state)
+        return (
+            budget if self._surrogate is not None or budget.affords(self.nfev + 1) else self._budget
+        )
+
+    @property
     def _first_stream(self) -> int:
         earlier = self._state.earlier
         return 0 if earlier is None else earlier.stream
@@ -128,7 +164,7 @@ class ModelMethod:
 
     def _round(self, spent: int, count: int) -> tuple[BatchShape, Floats]:
         task, state, guide = self._task, self._state, self._guide
-        shape = next_shape(task, self._budget, spent, guide is not None)
+        shape = next_shape(task, self._search_budget, spent, guide is not None)
         rng = generator(task, self._first_stream + count + 1)
         with arithmetic():
             if guide is None:
@@ -146,37 +182,37 @@ class ModelMethod:
         self._absorb(Calls.of(rows.x, outputs, rows.sample, self.nfev))
 
     def _absorb(self, latest: Calls) -> None:
+        state = self._state
+        # Calls that were under way at the last iteration belong to it.
+        counted = replace(state, nit=state.nit + (not self._budget.is_out_of_iterations(state.nit)))
         with arithmetic():
-            state = with_calls(self._task, self._state, self._surrogate, latest)
-            # Calls that were under way at the last iteration belong to it.
-            state = replace(
-                state, nit=state.nit + (not self._budget.is_out_of_iterations(state.nit))
-            )
-            if state.set_aside == state.nfev and state.nit >= FUTILE_BATCHES:
-                raise InputError(
-                    f"The objective gave no usable value in {state.nfev} calls at and around the "
-                    f"start. At x = {latest.x[0].tolist()} it returned "
-                    f"{latest.outputs[0].squeeze().tolist()}; a value must be finite, and below "
-                    f"{settings.ABSURD:g} in size."
-                )
+            if self._is_checking and (due := self._next_check()).has_made(latest):
+                counted = replace(counted, check=due.added_to(state.check, state.nfev))
+                self._keep(recorded(counted, latest), self._surrogate)
+                return
+            state = with_calls(self._task, counted, self._surrogate, latest)
+            _require_values(state, latest)
             self._keep(*advanced(self._task, state, self._surrogate, state.nit))
 
     def _keep(self, state: ModelState, surrogate: Surrogate | None) -> None:
-        if surrogate is not None and state.halt is None:
-            state = replace(state, precise=self._is_precise(state, surrogate))
-        self._current, self._surrogate, self._proposed = state, surrogate, None
+        estimate = self._under_check if surrogate is self._surrogate else None
+        if surrogate is not None and state.halt is None and self._budget.has_tolerance:
+            state = replace(state, precise=self._is_precise(state, surrogate, estimate))
+        self._current, self._surrogate, self._under_check = state, surrogate, estimate
+        self._proposed = self._check_round = None
 
-    def _is_precise(self, state: ModelState, surrogate: Surrogate) -> bool:
-        atol = self._budget.atol
+    def _is_precise(self, state: ModelState, surrogate: Surrogate, known: Estimate | None) -> bool:
         # Inference costs more than a step, so the iterate's rough errors go first.
-        if atol is None or not (snapshot(surrogate.local).stderr <= atol).all():
+        if known is None and not may_meet(self._budget, state, surrogate.local):
             return False
-        return conclude(self._task, self._budget, state, surrogate).status is Status.SOLVED
+        estimate = known or estimate_of(state, surrogate)
+        return Conclusion(self._task, self._budget, state, estimate).verdict.status is Status.SOLVED
 
     def set_budget(self, budget: Budget) -> None:
-        if budget.atol != self._budget.atol and self._current is not None:
+        changed = (budget.atol, budget.ftol) != (self._budget.atol, self._budget.ftol)
+        if changed and self._current is not None:
             self._current = replace(self._current, precise=False)
-        self._budget, self._proposed = budget, None
+        self._budget, self._proposed, self._check_round = budget, None, None
 
     def snapshot(self) -> Snapshot:
         if self._surrogate is not None:
@@ -188,7 +224,7 @@ class ModelMethod:
     def conclude(self) -> Outcome:
         state = self._state
         with arithmetic():
-            return conclude(self._task, self._budget, state, self._surrogate)
+            return conclude(self._task, self._budget, state, self._estimate())
 
     def state(self) -> State:
         state = self._current if self._task.earlier is None else self._state
@@ -198,7 +234,7 @@ class ModelMethod:
     def restore(self, state: State) -> None:
         """The models are rebuilt at once, as their calls of the constraints are not counted."""
         task, saved = self._task, state["progress"]
-        self._current, self._surrogate, self._proposed = saved, None, None
+        self._keep(saved, None)
         if saved is None or saved.groups is None:
             return
         with arithmetic():
@@ -207,6 +243,16 @@ class ModelMethod:
                 self._surrogate = Surrogate.at(region, saved.x)
             else:
                 self._current, self._surrogate = settled(task, saved)
+            self._under_check = self._estimate() if saved.check is not None else None
+
+
+def _require_values(state: ModelState, latest: Calls) -> None:
+    if state.set_aside == state.nfev and state.nit >= FUTILE_BATCHES:
+        raise InputError(
+            f"The objective gave no usable value in {state.nfev} calls at and around the start. "
+            f"At x = {latest.x[0].tolist()} it returned {latest.outputs[0].squeeze().tolist()}; "
+            f"a value must be finite, and below {settings.ABSURD:g} in size."
+        )
 
 
 def calls_of(task: Task, batch: Batch, values: Floats, spent: int) -> Calls:

@@ -15,10 +15,11 @@ from dfssqp_fast.methods.model.data.calls import Calls
 from dfssqp_fast.methods.model.data.grouping import groups_of
 from dfssqp_fast.methods.model.data.merging import condensed
 from dfssqp_fast.methods.model.design.thinning import extended
+from dfssqp_fast.methods.model.regression.random_effects import earlier_calls_conflict
 from dfssqp_fast.methods.model.search.aim import Aim, Models
 from dfssqp_fast.methods.model.search.feasible_set import FittedRegion
 from dfssqp_fast.methods.model.search.surrogate import Surrogate
-from dfssqp_fast.methods.model.state import ModelState
+from dfssqp_fast.methods.model.state import EarlierCalls, ModelState
 
 Fitted = tuple[ModelState, Surrogate | None]
 """A state, and the surrogate at its iterate if there is a model."""
@@ -27,19 +28,28 @@ Fitted = tuple[ModelState, Surrogate | None]
 def with_calls(
     task: Task, state: ModelState, surrogate: Surrogate | None, latest: Calls
 ) -> ModelState:
-    """With `latest` in the record and in the fit's groups, and counted."""
-    calls = state.calls.joined(latest)
+    """With `latest` in the record and in the fit's groups. So are the calls of a check."""
+    counted, check = recorded(state, latest), state.check
+    if check is not None:
+        latest = state.calls[state.calls.batch >= check.first].joined(latest)
     models, local = (surrogate.models, surrogate.local) if surrogate else ((), None)
-    usable = latest.failing(Aim.of(task, calls).are_wild(latest, calls, models))
-    groups = groups_of(usable)
+    wild = Aim.of(task, counted.calls).are_wild(latest, counted.calls, models)
+    groups = groups_of(latest.failing(wild))
     return replace(
-        state,
-        calls=calls.capped(),
+        counted,
         groups=groups
         if state.groups is None
         else extended(state.groups, groups, local, state.start),
-        nfev=state.nfev + len(latest),
-        set_aside=state.set_aside + int((~usable.worked).sum()),
+        set_aside=counted.set_aside + int(wild.sum()),
+        check=None,
+    )
+
+
+def recorded(state: ModelState, latest: Calls) -> ModelState:
+    """With `latest` in the record, and counted."""
+    calls, failed = state.calls.joined(latest).capped(), int((~latest.worked).sum())
+    return replace(
+        state, calls=calls, nfev=state.nfev + len(latest), set_aside=state.set_aside + failed
     )
 
 
@@ -48,9 +58,9 @@ def advanced(task: Task, state: ModelState, previous: Surrogate | None, count: i
     groups, box, aim = state.groups, state.box(task), Aim.of(task, state.calls)
     if groups is None or not groups.can_be_fitted:
         return state, None
-    outputs, afresh = aim.outputs(state.calls), count % settings.FITS_PER_FRESH_START == 0
-    before = zip(outputs, previous.models if previous else [None] * len(outputs), strict=True)
-    models = tuple(output.fit(groups, box, state.x, model, afresh) for output, model in before)
+    models = _fitted(task, state, previous, afresh=count % settings.FITS_PER_FRESH_START == 0)
+    if state.earlier is not None and any(map(earlier_calls_conflict, models)):
+        return _without_earlier_calls(task, state, state.earlier)
     surrogate = Surrogate.after_a_step(FittedRegion.of(task, state.precision, aim, models))
     if surrogate is None:
         return replace(state, halt=UNDIFFERENTIABLE), None
@@ -58,6 +68,28 @@ def advanced(task: Task, state: ModelState, previous: Surrogate | None, count: i
     if box.has_run_away(task.x0, state.x, settings.FAR**3) or _has_sunk(state.calls):
         state = replace(state, halt=(Status.UNBOUNDED, ""))
     return state, surrogate
+
+
+def refitted(task: Task, state: ModelState, surrogate: Surrogate) -> Models:
+    """The models, with the calls of any check too."""
+    if state.check is None:
+        return surrogate.models
+    return _fitted(task, with_calls(task, state, surrogate, state.calls[:0]), surrogate, False)
+
+
+def _fitted(task: Task, state: ModelState, previous: Surrogate | None, afresh: bool) -> Models:
+    assert state.groups is not None
+    outputs, box = Aim.of(task, state.calls).outputs(state.calls), state.box(task)
+    before = zip(outputs, previous.models if previous else [None] * len(outputs), strict=True)
+    return tuple(output.fit(state.groups, box, state.x, model, afresh) for output, model in before)
+
+
+def _without_earlier_calls(task: Task, state: ModelState, earlier: EarlierCalls) -> Fitted:
+    """The run's own calls win a conflict, and are fitted afresh."""
+    own = state.calls[state.calls.batch >= 0]
+    counts = earlier.counts | {"used": 0, "conflicting": earlier.counts["used"]}
+    state = replace(state, calls=own, earlier=replace(earlier, counts=counts))
+    return settled(task, state, Aim.of(task, own).without_wild(own))
 
 
 def _has_sunk(calls: Calls) -> bool:

@@ -78,7 +78,7 @@ LIMITED_MISFIT = -5.0
 LINK_MISFIT = 5e-4
 """The misfit of the logit of a chance. With it a probit is off by half a unit from 50% to 99%."""
 TAIL = 9.0
-"""Standard errors above level 0, up to which a point's own value is taken for noise."""
+"""Standard deviations, beyond which a value is not taken for the tail of the noise."""
 THIRD_DERIVATIVES = 2.0
 """Over the box's width, they are at least about e^(−this / 2) of the second derivatives.
 
@@ -130,8 +130,29 @@ FAR = 1e3
 STEP_BACK_PASSES = 3
 """How often the step back from a noisy row is taken, since its error changes with the point."""
 
+# The check
+
+CHECK_SHARE = 0.1
+"""The share of the calls that check the answer. The gap that is left grows by about as much."""
+LEAST_CHECK_CALLS = 6
+"""The fewest, if they are no more than a quarter of the budget. Fewer cannot measure the noise."""
+MOST_CHECK_CALLS = 10_000
+"""The most, all of which the record must hold."""
+CHECK_ROUNDS = 3
+"""The batches that they come in: room for two other points, and for a shift to show."""
+CHECK_START_SHARE = 0.25
+"""The share of them at the start, while the improvement is beyond doubt. Else it is a half."""
+LIMIT_ERRORS = 1.0
+"""Standard errors beyond a limit, from which calls overrule a fit that gave it a confidence."""
+NOISE_RISK = 0.01
+"""The chance of taking noise for more than that, where a mistake costs a few calls or degrees."""
+EVIDENCE = 8.0
+"""The gain in log likelihood that shows a shift between batches, or a conflict of calls."""
+
 # The intervals and the verdict
 
+HIGHER_TERMS = 0.4
+"""The size of each further power of a variable beside the last, as cosh has it on ±3."""
 CLEAR = 3.0
 """Standard errors that put a thing beyond doubt. Half as many put it in doubt."""
 MOST_RELATIVE_ERROR = 0.45

@@ -14,9 +14,10 @@ from dfssqp_fast.core.task import Task
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.geometry.precision import constraint_precision
 from dfssqp_fast.methods.geometry.region import Region
-from dfssqp_fast.methods.geometry.start import UNDIFFERENTIABLE, feasible_start
+from dfssqp_fast.methods.geometry.start import UNDIFFERENTIABLE, feasible_start, just_inside
 from dfssqp_fast.methods.model.data.calls import Calls
 from dfssqp_fast.methods.model.data.groups import Groups
+from dfssqp_fast.methods.model.design.check import Check
 from dfssqp_fast.methods.model.space.coordinates import Box
 
 
@@ -48,7 +49,8 @@ class ModelState:
             very large budget they stand for more calls than the record can hold.
         halt: the status of a run that more budget would not help, and any words for it.
         set_aside: how many calls failed, or gave wild values.
-        precise: the tolerance has been met.
+        precise: the tolerances are met, as far as the fit and any check can tell.
+        given: the start as the user gave it, if that is known. It may lie on a bound.
     """
 
     precision: float
@@ -63,6 +65,8 @@ class ModelState:
     set_aside: int = 0
     precise: bool = False
     earlier: EarlierCalls | None = None
+    check: Check | None = None
+    given: Floats | None = None
 
     @property
     def evidence(self) -> int:
@@ -75,6 +79,10 @@ class ModelState:
         assert self.groups is not None
         points = np.vstack((self.calls.x, self.groups.x))
         return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def baseline(self, task: Task) -> Floats:
+        """The point against which the improvement is measured."""
+        return task.x0 if self.given is None else np.clip(self.given, *just_inside(task))
 
     def box(self, task: Task) -> Box:
         return Box.of(task, self.earlier.hull if self.earlier else None)
@@ -90,10 +98,9 @@ def first_state(task: Task, warm: Floats | None) -> ModelState:
         region = first_region(task, warm, precision)
         x, halt = feasible_start(region, warm, generator(task, 0))
     at = region.linearise(x / region.scale, region.at(x / region.scale))
-    if at is None:
-        return ModelState(precision, start, x, np.eye(x.size), calls, halt=halt or UNDIFFERENTIABLE)
-    tangent = at.equality_face.tangent * region.scale[:, None]
-    return ModelState(precision, start, x, tangent, calls, halt=halt)
+    tangent = np.eye(x.size) if at is None else at.equality_face.tangent * region.scale[:, None]
+    halt = halt or (UNDIFFERENTIABLE if at is None else None)
+    return ModelState(precision, start, x, tangent, calls, halt=halt, given=task.given)
 
 
 def first_region(task: Task, x: Floats, precision: float) -> Region:

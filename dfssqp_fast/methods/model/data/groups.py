@@ -108,6 +108,12 @@ class Groups:
         return bool((others != others[:1]).any())
 
     @cached_property
+    def show_no_noise(self) -> bool:
+        """Whether some points were called twice and none varied, although most points differ."""
+        is_varied = np.unique(self.y[:, 0]).size > len(self.y) / 2
+        return bool((self.counts > 1).any() and not self.scatter.any() and is_varied)
+
+    @cached_property
     def replicates(self) -> Floats:
         """The samples behind each group's means; at least one."""
         live = np.maximum(self.live.sum(axis=1), 1)

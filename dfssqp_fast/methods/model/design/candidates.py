@@ -44,14 +44,19 @@ def _along_the_valley(
 
     Where the valley bends, a straight probe would measure its walls.
     """
-    model, axes, sizes = local.model, local.principal[1] * local.gain, local.sizes
+    axes = local.principal[1] * local.gain
     if len(axes) < 2:
         return np.zeros((0, extent.size))
     radii = 2 ** (1 - rng.uniform(0, settings.OCTAVES, settings.CANDIDATES // 7))
     w = np.outer(np.append(radii, -radii), axes[0] / np.abs(axes[0] / extent).max())
-    inverse = (axes[1:].T / sizes[1:]) @ axes[1:]
-    here = model.at_centre[0][1:]
-    in_model = model.coordinates.of(ends)
+    return onto_the_valley_floor(local, w, ends)
+
+
+def onto_the_valley_floor(local: LocalModel, w: Floats, ends: Floats) -> Floats:
+    """The points x within `ends` to which Newton's method brings w, across the weakest axis."""
+    model, axes = local.model, local.principal[1] * local.gain
+    inverse = (axes[1:].T / local.sizes[1:]) @ axes[1:]
+    here, in_model = model.at_centre[0][1:], model.coordinates.of(ends)
     for _ in range(3):
         w = w.clip(*in_model)
         w -= (model.kernel.gradients(w, model.w, model.weights) - here) @ inverse

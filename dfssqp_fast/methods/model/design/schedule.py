@@ -55,7 +55,7 @@ def next_shape(task: Task, budget: Budget, spent: int, has_model: bool) -> Batch
     calls = max(d + 2 if has_model else points, int(settings.GROWTH * spent))
     if budget.max_evals is None:
         calls = min(calls, CALLS_PER_ITERATION_AND_VARIABLE * d)
-    elif has_model and budget.atol is None:
+    elif has_model and not budget.has_tolerance:
         calls = max(calls, int(settings.LEAST_SHARE * budget.max_evals))
     calls = min(calls, LARGEST_ARRAY // (d + task.fixed))
     last = left < 1.5 * calls  # what would be left is too little for a round of its own

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.inference.axes import AxisErrors, widening
 from dfssqp_fast.methods.model.inference.errors import Errors
 from dfssqp_fast.methods.model.inference.relevance import idle_axes
+from dfssqp_fast.methods.model.regression.higher_terms import HigherTerms
 from dfssqp_fast.methods.model.regression.posterior import Posterior
 from dfssqp_fast.methods.model.search.face import LocalModel
 from dfssqp_fast.methods.model.search.margins import Margins
@@ -26,11 +28,9 @@ class Inference:
 
     Attributes:
         cov: the covariance of x and all the m + d multipliers.
-        value_variance: that of the least value of the objective.
     """
 
     cov: Floats
-    value_variance: float
     axes: AxisErrors
     margins: Margins
 
@@ -41,9 +41,10 @@ class Inference:
         rough: Sequence[Posterior],
         idle: Mask | bool = False,
         with_layers: bool = True,
+        further: Floats | float = 0.0,
     ) -> Inference:
         """The curvatures are those of `local`, and the other errors those of `rough`."""
-        joint, d = Errors.of(local, rough), local.x.size
+        joint, d = Errors.of(local, rough, further), local.x.size
         margins = Margins.of(local, np.sqrt(joint.row_variances), joint.optimism)
         axes = AxisErrors.of(local, joint, idle)
         response = _response(local, axes)
@@ -54,15 +55,14 @@ class Inference:
         )
         if with_layers:
             cov[:d, :d] += _layers(local, cov.diagonal()[d:])
-        # f at the estimate exceeds the least f by half a χ² of the curvature-weighted errors.
-        above = float(np.abs(local.principal[0]) @ axes.errors**2)
-        return cls(cov, joint.value_variance + above**2, axes, margins)
+        return cls(cov, axes, margins)
 
 
 def infer(local: LocalModel, fitted: Sequence[Posterior], roughness: float) -> Inference:
     """`Inference.of`, with each variance raised to what two other views make of it."""
     rough, d = [model.rough(local.x, roughness) for model in fitted], local.x.size
-    inference = Inference.of(local, rough, idle_axes(local))
+    untested = block_diag(*(HigherTerms.of(model).at_centre() for model in rough))
+    inference = Inference.of(local, rough, idle_axes(local), further=untested)
     # The probes keep the bias small in a row's slopes along the face, but not in that across it.
     rougher = [rough[0], *(across_the_face(model, local.x, roughness) for model in fitted[1:])]
     variances = Inference.of(local, rougher).cov.diagonal().copy()

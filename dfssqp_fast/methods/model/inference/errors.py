@@ -23,7 +23,6 @@ class Errors:
     Attributes:
         gradient_cov, across_cov, coupling: the covariances of and between the two errors.
         residual, shift: the two as they would be if the rougher models were right.
-        value_variance: that of the least value of the objective.
         row_variances: those of the noisy rows' levels.
         optimism: how much too favourable each of those is expected to be. The answer has been
             drawn along the face, and so to where the row's error happens to help.
@@ -34,29 +33,28 @@ class Errors:
     coupling: Floats
     residual: Floats
     shift: Floats
-    value_variance: float
     row_variances: Floats
     optimism: Floats
 
     @classmethod
-    def of(cls, local: LocalModel, rough: Sequence[Posterior]) -> Errors:
-        """`rough` has a model for each of the terms of `local`."""
+    def of(
+        cls, local: LocalModel, rough: Sequence[Posterior], further: Floats | float = 0.0
+    ) -> Errors:
+        """`rough` has a model for each term of `local`. `further` adds to their covariance."""
         d = local.at.point.size
-        joint = joint_covariance(rough)
+        joint = joint_covariance(rough) + further
         to_gradient, to_across = _maps(local)
         at, noisy, values = local.at, local.region.noisy, slice(None, None, 1 + d)
         fitted = np.column_stack((at.values[noisy], at.jacobian[noisy]))
         fitted[:, 1:] /= np.array([term.gain for term in local.terms])[1:]
         means = np.array([model.at_centre[0] for model in rough])
         changes = np.append(means[0], means[1:] - fitted)
-        weights = np.array([term.weight for term in local.terms])
         return cls(
             to_gradient @ joint @ to_gradient.T,
             to_across @ joint @ to_across.T,
             to_gradient @ joint @ to_across.T,
             to_gradient @ changes + local.reaction,
             to_across @ changes,
-            max(weights @ joint[values, values] @ weights, joint[0, 0]),
             joint.diagonal()[values][1:],
             _optimism(local, to_gradient @ joint),
         )

@@ -18,47 +18,33 @@ from dfssqp_fast.methods.model.search.face import TIGHT, LocalModel
 from dfssqp_fast.methods.protocol import Snapshot
 
 
-def fields_at(estimate: Estimate, x: Floats) -> dict[str, Any]:
+def fields_at(estimate: Estimate, x: Floats, is_fitted: bool) -> dict[str, Any]:
     """For the answer x. The intervals aim at the minimiser, so they take in the way from there."""
     local, inference, region = estimate.local, estimate.inference, estimate.local.region
-    unit, levels = _unit(local), [model.levels(x[None])[0] for model in region.models]
-    pairs = list(zip((model.observation for model in region.models), levels, strict=True))
-    values = np.array([observation.values(level) for observation, level in pairs])
-    errors = np.hypot(estimate.level_errors(x), np.append(0.0, estimate.margins.optimism))
-    errors *= np.abs([observation.slopes(level) for observation, level in pairs])
+    unit = _unit(local)
     noise, hessian = unit * np.sqrt(local.model.noise.variance), unit * local.objective.hessian
     chances = [j for j, m in enumerate(region.limited) if not m.observation.may_be_rough]
-    fields = {
-        "fun": float(values[0]),
-        "fun_stderr": float(errors[0]),
-        "constraint_values": values[1:],
-        "constraint_stderr": errors[1:],
+    fields: dict[str, Any] = {
         "maxcv": region.largest_violation(region.at(x / region.scale)),
         "config": batch_config(region, local.at.point, local.standard_units, hessian, noise),
         "diagnostics": {"chance_rows": chances} if region.limited else {},
     }
     if inference is None:
         return fields | _unknown(x.size, region.count)
-    rise, sd = local.model.change(x)
     return fields | {
-        "fun_stderr": unit * float(np.sqrt(inference.value_variance + sd**2 + rise**2)),
         "multipliers": _multiplier_units(local)[: region.count]
         * local.active_set.multipliers[: region.count],
         "cov": _covariance(local, inference, x),
-        "active": _active(local, inference, x),
+        "active": _active(local, inference, x, is_fitted),
         "redundant": dependent_rows(local.at, local.active_set.active),
         "diagnostics": fields["diagnostics"] | _diagnostics(local, inference),
     }
 
 
-def fields_without_a_model(region: Region, x: Floats, value: float, noisy: int) -> dict[str, Any]:
-    """For x, whose objective has that `value`, in a problem with so many `noisy` rows."""
+def fields_without_a_model(region: Region, x: Floats, noisy: int) -> dict[str, Any]:
+    """For x, in a problem with so many `noisy` rows."""
     point, d = x / region.scale, x.size
     return _unknown(d, region.count + noisy) | {
-        "fun": value,
-        "fun_stderr": np.inf,
-        "constraint_values": np.full(noisy, np.nan),
-        "constraint_stderr": np.full(noisy, np.inf),
         "maxcv": region.largest_violation(region.at(point)),
         "config": batch_config(
             region, point, np.full(d, settings.START_RADIUS), np.zeros((d, d)), 1.0
@@ -111,10 +97,13 @@ def _covariance(local: LocalModel, inference: Inference, x: Floats) -> Floats:
     return cov
 
 
-def _active(local: LocalModel, inference: Inference, x: Floats) -> tuple[ActiveConstraint, ...]:
+def _active(
+    local: LocalModel, inference: Inference, x: Floats, is_fitted: bool
+) -> tuple[ActiveConstraint, ...]:
     """The rows that hold the answer x, and those within reach of the estimate's error.
 
-    An exact row that holds the estimate is left out if x has been moved off it.
+    An exact row that holds the estimate is left out if x has been moved off it. So is a noisy
+    row, unless x `is_fitted`: the models put it forward.
     """
     at, region, d = local.at, local.region, x.size
     below, above = at.gaps(x / region.scale, region.at(x / region.scale))
@@ -123,6 +112,7 @@ def _active(local: LocalModel, inference: Inference, x: Floats) -> tuple[ActiveC
     listed, certain = distances <= settings.CLEAR * errors + TIGHT, distances <= TIGHT
     listed[region.noisy] = inference.margins.near | local.active_set.active[region.noisy]
     certain[region.noisy] = True
+    listed[region.noisy] &= is_fitted
     units, stderr = _multiplier_units(local), np.sqrt(inference.cov.diagonal()[d:])
     return tuple(
         ActiveConstraint.of_row(

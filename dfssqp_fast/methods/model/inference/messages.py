@@ -48,18 +48,46 @@ _EXPLANATIONS = {
     + _LEAST_VIOLATION,
     "no confidence": "No point is yet known to meet the noisy rows with the confidence asked for.",
     "atol": "The budget ran out before atol was met; the intervals hold.",
+    "ftol": "The budget ran out before ftol was met; the intervals hold.",
+    "within ftol": "Solved: less than ftol is left to gain. The minimiser is not pinned down, so "
+    "the intervals for x are rough.",
+    "failed check": "Calls fail at the model's own answer.{other} Describe the objective's domain "
+    "with bounds or an inequality.",
+    "contradicted": "The calls contradict the model: at its answer, {calls} fresh calls put "
+    "{output} at {value:.4g}, and it had {fitted:.4g}. So it cannot say where the minimiser is."
+    "{other}",
+    "other point": "The calls favour another point over the model's answer, so the model cannot "
+    "say where the minimiser is.",
+    "rare events": "{count} of {calls:,} calls gave {output} a value far from those around it, up "
+    "to {value:.4g}. Such rare events are part of the mean, and are counted in its estimate. The "
+    "search could not allow for them, so the minimiser may lie elsewhere. If they are faults, "
+    "return NaN for them.",
     "failures": "{failed} of {calls} values were NaN, infinite or absurd. Describe the objective's "
     "domain with bounds, or start elsewhere.",
     "constant": "The objective gave {value:.6g} at every point tried, so nothing is known of any "
     "variable. {search_wider}",
     "no model": "{there_are} too few values to fit a model, so x is {start}.",
 }
+_PURPOSES = {
+    "few values": "to measure it",
+    "no model": "for a first estimate",
+    "slope": "to follow it",
+    "beyond": "to look there",
+    "vague row": "to place that limit",
+    "kink": "to tell",
+    "unmet": "to look for one",
+    "no confidence": "to find one",
+    "atol": "to meet it",
+    "ftol": "to meet it",
+}
+"""What more calls would buy."""
 SET_ASIDE = {
     "failed": "failed",
     "incomplete": "incomplete",
     "outside": "outside the bounds",
     "copies": "exact copies",
     "surplus": "more than the model holds",
+    "conflicting": "in conflict with the new calls, which win",
 }
 """Why an earlier call is set aside: its key among the counts, and its words in a message."""
 
@@ -75,15 +103,21 @@ class Writer:
     task: Task
     limit: str | None
 
-    def explain(self, verdict: Verdict) -> str:
-        """What the verdict means, and what would help."""
+    def explain(self, verdict: Verdict, gap: float = math.nan) -> str:
+        """What the verdict means, and what would help. At most `gap` is left to gain."""
         facts = self._words() | verdict.facts
         if "variables" in facts:
             known = ~facts["variables"]
-            facts["known"] = f" The intervals hold for {self.names(known)}." if known.any() else ""
+            holds = known.any() and facts.get("others_hold")
+            facts["known"] = f" The intervals hold for {self.names(known)}." if holds else ""
             facts["variables"] = self.names(~known)
+        if "output" in facts:
+            facts["output"] = (
+                f"noisy row {facts['output'] - 1}" if facts["output"] else "the objective"
+            )
+        facts["other"] = " x is the best point that calls support." * facts.get("is_other", False)
         text = _EXPLANATIONS[verdict.cause].format(**facts)
-        return " ".join([text, *self._advice(verdict)])
+        return " ".join([text, *self._advice(verdict, gap)])
 
     def _words(self) -> dict[str, Any]:
         if self.limit is None:
@@ -92,11 +126,18 @@ class Writer:
         wider = f"Start where it varies, or raise {self.limit} to search for longer."
         return {"there_are": "The budget ran out with", "start": "the start", "search_wider": wider}
 
-    def _advice(self, verdict: Verdict) -> list[str]:
+    def _advice(self, verdict: Verdict, gap: float) -> list[str]:
         advice, has_budget = [], self.limit is not None
         if verdict.more_calls is not None:
             how = f"Raise {self.limit}, to allow" if has_budget else "It would take"
-            advice.append(f"{how} about {to_one_digit(verdict.more_calls):,} more calls.")
+            purpose = _PURPOSES.get(verdict.cause, "to pin the minimiser down")
+            advice.append(
+                f"{how} about {to_one_digit(verdict.more_calls):,} more calls, {purpose}."
+            )
+            if math.isfinite(gap) and verdict.cause not in ("atol", "ftol"):
+                advice.append(
+                    f"They would improve the objective by less than {_rounded_up(gap):g}."
+                )
         if verdict.facts.get("is_open"):
             remedy = "bounds or x_scale" if has_budget else "bounds"
             advice.append(f"A variable far larger than its start needs {remedy}.")
@@ -125,6 +166,21 @@ def to_one_digit(calls: float) -> int:
     return math.ceil(calls / step) * step
 
 
+def _rounded_up(bound: float) -> float:
+    """To two digits."""
+    step = 10.0 ** (math.floor(math.log10(bound)) - 1) if bound > 0 else 1.0
+    return math.ceil(bound / step) * step
+
+
+def of_spikes(count: int, value: float) -> str:
+    values = "1 value lies" if count == 1 else f"{count:,} values lie"
+    return f"{values} far from the fit, as far as {value:.4g}, and the search did not follow."
+
+
+def of_a_shift(size: float) -> str:
+    return f"The values shift by about {size:.2g} from batch to batch, which is allowed for."
+
+
 def of_a_recurring_value(value: float) -> str:
     return f"The value {value:.6g} keeps coming back; if it marks a failed call, return NaN."
 
@@ -134,7 +190,7 @@ def of_values_set_aside(count: int) -> str:
 
 
 def of_earlier_calls(counts: dict[str, int]) -> str:
-    lost = [f"{counts[key]:,} {words}" for key, words in SET_ASIDE.items() if counts[key]]
+    lost = [f"{counts[key]:,} {words}" for key, words in SET_ASIDE.items() if counts.get(key)]
     total = sum(counts.values())
     if not lost:
         return f"All {total:,} earlier rows were used." if total else ""

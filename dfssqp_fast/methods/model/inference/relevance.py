@@ -28,6 +28,21 @@ def idle_axes(local: LocalModel) -> Mask:
 
 def effects(model: Posterior) -> Floats:
     """The largest change in f from moving each variable alone, in standard deviations."""
+    changes, errors = _changes(model)
+    return np.asarray((changes / errors).max(axis=0))
+
+
+def effect_sizes(model: Posterior) -> Floats:
+    """That change and its error in the user's unit, (d, 2); the largest beyond doubt, if any is."""
+    changes, errors = _changes(model)
+    are_clear = changes >= settings.RELEVANT * errors
+    move = np.argmax(np.where(are_clear | ~are_clear.any(axis=0), changes + errors, -1.0), axis=0)
+    sizes = np.array([changes, errors])[:, move, np.arange(move.size)]
+    return np.asarray(sizes.T * model.observation.slopes(0.0))
+
+
+def _changes(model: Posterior) -> tuple[Floats, Floats]:
+    """The sizes and errors of the changes towards both ends of the points' range, (moves, d)."""
     kernel, points, d = model.kernel, model.w, model.w.shape[1]
     ends = np.array([points.min(axis=0), points.max(axis=0)])
     moves = np.vstack([ends / 2**halvings for halvings in range(4)])
@@ -36,6 +51,4 @@ def effects(model: Posterior) -> Floats:
     prior = kernel.variances(w) - 2 * kernel.between(w, centre)[:, 0] + kernel.variances(centre)
     variances = np.abs(prior - (model.whiten(cross) ** 2).sum(axis=1))
     variances += settings.JITTER * kernel.variances(w)
-    return np.asarray(
-        (np.abs(cross @ model.weights) / np.sqrt(variances)).reshape(-1, d).max(axis=0)
-    )
+    return np.abs(cross @ model.weights).reshape(-1, d), np.sqrt(variances).reshape(-1, d)

@@ -15,6 +15,7 @@ from dfssqp_fast.methods.model.data.calls import Calls
 from dfssqp_fast.methods.model.design.schedule import full_round
 from dfssqp_fast.methods.model.inference.covariance import Inference
 from dfssqp_fast.methods.model.inference.estimate import Estimate
+from dfssqp_fast.methods.model.inference.relevance import idle_axes
 from dfssqp_fast.methods.model.search.face import LocalModel
 
 
@@ -105,6 +106,10 @@ def _flat(local: LocalModel, inference: Inference, axes: Mask, spent: int) -> Ve
         "error": error,
         "is_open": not error < 1 and np.isinf(local.model.box.width[unknown]).any(),
         "may_be_idle": is_vague and unknown.sum() == axes.sum(),
+        "others_hold": bool(
+            (axes == (axes & idle_axes(local))).all()
+            and (inference.axes.biases <= settings.CLEAR / 2).all()
+        ),
     }
     return Verdict(Status.FLAT_CURVATURE, cause, facts, spent * max(shortfall, 0.5))
 
@@ -134,6 +139,10 @@ def _unmet(estimate: Estimate, spent: int) -> Verdict:
     if -weights @ margins.slack > doubt and spent >= fewest_calls(local.x.size):
         return Verdict(Status.INFEASIBLE, "infeasible", facts)
     return Verdict(Status.BUDGET_TOO_SMALL, "unmet", facts, spent)
+
+
+def without_confidence(spent: int) -> Verdict:
+    return Verdict(Status.BUDGET_TOO_SMALL, "no confidence", {}, 3 * spent)
 
 
 def beyond_the_calls(x: Floats, hull: Floats) -> Verdict | None:

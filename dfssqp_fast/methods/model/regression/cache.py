@@ -19,7 +19,7 @@ from dfssqp_fast.methods.model.regression.observations import Binary, Normal
 from dfssqp_fast.methods.model.regression.posterior import Posterior
 from dfssqp_fast.methods.model.space.coordinates import Box, Coordinates
 
-VERSION = 1
+VERSION = 2
 _OBSERVATIONS = {kind.__name__: kind for kind in (Normal, Binary)}
 
 
@@ -36,6 +36,7 @@ def _plain(likelihood: Likelihood) -> State:
         "observation": asdict(data.observation),
         "heights": data.heights,
         "excess": data.excess,
+        "shift": data.shift,
     }
 
 
@@ -52,7 +53,7 @@ def restored(cache: State, groups: Groups, box: Box) -> tuple[Posterior, ...] | 
 def _model(plain: State, output: int, groups: Groups, box: Box) -> Posterior:
     observation = _OBSERVATIONS[plain["kind"]](**plain["observation"])
     standard, heights, excess = Coordinates(**plain["standard"]), plain["heights"], plain["excess"]
-    data = Data(groups, output, box, standard, observation, heights, excess)
+    data = Data(groups, output, box, standard, observation, heights, excess, float(plain["shift"]))
     shapes = [each.shape for each in (plain["theta"], heights, excess, *vars(standard).values())]
     likelihood = Likelihood(data, plain["theta"])
     wanted = [(data.layout.size,), data.y.shape, data.y.shape, *[box.unit.shape] * 3]

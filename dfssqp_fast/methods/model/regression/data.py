@@ -29,6 +29,7 @@ class Data:
             the previous fit.
         heights: the level that each live point is expected to have. The noise may grow with it.
         excess: how far above 0 each is beyond doubt. The misfit grows with it.
+        shift: the variance of a level that each batch adds to all its calls.
     """
 
     groups: Groups
@@ -38,6 +39,7 @@ class Data:
     observation: Observation
     heights: Floats
     excess: Floats
+    shift: float = 0.0
 
     @cached_property
     def layout(self) -> Layout:
@@ -82,6 +84,12 @@ class Data:
         """The sum of each feature over each pair within a group, (features, groups, size, size)."""
         features = np.ascontiguousarray(self.noise_parts[1].transpose(2, 0, 1))
         return features[..., :, None] + features[..., None, :]
+
+    @cached_property
+    def shifts(self) -> Floats:
+        """The covariance that `shift` adds among the live points."""
+        batches = self.groups.batch[np.nonzero(self.groups.live)[0]]
+        return self.shift * np.equal.outer(batches, batches)
 
     @cached_property
     def repeated(self) -> Ints:

@@ -99,6 +99,8 @@ class Likelihood:
         of_means = self.group_noise / groups.replicates[:, None, None]
         signal[groups.pair_indices] += of_means[groups.pairs]
         diagonal_of(signal)[:] += self.misfit
+        if self.data.shift:
+            signal += self.data.shifts
         return signal
 
     def _loss_within(self) -> float:

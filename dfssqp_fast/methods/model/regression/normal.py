@@ -15,6 +15,7 @@ from dfssqp_fast.methods.model.regression.data import Data
 from dfssqp_fast.methods.model.regression.hyperparameters import Prior, carried_over, most_probable
 from dfssqp_fast.methods.model.regression.observations import Normal
 from dfssqp_fast.methods.model.regression.posterior import Posterior
+from dfssqp_fast.methods.model.regression.random_effects import shift_between_batches
 from dfssqp_fast.methods.model.space.coordinates import Box, standardised
 
 _WALLS = (0.8, 0.95)
@@ -47,7 +48,11 @@ class NormalOutput:
             starts = [(theta, settings.REFIT_STEPS)]
             if afresh and (poles := _poles_nearby(data, previous)) is not None:
                 starts.append((poles, settings.NEWTON_STEPS))
-        return Posterior.of(most_probable(data, starts))
+        model = Posterior.of(most_probable(data, starts))
+        if not ((shift := shift_between_batches(model)) or data.shift):
+            return model
+        starts = [(model.likelihood.theta, settings.NEWTON_STEPS)]
+        return Posterior.of(most_probable(replace(data, shift=shift), starts))
 
     def are_wild(self, values: Floats, model: Posterior | None) -> Mask:
         """The values that lie too far above the others for any fit to hold them."""
@@ -101,7 +106,7 @@ class NormalOutput:
         standard = standardised(box, previous.warps, centre, groups.x)
         observation = self._observation(origin, unit)
         data = Data(groups, self.index, box, standard, observation, heights / unit, excess / unit)
-        return data, unit
+        return replace(data, shift=previous.data.shift * (previous_unit / unit) ** 2), unit
 
 
 def reconsidered(model: Posterior) -> Posterior:

@@ -178,9 +178,9 @@ class Posterior:
         return own + size**2 * self.noise.shared_variances(x)
 
     def mean_at_points(self) -> Floats:
-        """What is left of the live points' levels without the noise and the misfit."""
+        """What is left of the live points' levels without noise, misfit and shifts."""
         errors: Floats = self.residuals[self.groups.live] + self.likelihood.misfit * self.weights
-        return self.data.y - errors
+        return self.data.y - errors - (self.data.shifts @ self.weights if self.data.shift else 0.0)
 
     def gradient(self, x: Floats) -> Floats:
         """The gradient of the level at x, in the user's variables."""

@@ -40,6 +40,11 @@ class Aim:
         rows = task.noisy.sized(max(calls.outputs.shape[1] - 1, task.noisy.lower.size))
         return cls(rows.lower, rows.upper, rows.confidence)
 
+    @property
+    def stands_back(self) -> Mask:
+        """The noisy rows that the answer is to meet with a confidence. An equality has no room."""
+        return np.asarray(~np.isnan(self.confidence) & (self.lower < self.upper))
+
     def outputs(self, calls: Calls) -> tuple[Output, ...]:
         """How each output is to be fitted, in view of its values so far."""
         values = calls.outputs[calls.worked]
@@ -64,6 +69,10 @@ class Aim:
             model = models[output.index] if models else None
             wild[calls.worked] |= output.are_wild(calls.outputs[calls.worked, output.index], model)
         return wild
+
+    def without_wild(self, calls: Calls) -> Calls:
+        """As a first fit can take them."""
+        return calls.failing(self.are_wild(calls, calls, ()))
 
     def low_point(self, calls: Calls) -> Floats:
         """Where to start from, among the calls that break the fewest limits."""

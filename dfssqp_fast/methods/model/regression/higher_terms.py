@@ -1,0 +1,73 @@
+"""Terms beyond the quadratic that the points cannot tell from the fit.
+
+Four levels of a variable cannot show its fourth power. The likelihood then finds no remainder,
+although the data could not have refuted one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.regression.posterior import Posterior
+
+_DEGREES = np.arange(3, 8)
+_STEP = 1e-5
+"""By which a slope is differenced."""
+_GRID = np.linspace(-1, 1, 9)
+
+
+@dataclass(frozen=True)
+class HigherTerms:
+    """Chebyshev polynomials in each variable over the points' range, with unknown coefficients.
+
+    Attributes:
+        ends: that range in the model's coordinates, (2, d).
+        whitened: the terms at the live points, (q, n).
+        root: a square root of the covariance of what the points leave open, (q, q).
+    """
+
+    model: Posterior
+    ends: Floats
+    whitened: Floats
+    root: Floats
+
+    @classmethod
+    def of(cls, model: Posterior) -> HigherTerms:
+        """A term of degree k is expected to be HIGHER_TERMS^(k − 2) of the variable's own rise.
+
+        Where the points leave the share s of a combination's variance, s² counts. So one that
+        they could have shown, and did not, counts for next to nothing.
+        """
+        ends, d = np.array([model.w.min(axis=0), model.w.max(axis=0)]), model.w.shape[1]
+        lines = ends.mean(axis=0) + np.ptp(ends, axis=0) / 2 * _GRID[:, None]
+        rises = np.ptp(model.mean((lines[:, :, None] * np.eye(d)).reshape(-1, d)).reshape(-1, d), 0)
+        sd = np.outer(rises / 2, settings.HIGHER_TERMS ** (_DEGREES - 2.0)).ravel()
+        whitened = model.whiten(_terms(model.w, ends).T)
+        information, axes = np.linalg.eigh(sd[:, None] * (whitened @ whitened.T) * sd)
+        return cls(model, ends, whitened, sd[:, None] * axes / (1 + np.abs(information)))
+
+    def errors(self, w: Floats, whitened: Floats) -> Floats:
+        """The fit's error at the points w for each of q unit normals, (n, q).
+
+        `whitened` holds those points' whitened covariances with the live ones.
+        """
+        return np.asarray((_terms(w, self.ends) - whitened @ self.whitened.T) @ self.root)
+
+    def at_centre(self) -> Floats:
+        """The covariance that they add to the level and the slopes at the centre."""
+        d = self.ends.shape[1]
+        terms = _terms(np.vstack((np.zeros(d), _STEP * np.eye(d))), self.ends)
+        terms[1:] = (terms[1:] - terms[0]) / _STEP
+        errors = (terms - self.model.whitened_centre @ self.whitened.T) @ self.root
+        return np.asarray(errors @ errors.T)
+
+
+def _terms(w: Floats, ends: Floats) -> Floats:
+    """(n, q). Beyond the points' range they stay as they are at its ends."""
+    u = np.nan_to_num(2 * (w - ends[0]) / np.ptp(ends, axis=0) - 1).clip(-1, 1)
+    return np.asarray(chebvander(u, _DEGREES[-1])[..., _DEGREES].reshape(len(w), -1))
