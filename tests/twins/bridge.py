@@ -45,11 +45,15 @@ def observe(work, draws, problem, lane=0):
             work.view(name)[lane] = value
 
 
+def read_sequences(work):
+    work.apply(kernel_draws.renew_series)
+    kernel_draws.read_sequences(work.memory, work.k)
+
+
 def kernel_iteration(work, draws, problem):
     """The kernel's counterpart of `dfssqp_ref.step`."""
     work.set(delta=draws.delta, delta_tilde=draws.delta_tilde, u=draws.u)
-    work.apply(kernel_draws.renew_series)
-    work.apply(kernel_draws.read_sequences)
+    read_sequences(work)
     work.apply(kernel_draws.place_probes)
     observe(work, draws, problem)
     work.apply(kernel_step.absorb)

@@ -31,7 +31,7 @@ from dfssqp_ref.extensions.max_step import shortened_stepsize
 from dfssqp_ref.plug_in import accumulate_covariance
 from dfssqp_ref.problem import Estimates
 from tests.twins import cases
-from tests.twins.bridge import assert_close, load, read, size
+from tests.twins.bridge import assert_close, load, read, read_sequences, size
 
 # Called from Python, a stage runs as Python, which warns of quotients that the stage then discards.
 pytestmark = pytest.mark.filterwarnings("ignore:.* encountered in scalar divide:RuntimeWarning")
@@ -44,8 +44,7 @@ hessian_kinds = st.sampled_from(cases.HESSIAN_KINDS)
 def test_sequences(config, k):
     work = Workspace(config, 1, 0)
     work.k = k
-    work.apply(draws.renew_series)
-    work.apply(draws.read_sequences)
+    read_sequences(work)
     for name, expected in sequences_at(config, k)._asdict().items():
         assert_close(work.get(name), expected, name=name)
 
@@ -176,8 +175,7 @@ def test_tau_nu_stepsize_and_update(situation, c_size, dx_size, denominator):
     c, dx, dlam = c_size * rng.normal(size=m), dx_size * rng.normal(size=d), rng.normal(size=m)
     work = load(state, config)
     work.set(c=c, dx=dx, dlam=dlam, u=u, denominator=denominator, curvature=dx @ B @ dx)
-    work.apply(draws.renew_series)
-    work.apply(draws.read_sequences)
+    read_sequences(work)
     for stage in (stepsize.update_tau, stepsize.update_nu, stepsize.select_stepsize):
         work.apply(stage)
     work.apply(stepsize.take_step)

@@ -49,9 +49,9 @@ def _sequence(w: Memory, i: int, h: float) -> float:
 
 
 @stage
-def read_sequences(w: Memory) -> None:
+def read_sequences(w: Memory, k: int) -> None:
     """α, β, b, b̃ (Assumption 3.4), the Hessian's weight and the gap ψ αᵖ, after `renew_series`."""
-    n = float(w.k + 1 + w.start_index)
+    n = float(k + 1 + w.start_index)
     h = (n - w.anchor) / w.anchor
     w.alpha, beta = _sequence(w, 0, h), min(_sequence(w, 1, h), 1.0)
     w.b, w.b_tilde, w.gap = _sequence(w, 2, h), _sequence(w, 3, h), _sequence(w, 4, h)
@@ -60,9 +60,9 @@ def read_sequences(w: Memory) -> None:
 
 
 @stage
-def _random_word(w: Memory, number: int) -> np.uint64:
+def _random_word(w: Memory, k: int, number: int) -> np.uint64:
     """64 bits that depend only on the run, k and `number`: SplitMix64 (Steele et al., 2014)."""
-    counter = np.uint64(w.k) * np.uint64(_WORDS_PER_ITERATION) + np.uint64(number)
+    counter = np.uint64(k) * np.uint64(_WORDS_PER_ITERATION) + np.uint64(number)
     z = np.float64(w.key).view(np.uint64) + counter * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -70,46 +70,46 @@ def _random_word(w: Memory, number: int) -> np.uint64:
 
 
 @stage
-def _uniform(w: Memory, number: int) -> float:
+def _uniform(w: Memory, k: int, number: int) -> float:
     """A number in [0, 1), from the leading 52 bits of a random word."""
-    return float(np.int64(_random_word(w, number) >> np.uint64(12))) * 2.0**-52
+    return float(np.int64(_random_word(w, k, number) >> np.uint64(12))) * 2.0**-52
 
 
 @stage
-def _signed(w: Memory, entry: int) -> float:
+def _signed(w: Memory, k: int, entry: int) -> float:
     """One of the iteration's 2d entries: the law's least magnitude, with a fair sign."""
-    is_negative = np.int64(_random_word(w, 1 + (entry >> 6)) << np.uint64(entry & 63)) < 0
+    is_negative = np.int64(_random_word(w, k, 1 + (entry >> 6)) << np.uint64(entry & 63)) < 0
     magnitude: float = w.pieces[0, 1]
     return -magnitude if is_negative else magnitude
 
 
 @stage
-def draw_directions(w: Memory) -> None:
+def draw_directions(w: Memory, k: int) -> None:
     """Δ, Δ̃, and the u in [0, 1) that places the stepsize in its interval."""
-    w.u = _uniform(w, 0)
+    w.u = _uniform(w, k, 0)
     for i in range(w.d):
-        w.delta[i] = _signed(w, i)
+        w.delta[i] = _signed(w, k, i)
     if w.hessian:
         for i in range(w.d):
-            w.delta_tilde[i] = _signed(w, w.d + i)
+            w.delta_tilde[i] = _signed(w, k, w.d + i)
 
 
 @stage
-def _with_magnitude(w: Memory, entry: int, value: float, piece: int) -> float:
+def _with_magnitude(w: Memory, k: int, entry: int, value: float, piece: int) -> float:
     """The entry's value by the inverse distribution function, if its quantile reaches the piece."""
-    quantile = _uniform(w, _WORDS_PER_ITERATION - 1 - entry)
+    quantile = _uniform(w, k, _WORDS_PER_ITERATION - 1 - entry)
     below, low, slope = w.pieces[piece, 0], w.pieces[piece, 1], w.pieces[piece, 2]
     return math.copysign(low + (quantile - below) * slope, value) if quantile >= below else value
 
 
 @stage
-def draw_magnitudes(w: Memory, piece: int) -> None:
+def draw_magnitudes(w: Memory, k: int, piece: int) -> None:
     """Applied for each piece of the law in turn, this gives Δ and Δ̃ their random magnitudes."""
     for i in range(w.d):
-        w.delta[i] = _with_magnitude(w, i, w.delta[i], piece)
+        w.delta[i] = _with_magnitude(w, k, i, w.delta[i], piece)
     if w.hessian:
         for i in range(w.d):
-            w.delta_tilde[i] = _with_magnitude(w, w.d + i, w.delta_tilde[i], piece)
+            w.delta_tilde[i] = _with_magnitude(w, k, w.d + i, w.delta_tilde[i], piece)
 
 
 @stage

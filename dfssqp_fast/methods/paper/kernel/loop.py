@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numba
 import numpy as np
 from numba import types
 
@@ -17,6 +18,8 @@ from dfssqp_fast.methods.paper.kernel.workspace import Workspace
 
 Function = Callable[..., Any]
 Generators = Sequence[np.random.Generator]
+Loops = dict[tuple[MemoryType, int], Function]
+"""A problem's compiled drivers, by the kernel and the number of generators."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Jitted:
     constraints: Function | None = None
     sample: Function | Literal["seed"] | None = None
     args: tuple[Any, ...] = ()
+    loops: Loops = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def driver(self) -> Any:
         return drivers.probing_loop(self.fun, self.constraints, sampler(self))
@@ -43,6 +47,7 @@ class Derivatives:
     fill: Function
     sample: Function | Literal["seed"]
     args: tuple[Any, ...] = ()
+    loops: Loops = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def driver(self) -> Any:
         return drivers.derivative_loop(self.fill, sampler(self))
@@ -55,8 +60,16 @@ def advance(work: Workspace, oracle: Oracle, generators: Generators, count: int)
     """Run `count` iterations in each lane that holds a run, with that lane's generator."""
     # numba compiles anew for each length of a tuple, so idle lanes get a generator too.
     padded = (*generators, *tuple(generators[:1]) * (work.width - len(generators)))
+    arguments = _halves(work.kind), work.memory, padded, oracle.args, count
+    # Finding the driver and the arguments' types takes as long as a thousand iterations.
+    if (key := (work.kind, len(padded))) not in oracle.loops:
+        drive = oracle.driver()
+        is_python = numba.config.DISABLE_JIT
+        oracle.loops[key] = (
+            drive if is_python else drive.compile(tuple(map(numba.typeof, arguments)))
+        )
     with work.running():
-        oracle.driver()(_halves(work.kind), work.memory, padded, oracle.args, count)
+        oracle.loops[key](*arguments)
 
 
 def sampler(oracle: Oracle) -> Function | None:

@@ -154,8 +154,11 @@ class _Attributes(AttributeTemplate):  # type: ignore[misc]
 
 @extending.lower_getattr_generic(MemoryType)  # type: ignore[untyped-decorator]
 def _get(context: Any, builder: Any, kind: MemoryType, w: Any, name: str) -> Any:
-    if not kind.is_specialised:  # Vectorising loops of unknown length triples the compilation.
+    if not kind.is_specialised:
+        # No unrolling and no vectors. For short loops of unknown length, they triple the time of
+        # the compilation and double that of an iteration.
         builder.function.attributes.add("optsize")
+        builder.function.attributes.add("noimplicitfloat")
     addresses = _Addresses(context, builder, kind, w)
     if name in INTEGERS:
         return addresses.integer(name)

@@ -22,14 +22,15 @@ from dfssqp_fast.methods.paper.kernel.memory import Memory
 @entry
 def propose(runs: Memory) -> None:
     """Fill `points`. They depend only on the state, so proposing twice does no harm."""
+    k = runs.k  # Read once, as LLVM cannot tell that writing to a lane leaves it alone.
     draws.renew_series(runs)
     for lane in range(runs.lanes):
         w = runs[lane]
-        draws.read_sequences(w)
-        draws.draw_directions(w)
+        draws.read_sequences(w, k)
+        draws.draw_directions(w, k)
     for piece in range(0 if runs.one_magnitude else runs.n_pieces):
         for lane in range(runs.lanes):
-            draws.draw_magnitudes(runs[lane], piece)
+            draws.draw_magnitudes(runs[lane], k, piece)
     for lane in range(runs.lanes):
         draws.place_probes(runs[lane])
 
@@ -82,8 +83,9 @@ def absorb(runs: Memory) -> None:
 @stage
 def renew_newton_matrix(runs: Memory) -> None:
     """G̃ = Ḡ + δᴳ, and then B̃ = B̄ + δᴮ, both factorised."""
+    k = runs.k
     for lane in range(runs.lanes):
-        runs[lane].renewed_at = runs.k
+        runs[lane].renewed_at = k
         regularization.screen_jacobian(runs[lane])
     for lane in range(runs.lanes):
         if runs[lane].G_doubtful:
