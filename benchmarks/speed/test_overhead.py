@@ -51,12 +51,17 @@ def qiskit(evaluations):
 
 
 TWO_SOLVERS = {"batch": dfssqp, "noisyopt": noisyopt}
-ALL_SOLVERS = TWO_SOLVERS | {"paper": partial(dfssqp, method="paper"), "Qiskit": qiskit}
+THREE_SOLVERS = TWO_SOLVERS | {"paper": partial(dfssqp, method="paper")}
 
 
 @pytest.mark.parametrize(
     ("evaluations", "solvers", "rounds"),
-    [(20_000, ALL_SOLVERS, 21), (100_000, TWO_SOLVERS, 15), (400_000, TWO_SOLVERS, 7)],
+    [
+        (20_000, THREE_SOLVERS, 21),
+        (20_000, {"Qiskit": qiskit}, 5),
+        (100_000, TWO_SOLVERS, 7),
+        (400_000, TWO_SOLVERS, 3),
+    ],
 )
 def test_overhead(in_turns, figures, evaluations, solvers, rounds):
     functions = []
