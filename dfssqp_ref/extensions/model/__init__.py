@@ -4,5 +4,6 @@ Begin at `regression.Model`, the joint normal law of every call. Nothing is summ
 or updated in place: each quantity is a fresh dense solve. The searches that use these formulas,
 for the hyperparameters and for the step, have no twin. The method's settings are arguments.
 
-spec/noisy-rows.md defines `rows`, `chance`, `outputs` and the modules whose names begin `row_`.
+`chance`, `outputs` and the modules whose names begin `row_` add the noisy rows. `rows` turns any
+normal output's values into levels. A docstring says where a name here is not the specification's.
 """

@@ -1,4 +1,7 @@
-"""A row of 0s and 1s: a regression of the logit of its mean, by Laplace's approximation."""
+"""A row of 0s and 1s: a regression of the logit of its mean, by Laplace's approximation.
+
+`level` is the logit at level 0, which is that of the limit.
+"""
 
 from __future__ import annotations
 

@@ -95,7 +95,7 @@ def standardised(
 def chain_rule(frame: Frame, x: Array, scale: Array) -> Array:
     """The matrix that takes a jet in w to the jet in u = x / scale.
 
-    A *jet* lists f, its d first derivatives, and its d² second derivatives row by row.
+    A *jet* lists f, its d first derivatives, and its d² second derivatives in C order.
     ∂f/∂uᵢ = wᵢ′ fᵢ and ∂²f/∂uᵢ∂uⱼ = wᵢ′ wⱼ′ fᵢⱼ + δᵢⱼ wᵢ″ fᵢ, where ′ is d/duᵢ.
     """
     d = len(x)

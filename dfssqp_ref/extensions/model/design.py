@@ -25,7 +25,7 @@ def targets(
     multiplier_weight: float,
     most_doubt: float,
 ) -> tuple[Array, Array]:
-    """Their weights on the jet in u, as rows, and the weight of each one's variance.
+    """Each one's weights on the jet in u, and the weight of each one's variance.
 
     - The slope along each axis has a weight in proportion to 1 / sizeₖ. The variances sum to 1.
     - Each curvature has one in proportion to 1 / (sizeₖ sizeₗ). They sum to `curvature_weight`,
@@ -39,11 +39,11 @@ def targets(
     curvatures = [face.curvature_target(*pair) for pair in pairs]
     products = [sizes[k] * sizes[other] for k, other in pairs]
     gap = sum(face.variance(t) / size for t, size in zip(slopes, sizes, strict=True))
-    blur = sum(face.variance(t) / each for t, each in zip(curvatures, products, strict=True))
-    blur = max(blur, len(axes) * (most_doubt / 2) ** 2)
+    relative = sum(face.variance(t) / each for t, each in zip(curvatures, products, strict=True))
+    relative = max(relative, len(axes) * (most_doubt / 2) ** 2)
     weights = [
         *(1 / (size * gap) for size in sizes),
-        *(curvature_weight / (each * blur) for each in products),
+        *(curvature_weight / (each * relative) for each in products),
         *(multiplier_weight / (len(across) * face.variance(t)) for t in across),
     ]
     return np.array([*slopes, *curvatures, *across]), np.array(weights)
@@ -137,16 +137,16 @@ def greedy(plan: Plan, chances: Array, groups: int, size: int) -> list[list[int]
 
 
 def explained_by(model: Model, cross: Array, rows: Flags) -> float:
-    """tr(X C⁻¹ Xᵀ) for a regression on these rows alone. `cross` is X for all the calls."""
+    """tr(X C⁻¹ Xᵀ) for a regression on these points alone. `cross` is X for all the calls."""
     kept = rows[model.calls.rows]
     X = cross[:, kept]
     return float(np.trace(X @ np.linalg.solve(model.C[np.ix_(kept, kept)], X.T)))
 
 
 def group_losses(model: Model, W: Array, groups: Integers, kept: Flags) -> Array:
-    """For each group, what the weighted variance gains by a refit without each of its rows, summed.
+    """For each group, what the weighted variance gains in a fit without each of its points, summed.
 
-    `groups` has the group of each row, and `kept` says which groups are still in the regression.
+    `groups` has the group of each live point, and `kept` says which groups are still in the fit.
     """
     cross = W @ model.with_calls(jet_at(np.zeros(len(model.frame.centre))))
     rows, losses = kept[groups], np.zeros(len(kept))

@@ -66,7 +66,7 @@ def hessian_target(a: Array, b: Array) -> Array:
 
 @dataclass(frozen=True)
 class Face:
-    """What `model` says at its centre. A multiplier is beyond doubt at `clear` standard errors."""
+    """What `model` says at its centre. A multiplier holds its row from `clear` standard errors."""
 
     model: Model
     scale: Array
@@ -109,7 +109,7 @@ class Face:
 
     @cached_property
     def held(self) -> Flags:
-        """The equalities, and the active rows whose multiplier λ = −(Aᵀ)⁺∇f is beyond doubt."""
+        """The equalities, and the active rows whose multiplier λ = −(Aᵀ)⁺∇f is clearly not zero."""
         held, A = self.limits.equalities.copy(), self.limits.gradients[self.active]
         for j, weights in zip(np.flatnonzero(self.active), np.linalg.pinv(A.T), strict=True):
             held[j] |= self.lam[j] ** 2 > self.clear**2 * self.variance(slope_target(weights))
@@ -127,7 +127,7 @@ class Face:
 
     @cached_property
     def principal(self) -> tuple[Array, Array]:
-        """The curvatures κ, rising, and the axes as rows: ZᵀHZ v = κ Zᵀ diag(spread)⁻² Z v."""
+        """The curvatures κ, rising, and their axes: ZᵀHZ v = κ Zᵀ diag(spread)⁻² Z v."""
         Z = null_space(self.A) if len(self.A) else np.eye(len(self.u))
         if Z.shape[1] == 0:
             return np.zeros(0), Z.T

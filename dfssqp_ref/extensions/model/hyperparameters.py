@@ -96,8 +96,8 @@ def negative_log_prior(
 ) -> float:
     """Less a constant; `span` is `log_span`. The warps are Cauchy, and the rest are normal.
 
-    The last term is the tie: over a range R = e^span / ℓ, the cubic terms' variance, rough · R⁶,
-    should not fall below e^(−tie) times that of the squares, square · R⁴.
+    The last term is the floor under the third derivatives. Over a range R = e^span / ℓ, their
+    variance, rough · R⁶, should not fall below e^(−`tie`) times the squares', square · R⁴.
     """
     log_d, log_range = math.log(len(theta.lengths)), span - float(np.mean(theta.lengths))
     margin = (theta.rough + 6 * log_range) - (theta.square + 4 * log_range - tie)

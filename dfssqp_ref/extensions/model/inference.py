@@ -81,7 +81,7 @@ def longest(axis: Array, room: Array) -> float:
 
 
 def reach(face: Face, axis: Array, precision: float) -> float:
-    """How far along the axis one stays as near to u as the rows lie, in every variable."""
+    """How far along the axis one stays as near to u as the points lie, in every variable."""
     offsets = face.model.calls.points / face.scale - face.u
     return longest(axis, np.abs(offsets).max(axis=0) + precision)
 
@@ -171,7 +171,7 @@ class Axis:
     """What is known along one principal axis.
 
     Attributes:
-        doubt: the curvature's relative error; infinite unless the curvature is positive.
+        doubt: r, the curvature's relative error; infinite unless the curvature is positive.
         change: see `curvature_change`, across two errors.
         bias: see `kink_bias`.
         distance: the Lagrangian's slope, in standard errors.
@@ -191,10 +191,10 @@ class Axis:
 def along(
     face: Face, known: Slopes, k: int, *, precision: float, kink_reach: float, kink: float
 ) -> Axis:
-    """gain = (1 + 2 doubt²) / κ, and error = gain · √(aᵀSa + slope²).
+    """gain = (1 + 2r²) / κ, and error = gain · √(aᵀSa + slope²).
 
     One standard error of the slope moves u no farther than `reach`, which is also the gain's whole
-    rule once the doubt is 1 or more. Both then grow by √(1 + min(bias, clear / 2)²).
+    rule once r is 1 or more. Both then grow by √(1 + min(bias, clear / 2)²).
     """
     kappa, axis = face.principal[0][k], face.principal[1][k]
     stderr, room = math.sqrt(axis @ known.S @ axis), reach(face, axis, precision)
@@ -222,7 +222,7 @@ def covariance(
 ) -> Array:
     """R S Rᵀ, with R the `response`. The block of u gains four allowances.
 
-    They are the squares of the Newton step, of the `sag` and of the floor
+    They are the squares of the Newton step, of the curved face's move (`sag`) and of the rounding
     max(precision · min(|uᵢ|, 1), 10 · constraint_precision), and the `layers`.
     """
     d, R = len(face.u), response(face, np.array([each.gain for each in axes]))

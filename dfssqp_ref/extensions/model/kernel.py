@@ -26,7 +26,7 @@ def value_at(w: Array) -> Partial:
 
 
 def jet_at(w: Array) -> list[Partial]:
-    """f, its gradient, and its Hessian row by row."""
+    """f, its gradient, and the d² entries of its Hessian."""
     return [(w, each) for order in range(3) for each in product(range(len(w)), repeat=order)]
 
 

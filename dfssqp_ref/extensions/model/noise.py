@@ -1,4 +1,4 @@
-"""The errors of the calls: the noise of a sample, and the misfit of a point far above the level."""
+"""The errors of the calls: the noise of a sample, and the misfit of a point far above level 0."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Noise:
         return self.white + self.common(self.frame.centre, self.frame.centre, True)
 
     def size(self, x: Array, height: float) -> float:
-        """(1 + h)^γ₀ Π (zᵢ + √(1 + zᵢ²))^γᵢ. Below the level, 1 / (1 − h) stands for 1 + h."""
+        """(1 + h)^γ₀ Π (zᵢ + √(1 + zᵢ²))^γᵢ. Below level 0, 1 / (1 − h) stands for 1 + h."""
         z, rise = self.frame.w(x), 1 + height if height >= 0 else 1 / (1 - height)
         return float(np.prod(np.append(rise, z + np.sqrt(1 + z**2)) ** self.growth))
 

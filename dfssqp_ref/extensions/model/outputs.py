@@ -28,7 +28,7 @@ def joint_scatter(values: Array) -> Array:
 
 
 def sample_errors(model: Model) -> Array:
-    """Aₛ E[εₛ | y] for each sample s, as rows: its part in the errors of the value and slopes."""
+    """Aₛ E[εₛ | y] for each sample s: its part in the errors of the value and slopes."""
     weights, samples = inference.first_order_weights(model), model.calls.samples
     noise = model.N @ np.linalg.solve(model.C, model.calls.y)
     return np.array([weights @ (noise * (samples == s)) for s in sorted(set(samples.tolist()))])

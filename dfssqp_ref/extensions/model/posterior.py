@@ -54,8 +54,9 @@ def warp_effects(model: Model, scale: Array) -> tuple[Array, Array]:
 
     def under(warps: Array) -> Array:
         other = frame.rewarped(warps)
-        rows = [g @ w + w @ H @ w / 2 for w in map(other.w, model.calls.points)]
-        return np.append(model.calls.incidence @ rows, chain_rule(other, frame.centre, scale) @ jet)
+        levels = [g @ w + w @ H @ w / 2 for w in map(other.w, model.calls.points)]
+        in_u = chain_rule(other, frame.centre, scale) @ jet
+        return np.append(model.calls.incidence @ levels, in_u)
 
     steps = WARP_STEP * np.eye(d)
     both = np.array([under(frame.warps + h) - under(frame.warps - h) for h in steps]).T

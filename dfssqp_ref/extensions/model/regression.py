@@ -22,11 +22,11 @@ Flags = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Calls:
-    """Call i gave y[i] at the point of row `rows[i]`, on the sample `samples[i]`.
+    """Call i gave y[i] at the live point number `rows[i]`, on the sample `samples[i]`.
 
     Attributes:
-        points, heights, excess: one for each row. Values are in the model's unit, from its level.
-        known: for 0s and 1s only, the factor in the noise's size at each row that is not fitted.
+        points, heights, excess: one for each live point. These and y are levels.
+        known: for 0s and 1s only, the factor in the noise's size at each point that is not fitted.
     """
 
     points: Array
@@ -39,18 +39,18 @@ class Calls:
 
     def __post_init__(self) -> None:
         require(bool(np.isfinite(self.y).all()), "the regression", "finite values", self.y)
-        every_row = set(self.rows.tolist()) == set(range(len(self.points)))
-        require(every_row, "the regression", "a value at each row", self.rows)
+        every_point = set(self.rows.tolist()) == set(range(len(self.points)))
+        require(every_point, "the regression", "a value at each row", self.rows)
 
     @cached_property
     def incidence(self) -> Array:
-        """E, with a 1 where a call was made at a row, shape (calls, rows)."""
+        """E, with a 1 where a call was made at a point, shape (calls, points)."""
         return np.eye(len(self.points))[self.rows]
 
 
 @dataclass(frozen=True)
 class Model:
-    """y = f(w) + the row's departure + the row's jitter + the sample's noise, all independent."""
+    """y = f(w) + the point's departure and jitter + the sample's noise, all independent."""
 
     calls: Calls
     frame: Frame
@@ -60,7 +60,7 @@ class Model:
 
     @cached_property
     def values(self) -> list[Partial]:
-        """f at each row."""
+        """f at each live point."""
         return [value_at(self.frame.w(x)) for x in self.calls.points]
 
     @cached_property
@@ -73,7 +73,7 @@ class Model:
 
     @cached_property
     def C(self) -> Array:
-        """E (K + departures + jitter) Eᵀ + N. The jitter is a share of each row mean's variance."""
+        """E (K + departures + jitter) Eᵀ + N. The jitter is a share of each mean's variance."""
         E = self.calls.incidence
         K = self.kernel.covariance(self.values, self.values)
         C = E @ (K + np.diag(self.noise.departures(self.calls.excess))) @ E.T + self.N
@@ -106,7 +106,7 @@ def about(model: Model, centre: Array) -> Model:
 def roughened(model: Model, centre: Array, roughness: float) -> Model:
     """About `centre`, with the rough variance times `roughness` and the smooth one times its root.
 
-    The squares' variance is at least 1 / (d m²), where m is the mean of wᵢ² over the rows.
+    The squares' variance is at least 1 / (d m²), where m is the mean of wᵢ² over the points.
     """
     require(roughness >= 1, "the rough model", "a factor of at least 1", roughness)
     kernel, m = model.kernel, float(np.mean([w**2 for w, _ in model.values]))
@@ -120,7 +120,7 @@ def roughened(model: Model, centre: Array, roughness: float) -> Model:
 
 
 def unexplained(model: Model) -> Flags:
-    """The rows with an excess above 1, of which the expected departure is more than half."""
+    """The points with an excess above 1, of which the expected departure is more than half."""
     excess = model.calls.excess
     departures = model.noise.departures(excess) * model.row_weights
     return np.array((excess > 1) & (departures > excess / 2))

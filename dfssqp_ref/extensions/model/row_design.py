@@ -29,10 +29,10 @@ def level_share(face: RowFace, near: dict[int, Margin]) -> float:
 def own_targets(
     face: RowFace, j: int, *, curvature_weight: float, level_weight: float, most_doubt: float
 ) -> list[tuple[Array, float]]:
-    """Row j's slope along its normal, and its value, each with its weight. None unless it is near.
+    """Row j's slope along its normal, and its level, each with its weight. None unless it is near.
 
-    The near rows share equally in `curvature_weight` for the slopes, or in less once a doubt is
-    below `most_doubt` / 2. They share likewise in `level_weight` · `level_share` for the values.
+    The near rows share equally in `curvature_weight` for the slopes, or in less once a relative
+    error is below `most_doubt` / 2. The levels share `level_weight` · `level_share` likewise.
     """
     margins = [margin(face, i, math.sqrt(V[0, 0])) for i, V in enumerate(face.row_covariances)]
     near = {i: each for i, each in enumerate(margins) if each.near}

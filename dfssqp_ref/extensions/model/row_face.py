@@ -1,7 +1,7 @@
 """The face where some limits are noisy rows, and how near each such row is to its limit.
 
 The limits are the exact constraints, then the k noisy rows, then the bounds. A noisy row is its
-regression's mean, in that regression's unit and from its level.
+regression's mean, as a level.
 """
 
 from __future__ import annotations
@@ -24,11 +24,11 @@ from dfssqp_ref.extensions.model.regression import Flags, Model
 
 @dataclass(frozen=True)
 class Row:
-    """A noisy row's regression, and its limits in that regression's terms.
+    """A noisy row's regression, and its limits as levels of that.
 
     Attributes:
         side: as in `Limits`.
-        offset: for 0s and 1s, the logit at which the regression's value is zero; else None.
+        offset: for 0s and 1s, the logit at which the level is zero; else None.
     """
 
     model: Model
@@ -91,7 +91,7 @@ class RowFace(Face):
         return np.array(np.linalg.lstsq(self.limits.gradients[both], 1.0 * one[both])[0])
 
     def slope_variance(self, direction: Array, kept: Flags) -> float:
-        """Of the Lagrangian's slope. An error in the value of a `kept` row moves u, and so adds."""
+        """Of the Lagrangian's slope. An error in the level of a `kept` row moves u, and so adds."""
         variance = self.variance(slope_target(direction))
         for i, V in zip(self.noisy, self.row_covariances, strict=True):
             if kept[i]:
@@ -119,8 +119,8 @@ class Margin:
     Attributes:
         slack: the way to its nearer limit; negative if it is beyond that.
         error: by which the slack is judged.
-        doubt: the error of its slope along its normal. That slope is 1.
-        flattery: see `row_inference.flattery`.
+        doubt: the relative error of its slope along its normal.
+        flattery: its optimism; see `row_inference.flattery`.
         near: the slack is at most `clear` errors.
     """
 
@@ -132,7 +132,7 @@ class Margin:
 
 
 def margin(face: RowFace, j: int, error: float, flattery: float = 0.0) -> Margin:
-    """`error` is that of row j's value."""
+    """`error` is that of row j's level."""
     row, value = face.rows[j], float(face.row_jets[j][0])
     slack, limit = min((value - row.lower, row.lower), (row.upper - value, row.upper))
     if row.offset is not None:
@@ -145,7 +145,7 @@ def margin(face: RowFace, j: int, error: float, flattery: float = 0.0) -> Margin
 def tightened(
     rows: Sequence[Row], margins: Sequence[Margin], confidences: Sequence[float | None]
 ) -> Array:
-    """Each row's limits, drawn in by z · error + flattery, shape (k, 2).
+    """Each row's limits, drawn in by z · error + optimism, shape (k, 2).
 
     z is the normal quantile that leaves the risk (1 − confidence) / n, by Bonferroni's rule. n
     counts the near inequalities that have a confidence, and is at least 1. The other rows stay.

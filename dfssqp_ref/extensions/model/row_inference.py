@@ -77,7 +77,7 @@ def slopes(face: RowFace, rough: Sequence[Model], J: Array) -> inference.Slopes:
 
 
 def flattery(face: RowFace, J: Array, j: int) -> float:
-    """How far row j's estimate is expected to err on the safe side.
+    """Row j's optimism: how much too favourable its estimate is expected to be.
 
     An error e in the Lagrangian's slope along an axis moves u by −e / κ. If the row's own slope is
     off by s, its error there has changed by −s e / κ. The sign of λ says which side is safe.
@@ -90,7 +90,7 @@ def flattery(face: RowFace, J: Array, j: int) -> float:
 
 
 def widening(face: RowFace, margins: Sequence[Margin]) -> float:
-    """1 + 2 doubt², for the largest doubt of a held noisy row, taken as at most 1."""
+    """1 + 2r², for the largest relative error r of a held noisy row, taken as at most 1."""
     doubts = [each.doubt for each, j in zip(margins, face.noisy, strict=True) if face.held[j]]
     return 1 + 2 * min(max(doubts, default=0.0), 1.0) ** 2
 

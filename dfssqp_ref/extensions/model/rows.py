@@ -1,6 +1,7 @@
-"""The values of a noisy row as its regression takes them: sign, level, unit, heights and excess.
+"""A normal output as its regression takes it: sign, origin, unit, heights and excess.
 
-All but `sign` and `top` work on the row times its sign, in the user's unit.
+All but `sign` and `top` work on the output times its sign, in the user's unit. `level` is the
+origin: the value at level 0.
 """
 
 from __future__ import annotations
@@ -26,12 +27,12 @@ def top(lower: float, upper: float) -> float:
 
 
 def level(means: Array, top: float) -> float:
-    """The point of the range of the means that is nearest to the limit."""
+    """A noisy row's origin: the point of the range of the means that is nearest to the limit."""
     return float(statistics.median([min(means), top, max(means)]))
 
 
 def unit(means: Array, level: float, noise: Array) -> float:
-    """The lower median of the distinct, nonzero distances from the level, or 1 if there is none.
+    """The lower median of the distinct, nonzero distances from the origin, or 1 if there is none.
 
     It is at least the median of `noise`, the previous fit's standard error of each mean.
     """
@@ -40,7 +41,7 @@ def unit(means: Array, level: float, noise: Array) -> float:
 
 
 def heights(means: Array, predicted: Array, level: float) -> Array:
-    """The previous fit's predictions, kept within the range of the means, less the level."""
+    """The previous fit's predictions, kept within the range of the means, less the origin."""
     return np.array([statistics.median([min(means), p, max(means)]) - level for p in predicted])
 
 
@@ -50,7 +51,7 @@ def standard_error(values: Array) -> float:
 
 
 def first_excess(means: Array, level: float, unit: float, clear: float) -> Array:
-    """Without a previous fit: what each mean has beyond `clear` units above the level."""
+    """Without a previous fit: what each mean has beyond `clear` units above the origin."""
     return np.array([max(mean - level - clear * unit, 0.0) for mean in means])
 
 
@@ -59,6 +60,7 @@ def excess(
 ) -> Array:
     """The most of 0, the height less `clear` errors, and the mean's own rise less `clear`² errors.
 
+    `clear`² stands for `TAIL`.
     The first error is `noise`. The second is the larger of that and the `own` standard error.
     """
     each = zip(means, heights(means, predicted, level), noise, own, strict=True)

@@ -37,19 +37,19 @@ def merit(model: Model, w: Array, caution: float) -> tuple[float, Array, Array]:
 def trust_region(
     model: Model, x: Array, start: Array, *, expansion: float, last_stretch: float, farthest: float
 ) -> Array:
-    """The lower and the upper limit of each variable, shape (2, d).
+    """The lower and the upper end for each variable, shape (2, d).
 
-    The *hull* is the range of x and the explained rows. A limit lies beyond it by `expansion` times
-    the lesser of its width and the way to the bound, and within `farthest` units + |x − start| of
-    x. It is the bound itself if, under twice the warp, the way there is within `last_stretch` of
-    the width.
+    The *hull* is the range of x and the explained points. An end lies beyond it by `expansion`
+    times the lesser of its width and the way to the bound, and within `farthest` units +
+    |x − start| of x. It is the bound itself if, under twice the warp, the way there is within
+    `last_stretch` of the width.
     """
     require(0 < expansion <= 1, "the trust region", "an expansion in (0, 1]", expansion)
-    rows = np.array([*model.calls.points[~unexplained(model)], x])
+    points = np.array([*model.calls.points[~unexplained(model)], x])
     doubled = replace(model.frame, warps=2 * model.frame.warps)
     limits = np.zeros((2, len(x)))
     for i, each in enumerate(model.frame.variables):
-        low, high = min(rows[:, i]), max(rows[:, i])
+        low, high = min(points[:, i]), max(points[:, i])
         reach = farthest * abs(each.unit) + abs(x[i] - start[i])
         for side, (edge, bound) in enumerate([(low, each.lower), (high, each.upper)]):
             beyond = edge + (-1, 1)[side] * expansion * min(high - low, abs(bound - edge))
