@@ -117,5 +117,4 @@ nav:
           - spec/extensions.md
           - spec/batch-method.md
           - spec/model-method.md
-          - spec/noisy-rows.md
           - spec/traceability.md
