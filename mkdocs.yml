@@ -75,6 +75,7 @@ nav:
       - tutorial.md
       - examples/README.md
   - How-to guides:
+      - worth.md
       - noise.md
       - constraints.md
       - noisy-constraints.md

@@ -17,14 +17,14 @@ from dfssqp_fast.evaluation.choice import would_change_on_workers
 from dfssqp_fast.evaluation.interrupts import Interrupts
 from dfssqp_fast.evaluation.job import Failure, Job
 from dfssqp_fast.evaluation.workers import Workers, is_serial, read_workers, start_workers
-from dfssqp_fast.inputs import make_budget, read_setup
+from dfssqp_fast.inputs import Setup, make_budget, read_setup
 from dfssqp_fast.inputs.callback import read_callback
 from dfssqp_fast.inputs.functions import Sample, read_objective, read_sample
 from dfssqp_fast.inputs.limits import MAX_RUNS
 from dfssqp_fast.inputs.method import MethodName
 from dfssqp_fast.inputs.options import Rng, is_fixed_seed
 from dfssqp_fast.inputs.values import whole_number
-from dfssqp_fast.results.result import Result
+from dfssqp_fast.results.result import Result, keep_functions
 from dfssqp_fast.session.progress import progress_bar
 from dfssqp_fast.session.replicates import Replicates
 from dfssqp_ref import Config
@@ -101,7 +101,7 @@ def replicate(
         if each.is_file():
             raise InputError(f"replicate writes a file for each run, so {each} must be a folder.")
         each.mkdir(exist_ok=True)
-    with closing(_Collector(count, progress)) as collector:
+    with closing(_Collector(setup, count, progress)) as collector:
         try:
             _run_all(runs, count, checked_workers, collector)
         except BaseException as error:
@@ -113,13 +113,16 @@ def replicate(
 class _Collector:
     """The results as they come in."""
 
-    def __init__(self, count: int, progress: bool | None) -> None:
+    def __init__(self, setup: Setup, count: int, progress: bool | None) -> None:
+        self._setup = setup
         self._results: dict[int, Result] = {}
         self._bar = progress_bar(count, "runs", progress)
 
     def collect(self, indices: range, returned: list[Result] | Failure) -> BaseException | None:
         if isinstance(returned, Failure):
             return returned.error
+        for result in returned:  # one that comes from another process has lost them
+            keep_functions(result, self._setup)
         self._results.update(zip(indices, returned, strict=True))
         self._bar.update(len(indices))
         return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -157,15 +156,13 @@ def _rounded(point: Floats, setup: Setup) -> Floats:
 
 
 def _answer(result: Result, table: Table, options: argparse.Namespace) -> str:
-    from dfssqp_fast.results.summary import summarize_table
+    from dfssqp_fast.results.decision import after_decision
+    from dfssqp_fast.results.summary import summarize_table, with_columns
 
     pending = f" {len(table.pending):,} rows are pending." if len(table.pending) else ""
     columns = _expectations(options)[0]
-    result.message = re.sub(
-        r"[Nn]oisy row (\d+)", lambda row: repr(columns[int(row[1])]), result.message
-    )
     if not np.isfinite(result.fun):
-        return f"There is no answer yet. {result.message}{pending}"
+        return f"There is no answer yet. {with_columns(after_decision(result), columns)}{pending}"
     sign = -1.0 if options.maximize else 1.0
     return summarize_table(result, options.objective, sign, columns) + pending
 

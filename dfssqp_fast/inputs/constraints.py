@@ -125,6 +125,11 @@ class UserConstraints:
         """The user's own, with their Jacobians."""
         return [f for _, block in self._functions for f in (block.fun, block.jac) if f is not None]
 
+    @property
+    def function_blocks(self) -> list[FunctionBlock]:
+        """The rows that are not linear. A call through one of these is not counted."""
+        return [block for _, block in self._functions]
+
     def as_one_jitted(self) -> Function | None:
         """c(x) − lower as one jitted function of all the variables, if every part compiles."""
         if self.matrix.size > ORDERED_ENTRIES or not self._all_jitted():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +13,7 @@ import dfssqp_ref
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.inputs.limits import MAX_EVALUATIONS, MAX_SEED_ENTRIES, check_entries
-from dfssqp_fast.inputs.values import as_float, show, warn, whole_number
+from dfssqp_fast.inputs.values import positive_number, show, warn, whole_number
 from dfssqp_ref import Config
 
 Rng = (
@@ -51,17 +50,9 @@ def make_budget(
     return Budget(
         None if max_evals is None else whole_number(max_evals, "max_evals", MAX_EVALUATIONS),
         None if max_iter is None else whole_number(max_iter, "max_iter", MAX_EVALUATIONS),
-        _read_tolerance(atol, "atol"),
-        _read_tolerance(ftol, "ftol"),
+        None if atol is None else positive_number(atol, "atol"),
+        None if ftol is None else positive_number(ftol, "ftol"),
     )
-
-
-def _read_tolerance(value: object, name: str) -> float | None:
-    if value is None:
-        return None
-    if not (isinstance(value, numbers.Real) and 0 < as_float(value) < math.inf):
-        raise InputError(f"{name} must be a positive number, not {show(value)}.")
-    return float(value)
 
 
 def replacing_budget(task: Task, old: Budget, limits: Limits) -> Budget:

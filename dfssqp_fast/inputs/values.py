@@ -66,6 +66,12 @@ def as_float(number: Any) -> float:
         return math.inf if number > 0 else -math.inf
 
 
+def positive_number(value: object, name: str) -> float:
+    if not (isinstance(value, numbers.Real) and 0 < as_float(value) < math.inf):
+        raise InputError(f"{name} must be a positive number, not {show(value)}.")
+    return float(value)
+
+
 def real_array(value: Any, most: int = MAX_ARRAY_ENTRIES) -> Floats | None:
     """A fresh C-ordered float array, or None unless `value` holds real numbers, `most` at most.
 

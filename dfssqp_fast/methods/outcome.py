@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -62,6 +61,8 @@ class Outcome:
     Attributes:
         cov: the covariance of (x, multipliers), (d + m, d + m), with its allowance for bias.
             Variances are infinite where the run says nothing; None if the `Config` keeps none.
+        message: why the status is what it is, and what would help.
+        notes: facts about the calls, which follow the message even if the session replaces it.
         method: the one that gave the estimate.
         config: what ran; None if the run ended before calibration did.
         redundant: rows of the constraints that the other rows imply.
@@ -79,6 +80,7 @@ class Outcome:
     message: str
     method: Literal["model", "batch", "paper"]
     config: Config | None
+    notes: tuple[str, ...] = ()
     active: tuple[ActiveConstraint, ...] = ()
     redundant: tuple[int, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)
@@ -109,20 +111,17 @@ class Outcome:
     def meets(self, atol: float | None) -> bool:
         return atol is None or self.half_width <= atol
 
-    def held_to(self, atol: float | None, advice: Callable[[float], str]) -> Outcome:
-        """Unsolved, if the intervals are wider than `atol`. `advice` is given the factor."""
+    def held_to(self, atol: float | None, advice: str) -> Outcome:
+        """Unsolved, if the intervals are wider than `atol`."""
         if atol is None or self.status is not Status.SOLVED or self.meets(atol):
             return self
-        message = "The budget ran out before atol was met; the intervals hold. "
-        message += advice(self.half_width / atol)
+        message = f"The budget ran out before atol was met; the intervals hold. {advice}"
         return replace(self, status=Status.BUDGET_TOO_SMALL, message=message)
 
-    def with_counts(self, set_aside: int, nfev: int, out_of_iterations: bool) -> Outcome:
-        """With a message that names the limit which was reached, and the values that were lost."""
-        message = self.message
-        if out_of_iterations:
-            message = message.replace("max_evals", "max_iter")
+    def with_set_aside(self, set_aside: int, nfev: int) -> Outcome:
+        """With the count of the values that were lost, and a note on them if they are many."""
+        notes = self.notes
         if set_aside > nfev / 100 and self.status is not Status.FAILED_EVALUATIONS:
-            message += f" {set_aside:,} values were NaN or wild, and were set aside."
+            notes += (f"{set_aside:,} values were NaN or wild, and were set aside.",)
         diagnostics = self.diagnostics | {"set_aside": set_aside}
-        return replace(self, message=message, diagnostics=diagnostics)
+        return replace(self, notes=notes, diagnostics=diagnostics)

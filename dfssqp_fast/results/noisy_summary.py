@@ -13,10 +13,10 @@ VIOLATION_ERRORS = 2.0
 
 def describe_row(result: ResultFields, j: int) -> str:
     """Its limits, and whether it binds."""
-    return f"{_limits(*result.constraint_limits[j])}: {_state(result, j)}"
+    return f"{describe_limits(*result.constraint_limits[j])}: {_state(result, j)}"
 
 
-def _limits(lower: float, upper: float) -> str:
+def describe_limits(lower: float, upper: float) -> str:
     if lower == upper:
         return f"= {upper:g}"
     if np.isfinite(lower) and np.isfinite(upper):
@@ -41,7 +41,7 @@ def _state(result: ResultFields, j: int) -> str:
     ]
     if lower == upper or any(held):
         return "binds" if np.isfinite(stderr) else "not known"
-    if held or excess > 0:
+    if held or excess > 0 or -excess < VIOLATION_ERRORS * stderr < np.inf:
         return "may bind"
     return "slack" if np.isfinite(stderr) else "not known"
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,20 +13,26 @@ from scipy.optimize import OptimizeResult
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.status import Status
+from dfssqp_fast.core.task import Budget
 from dfssqp_fast.core.types import Floats, Mask, State
 from dfssqp_fast.inputs import Setup
 from dfssqp_fast.inputs.labels import in_order_of, labels_of
+from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD
 from dfssqp_fast.inputs.method import method_of
 from dfssqp_fast.methods.outcome import Outcome, Worth, gap_bound
 from dfssqp_fast.results import contrasts
 from dfssqp_fast.results.contrasts import Contrast, WaldTest, Weights
+from dfssqp_fast.results.decision import lead_with_decision
 from dfssqp_fast.results.fields import ResultFields
 from dfssqp_fast.results.history import History
+from dfssqp_fast.results.improvement import with_improvement
 from dfssqp_fast.results.row_order import in_users_order, no_noisy_fields
 from dfssqp_fast.results.summary import Summary, summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from dfssqp_fast.results.prediction import Prediction, ResultFit
 
 _SHOWN = (
     *("message", "success", "status", "fun", "fun_stderr", "x", "stderr", "multipliers"),
@@ -79,8 +86,30 @@ class Result(ResultFields):
         """
         return gap_bound(self._worth["gaps"], contrasts.read_alpha(alpha))
 
+    def predict(self, X: Any) -> Prediction:
+        """The fitted means and their standard errors at each row of X; NaN if there is no fit.
+
+        X has shape (n, d), or is a DataFrame or one point. It must lie within the bounds.
+        """
+        return self._fit.predict(X)
+
+    def near_optimal(self, within: float) -> Floats:
+        """How far each variable can go, the others following, at a loss below `within`, (d, 2).
+
+        The loss is the fitted one against x, under all the constraints. A range also ends where
+        the fit no longer knows the loss to better than `within`. It is NaN if there is no fit, or
+        if the calls at x contradict the fit.
+        """
+        return self._fit.near_optimal(within, vars(self).get("_functions", ()))
+
+    @cached_property
+    def _fit(self) -> ResultFit:
+        from dfssqp_fast.results.prediction import ResultFit
+
+        return ResultFit(Result(**self))  # a copy, so that no circle of references keeps it alive
+
     def summary(self, alpha: float = 0.05) -> Summary:
-        """The result as a table of text."""
+        """What the answer is worth in plain words, and then the result as a table."""
         return summarize(self, alpha)
 
     def plot(self, alpha: float = 0.05, variables: ArrayLike | None = None) -> Figure:
@@ -122,7 +151,7 @@ class Result(ResultFields):
 
     def __missing__(self, name: str) -> Any:
         """The fields that a result lacks if an earlier release pickled it."""
-        unknown = no_noisy_fields() | _worth_fields(Worth())
+        unknown = no_noisy_fields() | _unknown_worth()
         if name not in ("method", "evaluations", *unknown) or "config" not in self:
             raise KeyError(name)
         if name in unknown:
@@ -131,6 +160,9 @@ class Result(ResultFields):
             none = Evaluations.of(np.zeros((0, self.x.size)), np.zeros(0), self.names)
             return replace(none, omitted=self.nfev)
         return "batch" if self.config is None else method_of(self.config)
+
+    def __getstate__(self) -> None:
+        """A pickle holds the fields, and neither the user's functions nor a restored fit."""
 
     def __repr__(self) -> str:
         shown = {name: self[name] for name in _SHOWN if name in self}
@@ -152,14 +184,16 @@ def standard_errors(outcome: Outcome) -> Floats:
 
 
 def make_result(
-    outcome: Outcome, setup: Setup, history: History, evaluations: Evaluations
+    outcome: Outcome, setup: Setup, budget: Budget, history: History, evaluations: Evaluations
 ) -> Result:
     """`outcome` in all the user's variables, and with its rows in the user's order."""
     outcome, noisy_fields = in_users_order(outcome, setup)
-    variables = setup.variables
+    variables, worth = setup.variables, outcome.worth
+    if outcome.method == "batch":
+        worth = with_improvement(outcome, variables.start, evaluations)
     d, free = variables.start.size, variables.free
     stderr, joint = standard_errors(outcome), _joint_covariance(outcome, setup)
-    return Result(
+    result = Result(
         x=variables.expand(outcome.x),
         stderr=variables.expand_errors(stderr[: free.size]),
         cov=None if joint is None else joint[:d, :d],
@@ -170,7 +204,7 @@ def make_result(
         joint_cov=joint,
         success=outcome.status == Status.SOLVED,
         status=outcome.status,
-        message=outcome.message,
+        message=" ".join((outcome.message, *outcome.notes)),
         nit=int(history.nit[-1]),
         nfev=int(history.nfev[-1]),
         ncev=int(setup.constraints.ncev) if setup.constraints.has_functions else 0,
@@ -189,15 +223,35 @@ def make_result(
         history=history,
         evaluations=evaluations,
         **noisy_fields,
-        **_worth_fields(outcome.worth),
+        improvement=contrasts.against_zero(worth.improvement, worth.improvement_stderr),
+        _worth=_plain_worth(worth) | _plain_problem(setup, budget),
     )
+    lead_with_decision(result)
+    keep_functions(result, setup)
+    return result
 
 
-def _worth_fields(worth: Worth) -> State:
+def keep_functions(result: Result, setup: Setup) -> None:
+    """Give `result` the user's nonlinear constraints, outside its fields and so its pickle."""
+    vars(result)["_functions"] = setup.constraints.function_blocks
+
+
+def _plain_worth(worth: Worth) -> State:
     """As plain data, so that a pickle names no class of the methods."""
-    kept = {name: getattr(worth, name) for name in ("gaps", "effects", "calls_at_x", "fit")}
-    improvement = contrasts.against_zero(worth.improvement, worth.improvement_stderr)
-    return {"improvement": improvement, "_worth": kept}
+    return {name: getattr(worth, name) for name in ("gaps", "effects", "calls_at_x", "fit")}
+
+
+def _plain_problem(setup: Setup, budget: Budget) -> State:
+    """The linear constraints, unless there are too many variables for a fit, and the tolerances."""
+    rows, kept = setup.constraints, {"atol": budget.atol, "ftol": budget.ftol}
+    if setup.variables.free.size > MAX_VARIABLES_MODEL_METHOD or not rows.matrix.size:
+        return kept
+    linear = rows.matrix, rows.lower[rows.linear_rows], rows.upper[rows.linear_rows]
+    return kept | {"linear": linear}
+
+
+def _unknown_worth() -> State:
+    return {"improvement": contrasts.against_zero(np.nan, np.nan), "_worth": _plain_worth(Worth())}
 
 
 def _joint_covariance(outcome: Outcome, setup: Setup) -> Floats | None:

@@ -1,9 +1,10 @@
-"""A result as a table of text."""
+"""A result as text: the decision, and then the tables."""
 
 from __future__ import annotations
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -13,6 +14,7 @@ from dfssqp_fast.core.status import ActiveConstraint, Status
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.inputs.variables import label
 from dfssqp_fast.results.contrasts import intervals
+from dfssqp_fast.results.decision import Decision, after_decision
 from dfssqp_fast.results.fields import ResultFields
 from dfssqp_fast.results.noisy_summary import describe_row, noisy_notes
 
@@ -40,13 +42,14 @@ class Summary(str):
 
 def summarize(result: ResultFields, alpha: float) -> Summary:
     """ASCII only, apart from labels and the message, so that any console can print it."""
-    names = [f"noisy row {j}" for j in range(result.constraint_values.size)]
-    noisy = _noisy_rows(result, alpha, names)
+    decision = Decision(result, alpha)
+    noisy = _noisy_rows(result, alpha, decision.row_names)
     groups = [_variable_rows(result, alpha), noisy, _multiplier_rows(result, alpha)]
     table = _align([[_heading(alpha)], *(_shortened(group) for group in groups if group)])
     width = max(WIDTH, *(len(line) for group in table for line in group))
     title = f"DF-SSQP result ({result.method} method)"
-    lines = [title.center(width).rstrip(), "=" * width, *_facts(result, width)]
+    lines = _opening(decision, width)
+    lines += [title.center(width).rstrip(), "=" * width, *_facts(result, width)]
     for i, group in enumerate(table):
         lines += [("-" if i else "=") * width, *group]
     lines += ["=" * width]
@@ -66,13 +69,34 @@ def summarize_table(
     best = (objective, value, stderr, intervals(np.array(value), np.array(stderr), alpha), "")
     groups = [_variable_rows(result, alpha), _rows([best]), _noisy_rows(result, alpha, noisy)]
     table = _align([[_heading(alpha)], *groups])
-    lines = ["The best point so far:", *(line for group in table for line in group)]
+    lines = _opening(Decision(result, alpha, repr(objective), sign, [*map(repr, noisy)]), WIDTH)
+    lines += ["The best point so far:", *(line for group in table for line in group)]
     for note in _notes(result):
+        note = with_columns(note, noisy)
         note = note.replace("The run did not succeed", "Nothing is certain yet")
         if sign < 0:
             note = note.replace("minimiser", "maximiser").replace("still falls", "still rises")
         lines += textwrap.wrap(note, WIDTH)
     return "\n".join(lines)
+
+
+def with_columns(text: str, columns: Sequence[str]) -> str:
+    """`text` with each noisy row called by its column."""
+    return re.sub(r"[Nn]oisy row (\d+)", lambda row: repr(columns[int(row[1])]), text)
+
+
+def _opening(decision: Decision, width: int) -> list[str]:
+    """A line for each sentence of the decision, and then one for each variable's effect."""
+    lines = [
+        line
+        for sentence in decision.sentences()
+        for line in textwrap.wrap(sentence, width, subsequent_indent="  ")
+    ]
+    if effects := decision.effects():
+        longest = max(len(name) for name, _ in effects)
+        lines += [f"Each variable's effect on {decision.objective}, over the range tried:"]
+        lines += [f"  {name:<{longest}}  {effect}" for name, effect in effects]
+    return [*lines, ""] if lines else []
 
 
 def _heading(alpha: float) -> Row:
@@ -210,7 +234,9 @@ def _align(groups: Sequence[list[Row]]) -> list[list[str]]:
 
 
 def _notes(result: ResultFields) -> list[str]:
-    notes = [result.message]
+    notes, worth = [after_decision(result)], result._worth
+    if result.success and worth.get("ftol") and not worth.get("atol"):
+        notes.append("With ftol, success vouches for the gap and not for the intervals of x.")
     # Where only `atol` was missed, the message says that the intervals hold.
     if not (result.success or result.status == Status.BUDGET_TOO_SMALL):
         notes.append(

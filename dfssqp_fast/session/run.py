@@ -170,6 +170,8 @@ class Run:
         outcome = self.method.conclude()
         if self.stopped:
             message = "Stopped by the callback, which raised StopIteration or returned True."
+            if outcome.status not in (Status.SOLVED, Status.BUDGET_TOO_SMALL):
+                message += f" {outcome.message}"  # such as that the calls contradict the fit
             outcome = replace(outcome, status=Status.STOPPED, message=message)
         elif outcome.status is Status.BUDGET_TOO_SMALL and not self.done:
             message = "The run is not done, and needs more evaluations; x is the best point so far."
@@ -182,7 +184,7 @@ class Run:
             maxcv=outcome.maxcv,
         )
         history = self.recorder.history(self.setup.variables, self.method.nit, self.nfev, last)
-        return make_result(outcome, self.setup, history, self.evaluations())
+        return make_result(outcome, self.setup, self._method_budget, history, self.evaluations())
 
     def evaluations(self) -> Evaluations:
         return self.calls.evaluations(self._unfinished, self.nfev).widened(self._noisy_rows)

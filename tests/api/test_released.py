@@ -83,7 +83,7 @@ def test_released_pickles_still_work():
     result = old["result"]
     assert type(result) is dfssqp_fast.Result and result.status is dfssqp_fast.Status.SOLVED
     assert result.active[0].kind == "bound" and result.history.nfev[-1] == result.nfev
-    assert result.summary().splitlines()[1:] == old["summary"].splitlines()[1:]
+    assert result.summary().endswith(old["summary"].partition("\n")[2])
     np.testing.assert_allclose(result.contrast({"a": 1, "b": -1}).z, old["contrast"].z)
     np.testing.assert_allclose(result.wald_test([[0, 1]], 1).pvalue, old["wald"].pvalue)
     assert type(old["request"]) is dfssqp_fast.Request and not old["report"].ok
@@ -117,6 +117,8 @@ def test_the_methods_of_a_pickled_result_work(name, tmp_path):
     np.testing.assert_allclose(result.multiplier_conf_int().mean(axis=1), result.multipliers)
     assert f"{result.nfev:,}" in result.summary() and result.status.name in repr(result)
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
+    assert np.isnan([result.improvement.estimate, result.gap_bound()]).all()
+    assert result.predict(result.x).fun.shape == (1,)
     assert result.plot().axes and result.plot_fit().axes
     np.testing.assert_array_equal(result.evaluations.to_frame()["fun"], facts["evaluations.fun"])
     result.evaluations.to_csv(tmp_path / "calls.csv")

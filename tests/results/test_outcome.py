@@ -19,6 +19,7 @@ from dfssqp_fast import (
     Solver,
     Status,
 )
+from dfssqp_fast.core.task import Budget
 from dfssqp_fast.inputs import read_setup
 from dfssqp_fast.methods.outcome import Outcome
 from dfssqp_fast.results.result import make_result
@@ -27,6 +28,7 @@ from tests.cases import START, bowl, line
 from tests.results.test_result import COV, result_with
 
 Z = stats.norm.ppf(0.975)
+BUDGET = Budget(90)
 LABELLED = pd.DataFrame(np.eye(2), ["first", "second"], ["a", "b"])
 SOLVED = Outcome(
     x=np.array([1.0, 2.0]),
@@ -59,22 +61,26 @@ def test_only_solved_is_a_success(status):
 def test_atol_is_held_against_the_widest_interval_of_a_variable():
     assert SOLVED.half_width == approx(0.3 * Z, rel=1e-12)
     assert SOLVED.meets(None) and SOLVED.meets(SOLVED.half_width) and not SOLVED.meets(0.58)
-    assert SOLVED.held_to(None, str) is SOLVED.held_to(0.59, str) is SOLVED
-    missed = SOLVED.held_to(0.1 * Z, lambda factor: f"{factor:.3f}")
+    assert SOLVED.held_to(None, "") is SOLVED.held_to(0.59, "") is SOLVED
+    missed = SOLVED.held_to(0.1 * Z, "Advice.")
     assert missed.status is Status.BUDGET_TOO_SMALL
-    assert "atol" in missed.message and missed.message.endswith(" 3.000")
+    assert "atol" in missed.message and missed.message.endswith(" Advice.")
     biased = replace(SOLVED, status=Status.BIASED)
-    assert biased.held_to(0.01, str) is biased
+    assert biased.held_to(0.01, "") is biased
 
 
-def test_the_message_names_the_limit_and_more_than_one_lost_value_in_a_hundred():
-    assert SOLVED.with_counts(2, 200, False).message == "Raise max_evals."
-    assert SOLVED.with_counts(0, 200, True).message == "Raise max_iter."
-    lost = SOLVED.with_counts(2, 199, False)
-    assert lost.message.startswith("Raise max_evals. 2 values were NaN")
+@pytest.mark.parametrize("limit", [{"max_evals": 30}, {"max_iter": 1}])
+def test_the_batch_methods_advice_names_the_limit_that_was_reached(limit):
+    assert f"Raise {next(iter(limit))}," in Solver(START, method="batch", **limit).run(bowl).message
+
+
+def test_the_message_names_more_than_one_lost_value_in_a_hundred():
+    assert SOLVED.with_set_aside(2, 200).notes == ()
+    lost = SOLVED.with_set_aside(2, 199)
+    assert "Raise max_evals. 2 values were NaN" in result_of(lost, START).message
     assert lost.diagnostics == {"stationarity": 1.0, "set_aside": 2}
     failed = replace(SOLVED, status=Status.FAILED_EVALUATIONS)
-    assert failed.with_counts(99, 100, False).message == "Raise max_evals."
+    assert failed.with_set_aside(99, 100).notes == ()
 
 
 def test_an_outcome_without_intervals_claims_nothing():
@@ -101,11 +107,11 @@ def test_the_bounds_are_counted_after_the_rows():
     assert ActiveConstraint.of_row(2, 2, upper=False, multiplier=-1, **figures) == bound(0)
 
 
-def result_of(outcome, x0, **problem):
+def result_of(outcome, x0, budget=BUDGET, **problem):
     history = History(*([np.array([7, 8, 9])] * 7))
     history = replace(history, nfev=10 * history.nit)
     no_calls = Evaluations.of(np.zeros((0, len(x0))), np.zeros(0))
-    result = make_result(outcome, read_setup(x0, rng=4, **problem), history, no_calls)
+    result = make_result(outcome, read_setup(x0, rng=4, **problem), budget, history, no_calls)
     assert result.history is history and result.evaluations is no_calls
     return result
 
@@ -122,7 +128,8 @@ def test_a_fixed_variable_is_put_back_with_no_error():
     assert (result.active, result.redundant) == ((row(0), bound(2)), (0,))
     assert (result.fun, result.fun_stderr, result.maxcv) == (5, 0.1, 0.2)
     assert (result.nit, result.nfev, result.ncev, result.seed) == (9, 90, 0, 4)
-    assert (result.message, result.method, result.config) == (SOLVED.message, "batch", config)
+    assert result.message.endswith(SOLVED.message)
+    assert (result.method, result.config) == ("batch", config)
     assert result.diagnostics == SOLVED.diagnostics and result.bounds.tolist() == [
         *map(list, bounds)
     ]
@@ -236,9 +243,12 @@ def test_a_result_of_a_run_that_is_not_done_keeps_any_other_verdict():
     solver = Solver(START, rng=0, callback=lambda x, state: state.nit == 4, **probing(max_step=0.1))
     for _ in range(3):
         solver.tell([bowl(x) for x in solver.ask().points])
-    assert solver.result().message.startswith("The iterates were still moving")
+    assert "The iterates were still moving" in solver.result().message
     stopped = solver.run(bowl)
-    assert stopped.message.startswith("Stopped by") and len(stopped.evaluations) == 4 * 46
+    assert (
+        "True. The iterates were still moving" in stopped.message
+        and len(stopped.evaluations) == 4 * 46
+    )
 
 
 def test_one_noisy_row_among_three_exact_ones_and_a_fixed_variable():

@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 from dfssqp_fast import ActiveConstraint, Evaluations, History, InputError, Status, replicate
+from dfssqp_fast.core.task import Budget
 from dfssqp_fast.inputs import read_setup
 from dfssqp_fast.methods.outcome import Outcome
 from dfssqp_fast.results import history
@@ -41,7 +42,8 @@ def result_with(cov=COV, x0=START, bounds=None, **changes):
     outcome = Outcome(method="batch", config=None, **fields | changes)
     path = History(*([np.array([9])] * 7))
     no_calls = Evaluations.of(np.zeros((0, len(x0))), np.zeros(0))
-    return make_result(outcome, read_setup(x0, constraints=line, bounds=bounds), path, no_calls)
+    setup = read_setup(x0, constraints=line, bounds=bounds)
+    return make_result(outcome, setup, Budget(9), path, no_calls)
 
 
 def test_intervals_by_hand():
@@ -173,7 +175,7 @@ def test_without_a_covariance_there_are_no_intervals():
 def test_the_summary():
     doubtful = ActiveConstraint("bound", 0, "lower", -0.25, 0.5, certain=False)
     result = result_with(x0=pd.Series({"a": 2, "b": 3}), bounds=(0.9, 9), active=(doubtful,))
-    assert result.summary().splitlines()[7:13] == [
+    assert result.summary().partition("\n\n")[2].splitlines()[7:13] == [
         "              estimate     std err      [0.025      0.975]",
         "-" * 78,
         "a               1.0000      0.2000      0.9000      1.3920  may be at lower",

@@ -20,7 +20,7 @@ from dfssqp_fast.methods.batch.vertex import share_multipliers
 from dfssqp_fast.methods.geometry.projection import project
 from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.geometry.regularity import dependent_rows, irregularity
-from dfssqp_fast.methods.outcome import UNCLEAR_ACTIVE_SET, Outcome
+from dfssqp_fast.methods.outcome import UNCLEAR_ACTIVE_SET, Outcome, Worth
 from dfssqp_fast.methods.protocol import Snapshot
 from dfssqp_ref import Config
 
@@ -79,12 +79,12 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
         return None
     model, estimate, spread, checks = analysis
     region, iterations = model.region, phase.sums.iterations
-    status, message = judge(checks, iterations, phase.failed / phase.evaluations)
+    status, message = judge(checks, iterations, phase.failed / phase.evaluations, context.limit)
     if status is Status.SOLVED and phase.has_reached_new_bound(region, estimate.at.point):
         status = Status.STILL_MOVING
         message = (
             "x reached a bound only after the radii were chosen, so the slopes there may be "
-            "biased. Raise max_evals, or start again from x."
+            f"biased. Raise {context.limit}, or start again from x."
         )
     redundant = dependent_rows(estimate.at, estimate.solution.active)
     if fault := irregularity(region, estimate.at, estimate.solution.active, context.rng()):
@@ -96,8 +96,10 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
     d, m = region.scale.size, region.count
     cov = spread.cov[: d + m, : d + m] * checks.widening**2
     point, values, value = estimate.at.point, estimate.at.values, estimate.value
+    value_variance = np.inf if status is Status.BUDGET_TOO_SMALL else 0.0  # the noise is not known
     if not checks.supports_a_step:
-        point, value = _fallback(model, phase)
+        point, value, variance = _fallback(model, phase)
+        value_variance += variance
         values = region.at(point)
         cov[:d, :d] += np.outer(point - estimate.at.point, point - estimate.at.point)
     if not np.isfinite(cov).all() or not checks.least_curvature > 0:
@@ -105,7 +107,9 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
     units = np.concatenate((region.scale, np.ones(m)))
     # f at the estimate differs from the least f by half a χ² of the curvature-weighted errors.
     excess = np.sum(estimate.lagrangian.hessian * spread.released.cov[:d, :d])
-    value_variance = model.objective.value_variance + spread.errors.total @ estimate.offset**2
+    value_variance += model.objective.value_variance + float(
+        spread.errors.total @ estimate.offset**2
+    )
     value_variance += excess**2
     return Outcome(
         x=point * region.scale,
@@ -121,19 +125,37 @@ def conclude(context: Context, phase: Iteration) -> Outcome | None:
         active=active,
         redundant=redundant,
         diagnostics=asdict(checks) | {"averaged_iterations": iterations},
+        worth=Worth(gaps=_gaps(analysis, context.rng())) if status is Status.SOLVED else Worth(),
     )
 
 
-def _fallback(model: ConstrainedModel, phase: Iteration) -> tuple[Floats, float]:
-    """The plain average, or the point of calibration if the iterates were clearly worse; with f."""
+def _gaps(analysis: Analysis, rng: np.random.Generator) -> Floats:
+    """Draws of ½ eᵀ∇²L e for the estimate's error e along the face, and what rounding may add."""
+    model, estimate, spread, checks = analysis
+    released, d = spread.released, estimate.at.point.size
+    roots = released.directions * np.sqrt(np.abs(released.curvatures)) * checks.widening
+    weights = np.abs(np.linalg.eigvalsh(roots.T @ spread.cov[:d, :d] @ roots)) / 2
+    resolution = max(settings.RESOLUTION, model.region.precision)
+    rounding = np.abs(estimate.lagrangian.gradient).sum() * resolution
+    return np.asarray(rng.chisquare(1, (settings.GAP_DRAWS, weights.size)) @ weights + rounding)
+
+
+def _fallback(model: ConstrainedModel, phase: Iteration) -> tuple[Floats, float, float]:
+    """The plain average, or the point of calibration if the iterates were clearly worse.
+
+    With it come f there, and what that value's variance has beyond the model's.
+    """
     search, sums, region = phase.plan.search, phase.sums, model.region
     value, variance = float(sums.means[-1]), sums.mean_variances[-1]
     if search is not None:
         stderr = np.sqrt(variance + search.value_variance)
         if value - search.value > settings.CLEAR * stderr:
-            return search.x / region.scale, search.value
+            return search.x / region.scale, search.value, search.value_variance
     projected = project(region, phase.state.at, model.objective.centre)
-    return (phase.state.at.point if projected is None else projected[0]), value
+    point = phase.state.at.point if projected is None else projected[0]
+    # `value` is the mean over the iterates, which the model puts this far from f at the point.
+    objective, offset = model.objective, model.axes @ (point - model.objective.centre)
+    return point, value, float(objective.value + objective.slopes @ offset - value) ** 2
 
 
 def _active(

@@ -26,7 +26,7 @@ from dfssqp_fast.methods.batch.phases import Phase, first_phase, next_phase, sna
 from dfssqp_fast.methods.batch.preconditions import require_room, require_usable
 from dfssqp_fast.methods.batch.restarts import will_fail
 from dfssqp_fast.methods.batch.stopping import is_precise
-from dfssqp_fast.methods.batch.verdict import MORE_BUDGET
+from dfssqp_fast.methods.batch.verdict import more_budget
 from dfssqp_fast.methods.geometry.precision import constraint_precision
 from dfssqp_fast.methods.geometry.region import FULL_PRECISION
 from dfssqp_fast.methods.geometry.start import just_inside
@@ -185,13 +185,12 @@ class BatchMethod:
             if outcome is None:
                 best = snapshot(context, phase)
                 config = phase.plan.config if isinstance(phase, Iteration) else None
-                outcome = without_intervals(context, best, self._why_no_intervals(), config)
-        outcome = outcome.held_to(context.atol, lambda _: MORE_BUDGET)
+                outcome = without_intervals(context, best, self._why_no_intervals(context), config)
+        outcome = outcome.held_to(context.atol, more_budget(context.limit))
         calibrated = progress.calibration_evaluations if isinstance(phase, Iteration) else self.nfev
         counts = {"calibration_evaluations": calibrated}
         outcome = replace(outcome, diagnostics=outcome.diagnostics | counts)
-        out_of_iterations = self._budget.is_out_of_iterations(self.nit)
-        return outcome.with_counts(progress.set_aside, self.nfev, out_of_iterations)
+        return outcome.with_set_aside(progress.set_aside, self.nfev)
 
     def will_succeed(self) -> bool | None:
         """Whether the run looks set to succeed within its budget; None if it is too soon to say."""
@@ -201,7 +200,7 @@ class BatchMethod:
         with self._arithmetic():
             return not will_fail(self._context(self._progress), phase)
 
-    def _why_no_intervals(self) -> tuple[Status, str]:
+    def _why_no_intervals(self, context: Context) -> tuple[Status, str]:
         if isinstance(phase := self._phase, Termination):
             return phase.status, phase.message
         if self._progress.set_aside > settings.BLAMED_FAILURE_SHARE * self.nfev:
@@ -210,7 +209,8 @@ class BatchMethod:
                 "too many to measure the slopes. Describe the objective's domain with bounds."
             )
         return Status.BUDGET_TOO_SMALL, (
-            f"The budget ran out during calibration; x is the best point so far. {MORE_BUDGET}"
+            "The budget ran out during calibration; x is the best point so far. "
+            + more_budget(context.limit)
         )
 
     @contextmanager

@@ -487,3 +487,5 @@ MOST_FAILED_SHARE = 0.5
 """Of the probes, beyond which the rest may not be typical."""
 BLAMED_FAILURE_SHARE = 0.25
 """Of all values, beyond which failures, not the budget, are blamed for missing intervals."""
+GAP_DRAWS = 999
+"""Of the gap of a solved run. They bound it at any confidence up to 99.9%."""

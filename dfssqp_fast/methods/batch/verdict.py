@@ -12,8 +12,6 @@ from dfssqp_fast.methods.batch import settings
 from dfssqp_fast.methods.batch.covariance import Uncertainty
 from dfssqp_fast.methods.batch.estimate import ConstrainedModel, Estimate
 
-MORE_BUDGET = "Raise max_evals, or, if the objective can take a seed or a sample, pass sample=."
-
 
 @dataclass(frozen=True)
 class Checks:
@@ -126,8 +124,15 @@ def _geometric_change(
     return change
 
 
-def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status, str]:
-    """The first check that fails decides. A NaN fails."""
+def more_budget(limit: str) -> str:
+    return f"Raise {limit}, or, if the objective can take a seed or a sample, pass sample=."
+
+
+def judge(
+    checks: Checks, iterations: int, failed_share: float, limit: str = "max_evals"
+) -> tuple[Status, str]:
+    """The first check that fails decides. A NaN fails. The advice is to raise `limit`."""
+    advice = more_budget(limit)
     if failed_share > settings.MOST_FAILED_SHARE:
         return Status.FAILED_EVALUATIONS, (
             f"{failed_share:.0%} of the probes around x failed, so the rest may not be typical. "
@@ -138,28 +143,28 @@ def judge(checks: Checks, iterations: int, failed_share: float) -> tuple[Status,
         or not checks.degrees_of_freedom >= settings.FEWEST_DEGREES
     ):
         return Status.BUDGET_TOO_SMALL, (
-            f"The budget is too small to measure the noise well enough for intervals. {MORE_BUDGET}"
+            f"The budget is too small to measure the noise well enough for intervals. {advice}"
         )
     if not (checks.least_curvature > 0 and checks.curvature_error <= settings.MOST_CURVATURE_ERROR):
         return Status.FLAT_CURVATURE, (
             "The curvature along the constraints is flat, indefinite or lost in the noise, so x "
             "may be no isolated minimiser, and its intervals mean little. Fix or constrain what "
             "the objective does not determine, and give x_scale if a variable is far from size "
-            f"one. If it is the noise: {MORE_BUDGET}"
+            f"one. If it is the noise: {advice}"
         )
     if not checks.travel_ratio <= settings.MOST_ALLOWANCE:
         return Status.STILL_MOVING, (
-            "The iterates were still moving by more than their noise. Raise max_evals, or start "
+            f"The iterates were still moving by more than their noise. Raise {limit}, or start "
             "again from x. If that does not help, the minimum is flat, or there is none."
         )
     if not checks.curvature_change <= settings.MOST_CURVATURE_CHANGE:
         return Status.FLAT_CURVATURE, (
             "The curvature changes too much across the intervals for them to hold: the minimum is "
-            f"flat or not smooth, or the intervals are too wide. {MORE_BUDGET}"
+            f"flat or not smooth, or the intervals are too wide. {advice}"
         )
     if not checks.bias_ratio <= settings.MOST_ALLOWANCE:
         return Status.BIASED, (
             "The finite differences' bias may be as large as the intervals: the objective is not "
-            f"smooth at the radii that its noise demands. {MORE_BUDGET}"
+            f"smooth at the radii that its noise demands. {advice}"
         )
     return Status.SOLVED, "Solved: x is feasible and stationary within its noise."

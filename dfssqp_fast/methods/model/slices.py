@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import Evaluations
-from dfssqp_fast.core.task import Task
 from dfssqp_fast.core.types import Floats, Ints, Mask
-from dfssqp_fast.inputs import make_task
-from dfssqp_fast.inputs.earlier import in_free_variables
-from dfssqp_fast.inputs.limits import MAX_VARIABLES_MODEL_METHOD
 from dfssqp_fast.inputs.variables import Variables
 from dfssqp_fast.methods.model.data.calls import Calls
-from dfssqp_fast.methods.model.earlier import fitted, hull_of, usable_calls, without_wild
-from dfssqp_fast.methods.model.regression.normal import reconsidered
+from dfssqp_fast.methods.model.prediction import band
+from dfssqp_fast.methods.model.refit import refit
 from dfssqp_fast.methods.model.regression.posterior import Posterior
-from dfssqp_fast.methods.model.space.coordinates import Box
 from dfssqp_fast.methods.model.state import arithmetic
 
 GRID = 101
@@ -89,20 +83,9 @@ class FitAbout:
     def of(cls, evaluations: Evaluations, x: Floats, bounds: Floats) -> FitAbout:
         """`bounds` has shape (d, 2). Raises InputError if there is nothing to fit."""
         variables = Variables(x, bounds[:, 0], bounds[:, 1], None, None)
-        _check_size(evaluations, variables.free.size)
         with arithmetic():
-            given = in_free_variables(evaluations, variables)
-            task = _task(variables, given)
-            calls = without_wild(task, usable_calls(task, given)[0])
-            valued = int(calls.worked.sum())
-            model = fitted(calls, Box.of(task, hull_of(calls)), task.x0) if valued else None
-            if model is None:
-                raise InputError(
-                    "A fit needs values at three different points or more, and not all equal. "
-                    f"Usable values: {valued:,} of {len(evaluations):,}."
-                )
-            model = reconsidered(model)
-            rough = model.rough(task.x0)
+            (model,), calls = refit(evaluations, variables)
+            rough = model.rough(x[variables.free])
             return cls(variables.free, rough, calls, _residuals(rough), _left_out(model))
 
     @property
@@ -121,7 +104,7 @@ class FitAbout:
         with arithmetic():
             low, high = _range(model, i, interval)
             grid = _grid(model, i, low, high)
-            mean, stderr, rise_stderr = _band(model, _on_axis(model, i, grid))
+            mean, stderr, rise_stderr = band(model, _on_axis(model, i, grid))
             within = (groups.x[:, i] >= low) & (groups.x[:, i] <= high) & ~_strays(model)
             positions = groups.x[within, i]
             failures = self.calls.x[~self.calls.worked, i]
@@ -138,30 +121,6 @@ class FitAbout:
                 failures=failures[(failures >= low) & (failures <= high)],
                 is_logarithmic=bool(low > 0 and stretch[1] > LOGARITHMIC * stretch[0]),
             )
-
-
-def _check_size(evaluations: Evaluations, d: int) -> None:
-    if len(evaluations) == 0:
-        why = "; a compiled run of the paper's method and a result of an old version keep none"
-        raise InputError(f"There are no evaluations to fit{why if evaluations.omitted else ''}.")
-    if d > MAX_VARIABLES_MODEL_METHOD:
-        raise InputError(
-            f"The problem has {d:,} free variables; the limit of a fit is "
-            f"{MAX_VARIABLES_MODEL_METHOD:,}. plot() has no limit."
-        )
-
-
-def _task(variables: Variables, given: Evaluations) -> Task:
-    """It starts at x itself. `make_task` would move a start off its bound, and warn."""
-    free, x = variables.free, variables.start[variables.free]
-    size = np.fmax.reduce(np.abs(np.vstack((x, given.x - x))))
-    return replace(
-        make_task(np.zeros(free.size)),
-        x0=x,
-        lower=variables.lower[free],
-        upper=variables.upper[free],
-        x_scale=np.where(size > 0, size, 1.0),
-    )
 
 
 def _mean(model: Posterior, w: Floats) -> Floats:
@@ -212,23 +171,6 @@ def _left_out(model: Posterior) -> Floats:
     moved = contrasts @ cov
     scores = moved @ model.weights / np.sqrt(np.abs((moved * contrasts).sum(axis=1)) + 1e-300)
     return np.asarray(scores[np.argsort(model.mean(model.w), kind="stable")])
-
-
-def _band(model: Posterior, w: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean at the points w, its standard error, and that of its rise from the centre."""
-    both = np.vstack((np.zeros(w.shape[1]), w))
-    whitened = model.whiten(model.kernel.between(both, model.w))
-    cov = model.kernel.between(both, both) - whitened @ whitened.T
-    added = model.sandwich(whitened)[0]
-    variances = np.abs(_of_values_and_rises(cov)) + np.maximum(_of_values_and_rises(added), 0.0)
-    stderr, rise_stderr = model.observation.slopes(0.0) * np.sqrt(variances)
-    return _mean(model, w), stderr, rise_stderr
-
-
-def _of_values_and_rises(cov: Floats) -> Floats:
-    """The variances of all values but the first, and of their differences from it."""
-    own = cov.diagonal()[1:]
-    return np.array([own, own - 2 * cov[0, 1:] + cov[0, 0]])
 
 
 def _on_axis(model: Posterior, i: int, positions: Floats) -> Floats:

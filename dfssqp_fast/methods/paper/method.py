@@ -195,6 +195,8 @@ class PaperMethod:
             status, message = verdict.judge(run)
             fun, fun_stderr = run.objective()
             cov, diagnostics = run.cov, _diagnostics(run)
+        if status is not Status.SOLVED:  # the window's level may be that of other iterates than x
+            fun_stderr = math.inf
         if verdict.has_collapsed(run):
             warnings.warn(verdict.collapse_message(run), RuntimeWarning, stacklevel=2)
         if status is Status.SOLVED and self._atol is not None and _half_width(run) > self._atol:

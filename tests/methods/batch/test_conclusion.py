@@ -255,7 +255,7 @@ def test_the_method_holds_a_solved_run_to_atol():
 def test_the_method_adds_its_counts():
     outcome = method_at(FinalState([2]), set_aside=10, calibration_evaluations=300).conclude()
     counts = {"set_aside": 10, "calibration_evaluations": 300, "averaged_iterations": 5}
-    assert counts.items() <= outcome.diagnostics.items() and "10 values" in outcome.message
+    assert counts.items() <= outcome.diagnostics.items() and "10 values" in outcome.notes[0]
 
 
 @pytest.mark.parametrize(

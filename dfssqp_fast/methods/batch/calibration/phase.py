@@ -40,6 +40,11 @@ class Context:
     def remaining(self) -> int:
         return self.total - self.spent
 
+    @property
+    def limit(self) -> str:
+        """The argument that would allow more calls."""
+        return "max_iter" if self.iterations_left <= 0 else "max_evals"
+
     def region(self, scale: Floats) -> Region:
         return Region(self.task, scale, self.precision)
 
