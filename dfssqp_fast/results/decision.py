@@ -19,6 +19,8 @@ from dfssqp_fast.results.rounding import rounded_up, with_margin
 
 SEEN_ERRORS = 4.0
 """Standard errors, from which an effect is seen. It is a largest change, so noise inflates it."""
+SMALL = 0.2
+"""An effect that is small, as a share of the largest that is seen."""
 MOST_NAMED = 3
 """The noisy rows, or the idle variables, that a message names. A summary names them all."""
 
@@ -77,19 +79,25 @@ class Decision:
         ]
 
     def idle(self) -> list[str]:
-        """A sentence on the variables that showed no effect, if others did."""
+        """A sentence on the variables that showed no effect, and can hide only a small one."""
         effects = self._known_effects()
-        idle = [each for each in effects if each[1] <= SEEN_ERRORS * each[2]]
-        if not 0 < len(idle) < len(effects):
+        seen = max((size for _, size, stderr in effects if size > SEEN_ERRORS * stderr), default=0)
+        idle = {
+            name: bound
+            for name, size, stderr in effects
+            if size <= SEEN_ERRORS * stderr
+            and (bound := size + self._margin(stderr)) < SMALL * seen
+        }
+        if not idle:
             return []
-        names = ", ".join(each[0] for each in idle)
-        which = names if len(idle) <= MOST_NAMED else f"{len(idle)} variables"
-        most = rounded_up(max(size + self._margin(stderr) for _, size, stderr in idle))
+        which = ", ".join(idle) if len(idle) <= MOST_NAMED else f"{len(idle)} variables"
+        most = rounded_up(max(idle.values()))
         return [f"No effect is seen of {which} (less than {most} over the range tried)."]
 
     def _known_effects(self) -> list[tuple[str, float, float]]:
-        result = self.result
-        if not len(effects := result._worth["effects"]):
+        """None if nothing bounds the gap, since the fit is then wrong or rests on too little."""
+        result, gaps = self.result, self.result._worth["gaps"]
+        if not len(effects := result._worth["effects"]) or (gaps.size and np.isinf(gaps).all()):
             return []
         free = np.flatnonzero(result.bounds[:, 0] < result.bounds[:, 1]).tolist()
         return [

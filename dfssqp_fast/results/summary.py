@@ -95,8 +95,8 @@ def _opening(decision: Decision, width: int) -> list[str]:
     if effects := decision.effects():
         longest = max(len(name) for name, _ in effects)
         lines += [f"Each variable's effect on {decision.objective}, over the range tried:"]
-        lines += [f"  {name:<{longest}}  {effect}" for name, effect in effects]
-    return [*lines, ""] if lines else []
+        lines += [f"- {name:<{longest}}  {effect}" for name, effect in effects]
+    return [*lines, "=" * width] if lines else []
 
 
 def _heading(alpha: float) -> Row:
@@ -240,7 +240,8 @@ def _notes(result: ResultFields) -> list[str]:
     # Where only `atol` was missed, the message says that the intervals hold.
     if not (result.success or result.status == Status.BUDGET_TOO_SMALL):
         notes.append(
-            "The run did not succeed: do not rely on an interval, unless it is said to hold."
+            "The run did not succeed: do not rely on an interval of a variable or a multiplier, "
+            "unless it is said to hold."
         )
     noisy = [("constraint", row) for row in result.constraint_rows.tolist()]
     if any(not each.certain and (each.kind, each.index) not in noisy for each in result.active):

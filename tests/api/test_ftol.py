@@ -1,11 +1,13 @@
 """`ftol=`: how it is checked, and which method it chooses."""
 
+import json
+
 import numpy as np
 import pytest
 
-from dfssqp_fast import InputError, Solver, minimize, replicate, scipy_method
+from dfssqp_fast import InputError, Solver, cli, minimize, replicate, scipy_method
 from dfssqp_ref import Config
-from tests.cases import START, bowl
+from tests.cases import START, bowl, noisy
 
 
 def advance(solver, calls):
@@ -59,3 +61,24 @@ def test_given_later_it_hands_a_batch_run_to_the_model(limits, calls, tmp_path):
     result = advance(Solver.load(tmp_path / "run"), np.inf).result()
     assert (result.method, result.nfev) == ("model", spent + 60)
     assert bowl(result.x) < bowl(np.array(START))
+
+
+def test_a_run_stops_and_succeeds_though_a_variable_is_idle():
+    def solve(seed, **limits):
+        fun, bounds = noisy(seed=seed), [(-4, 4)] * 3
+        return minimize(fun, (*START, 1), bounds=bounds, max_evals=200, rng=seed, **limits)
+
+    stopped = [run for run in (solve(seed, ftol=0.05) for seed in range(4)) if run.success]
+    assert len(stopped) >= 3
+    for run in stopped:
+        assert run.nfev < 200 and max(run.gap_bound(), bowl(run.x)) <= 0.05
+        assert "not for the intervals of x" in run.summary()
+    assert not solve(0, ftol=0.05, atol=1e-6).success
+
+
+def test_the_command_takes_it_and_reports_the_worth(capsys):
+    cli.main(["solve", "HS42", "--ftol", "0.5", "--max-evals", "200", "--seed", "0", "--json"])
+    printed = json.loads(capsys.readouterr().out)
+    low, high = printed["improvement"]["conf_int"]
+    assert printed["nfev"] < 200 and 0 <= printed["gap_bound"] <= 0.5
+    assert low < printed["improvement"]["estimate"] < high

@@ -52,16 +52,21 @@ def test_the_message_gives_the_decision_and_then_the_methods_words():
 
 def test_the_summary_opens_at_its_own_level_with_labels_and_without_fixed_variables():
     x0, bounds = pd.Series({"a": 2, "fixed": 1, "idle": 3}), [(0, 9), (1, 1), (0, 9)]
-    opening, tables = result_with(x0, bounds, calls_at_x=0).summary(0.5).split("\n\n")
+    opening, _, tables = result_with(x0, bounds, calls_at_x=0).summary(0.5).partition("\n=")
     assert opening.splitlines() == [
         "At x, the objective is 5.000 +/- 0.068 (50% confidence, from the fit).",
         "It is better than at the start by 3.000 +/- 0.068.",
         "At most 0.050 is left to gain in this valley.",
         "Each variable's effect on the objective, over the range tried:",
-        "  a     4.10 +/- 0.68",
-        "  idle  no effect seen, less than 0.46",
+        "- a     4.10 +/- 0.68",
+        "- idle  no effect seen, less than 0.46",
     ]
     assert tables.endswith("=\nWhy.") and "At x" not in tables
+
+
+def test_an_effect_that_is_only_lost_in_the_noise_is_no_news():
+    result = result_with(effects=np.array([[4.1, 1.0], [3.9, 1.0]]))
+    assert "effect" not in result.message and "no effect seen, less than 5.9" in result.summary()
 
 
 def test_a_table_that_is_maximised_has_the_users_sign_and_columns():
@@ -74,7 +79,8 @@ def test_what_is_not_known_is_left_out():
     unknown = result_of(replace(PLAIN, fun_stderr=inf), START)
     assert unknown.message == "Why." and unknown.summary().lstrip().startswith("DF-SSQP")
     assert np.isnan([unknown.gap_bound(), *unknown.improvement.conf_int()]).all()
-    unbounded = result_with(gaps=np.full(99, inf), effects=np.array([[nan, nan], [1, inf]]))
+    unbounded = result_with(gaps=np.full(99, inf))
+    assert "effect" not in result_with(effects=np.array([[nan, nan], [1, inf]])).summary()
     assert "left to gain is not known" in unbounded.message and "effect" not in unbounded.summary()
 
 

@@ -98,6 +98,11 @@ def test_a_fit_that_is_stale_is_made_afresh(fit):
     assert stale.predict([0.5, 7, 0]).fun == approx([0.25], abs=0.05)
 
 
+def test_the_runs_own_fit_needs_no_evaluations():
+    bare = changed(labelled(), evaluations=labelled().evaluations[:0])
+    assert bare.predict([1, 7, 0]).fun == labelled().predict([1, 7, 0]).fun
+
+
 def test_without_a_fit_all_is_nan():
     result = minimize(bowl, START, max_evals=2)
     assert np.isnan([*result.predict(START).fun, *result.near_optimal(1).ravel()]).all()

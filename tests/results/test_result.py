@@ -175,7 +175,7 @@ def test_without_a_covariance_there_are_no_intervals():
 def test_the_summary():
     doubtful = ActiveConstraint("bound", 0, "lower", -0.25, 0.5, certain=False)
     result = result_with(x0=pd.Series({"a": 2, "b": 3}), bounds=(0.9, 9), active=(doubtful,))
-    assert result.summary().partition("\n\n")[2].splitlines()[7:13] == [
+    assert result.summary().partition("DF-SSQP")[2].splitlines()[7:13] == [
         "              estimate     std err      [0.025      0.975]",
         "-" * 78,
         "a               1.0000      0.2000      0.9000      1.3920  may be at lower",
