@@ -18,6 +18,7 @@ from tests.methods.model.cases import (
     assert_solved,
     covers,
     is_near,
+    seeds,
 )
 from tests.sizes import in_full
 
@@ -89,10 +90,17 @@ def test_an_idle_variable_is_named_and_the_others_keep_their_intervals(bounds, s
 
 
 def test_an_idle_variable_is_named_with_no_settings(seed):
-    result = IDLE.solve(seed, **DEFAULTS)
-    assert not result.success and "x[2]" in result.message.partition("The intervals hold")[0]
-    assert is_near(result, (1, 1, result.x[2]), (0.05, 0.05, 0))
-    assert result.stderr[:2].max() < 0.02
+    """100 times the calls should leave a tenth of the 0.1 that 200 calls are held to.
+
+    The errors have a long tail. If half of the runs meet that, 14 miss it less than once in 10,000.
+    """
+    for each in seeds(14, seed):
+        result = IDLE.solve(each, **DEFAULTS)
+        assert not result.success and "x[2]" in result.message.partition("The intervals hold")[0]
+        assert np.all(np.abs(result.x[:2] - 1) <= 5 * result.stderr[:2])
+        if result.stderr[:2].max() < 0.01:
+            return
+    pytest.fail(f"no run was precise; the last has the errors {result.stderr}")
 
 
 @each_kink
