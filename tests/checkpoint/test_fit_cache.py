@@ -21,11 +21,10 @@ def model_of(state):
 
 
 class File:
-    """A run with a normal row and a chance, saved in the middle of a batch."""
+    """A run that is saved in the middle of a batch."""
 
-    situation = SITUATIONS["rows-chance"]
-
-    def __init__(self, path):
+    def __init__(self, name, path):
+        self.situation = SITUATIONS[name]
         self.path, self.solver = path, self.situation.reach(self.situation.start(), self.situation)
         self.solver.save(path)
         self.state = read_archive(path)[0]
@@ -43,7 +42,8 @@ class File:
 
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
-    return File(tmp_path_factory.mktemp("cache") / "run.ckpt")
+    """With a normal row and a chance."""
+    return File("rows-chance", tmp_path_factory.mktemp("cache") / "run.ckpt")
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +80,8 @@ def test_a_damaged_cache_is_as_none(damage, file, refitted):
     assert_same(file.loaded_with(fit).result(), refitted)
 
 
-def test_without_a_cache_no_value_is_lost_and_the_run_goes_on_to_a_right_answer(file):
+def test_without_a_cache_no_value_is_lost_and_the_run_goes_on_to_a_right_answer(tmp_path):
+    file = File("rows-normal", tmp_path / "run.ckpt")
     solver, before = file.loaded_with(None), file.solver.result()
     np.testing.assert_array_equal(solver.ask().ids, file.solver.ask().ids)
     np.testing.assert_array_equal(solver.ask().points, file.solver.ask().points)

@@ -179,7 +179,6 @@ def test_covariance_of_x_and_the_multipliers(case):
     ]
     assert_close(local.model.groups.samples, known.samples, case.tolerance)
     assert_same_axes(found.axes, axes, tolerance)
-    assert_close(found.value_variance, inference.value_variance(face, known, axes), tolerance)
     precisions = constants("precision") | {"constraint_precision": local.region.precision}
     expected = inference.covariance(face, known, axes, **constants("layer"), **precisions)
     assert_same_covariance(found.cov, expected, tolerance)

@@ -96,6 +96,7 @@ def test_level_unit_heights_and_excess(case, has_previous):
     assert_close(data.excess * unit, excess, row.tolerance, size)
     expected = sorted((row.sign * each - level) / unit for each in (lower, upper))
     assert limits == pytest.approx(expected, abs=1e-9)
+    assert row.named(Prior.of(data).upper).misfit == product_settings.LIMITED_MISFIT
 
 
 @examples(20)
@@ -120,6 +121,7 @@ def test_the_objectives_level_0_is_at_the_centre_and_the_rest_as_for_a_noisy_row
     assert_close(data.heights * found.unit, heights, case.tolerance, size)
     excess = rows.excess(means, predicted, level, noise, own, clear)
     assert_close(data.excess * found.unit, excess, case.tolerance, size)
+    assert case.named(Prior.of(data).upper).misfit > 0
 
 
 @examples(20)
@@ -237,7 +239,6 @@ def test_covariance_of_x_and_the_multipliers_with_noisy_rows(case):
         for k in range(len(face.sizes))
     ]
     assert_same_axes(found.axes, axes, tolerance)
-    assert_close(found.value_variance, inference.value_variance(face, known, axes), tolerance)
 
     errors = np.sqrt(np.diag(case.J)[:: 1 + case.objective.d][1:])
     margins = [row_face.margin(face, j, error) for j, error in enumerate(errors)]

@@ -4,14 +4,18 @@ from math import hypot, inf
 
 import numpy as np
 import pytest
+from numpy.polynomial import Chebyshev
 from pytest import approx
+from scipy.linalg import null_space
 from scipy.optimize import NonlinearConstraint
 
 from dfssqp_fast.methods.model.inference.covariance import Inference, infer
 from dfssqp_fast.methods.model.inference.errors import Errors, semidefinite
 from dfssqp_fast.methods.model.inference.relevance import effects, idle_axes
 from tests.methods.model.grid import (
+    GRID,
     NOISE,
+    REPLICATES,
     ROW_NOISE,
     SLOPE,
     SQUARE,
@@ -85,13 +89,14 @@ def test_a_row_with_an_unknown_slope_triples_the_error_across_it():
 
 
 def test_a_held_bound_has_a_layer():
-    """From z₀ = 1 the points' spread is √1.5, and the slope is −4."""
+    """At z₀ = 1 the slope is −4."""
     grid = Grid(tilted, z=(1, 0), bounds=[(None, at(1, 0)[0]), (None, None)])
     relative = NOISE * least_squares_errors([1, 0])[1] / 4
-    assert grid.errors_of_z()[0] == approx(2 * 1.5**0.5 * relative**2, rel=0.06)
+    spread = np.sqrt(np.mean((GRID[:, 0] - 1) ** 2))
+    assert grid.errors_of_z()[0] == approx(2 * spread * relative**2, rel=0.06)
 
 
-def test_an_uncertain_row_may_leave_one_variable_to_take_up_a_noisy_rows_error():
+def test_an_uncertain_row_may_leave_one_variable_to_take_up_a_noisy_rows_error(no_higher_terms):
     """With z₁ free, z₀ takes up 1 / 26 of the error of z₀ + 5z₁. With z₁ held, it takes all."""
     rows, exact = [(lambda a, b: a + 5 * b, -inf, 0)], [on_z([[0, 1]], 0, inf)]
     grid = Grid(lambda a, b: 5 + a * a + b * b - a - 4.99 * b, rows, exact=exact)
@@ -99,7 +104,7 @@ def test_an_uncertain_row_may_leave_one_variable_to_take_up_a_noisy_rows_error()
     assert grid.errors_of_z(infer(grid.local, grid.models, 1.0))[0] == near(ROW_NOISE * VALUE)
 
 
-def test_a_multipliers_error_is_that_under_rows_nine_times_rougher():
+def test_a_multipliers_error_is_that_under_rows_nine_times_rougher(no_higher_terms):
     grid = Grid(tilted, two_rows(), rough=-4.0)
 
     def variances(of_objective, of_rows):
@@ -111,11 +116,30 @@ def test_a_multipliers_error_is_that_under_rows_nine_times_rougher():
     assert found.cov.diagonal()[:3] == approx([*first[:2], second[2]], rel=1e-9)
 
 
-@pytest.mark.parametrize(("sign", "noise"), [(1, NOISE + 3 * ROW_NOISE), (-1, NOISE)])
-def test_errors_that_come_together_add_in_the_least_value_but_never_cancel(sign, noise):
+@pytest.mark.parametrize("sign", [1, -1])
+def test_errors_that_come_together_add_or_cancel_in_the_lagrangians_slope(sign):
+    """Their correlation counts by the share of the sandwich, n / (n + 8) of n effective samples."""
+    weights = REPLICATES * GRID[:, 1] ** 2
+    n = weights.sum() ** 2 / (weights @ weights / REPLICATES)
+    variance = NOISE**2 + (3 * ROW_NOISE) ** 2 + sign * n / (n + 8) * 6 * NOISE * ROW_NOISE
     grid = Grid(tilted, two_rows(sign), correlated=True)
-    unit = grid.models[0].observation.unit
-    assert unit * grid.inference.value_variance**0.5 == near(VALUE * noise)
+    found = (4 * grid.errors_of_z()[1] / SLOPE) ** 2
+    assert found == approx(variance, abs=0.06 * (NOISE**2 + (3 * ROW_NOISE) ** 2))
+
+
+def test_odd_powers_that_five_values_cannot_show_count_in_full():
+    """Chebyshev's Tₖ has a weight of 0.4^(k − 2) of half the rise, which is 1 along z₀."""
+    values, slopes = np.unique(GRID), []
+    for k in (3, 5, 7):
+        term = 0.4 ** (k - 2) / 2 * Chebyshev.basis(k)
+        slopes.append([term.deriv()(0), *term(values[3:])])
+    at_0, on_grid = np.split(np.transpose(slopes), [1])
+    # A mix of the three that is a line on the grid passes for a slope.
+    hidden = null_space([on_grid[1] - 2 * on_grid[0]])
+    expected = np.linalg.norm((at_0[0] - on_grid[1]) @ hidden) / 2
+    grid = Grid(bowl)
+    found = grid.errors_of_z(infer(grid.local, grid.models, 1.0))[0]
+    assert found == near(hypot(expected, NOISE * SLOPE / 2))
 
 
 def test_a_binding_rows_estimate_is_optimistic():

@@ -9,6 +9,8 @@ from dfssqp_fast.methods.model.data.calls import Calls, distinct, same_point
 from dfssqp_fast.methods.model.data.grouping import groups_of
 from dfssqp_fast.methods.model.data.merging import capacity, cells, condensed
 from dfssqp_fast.methods.model.data.screening import are_copies, recurring_value
+from dfssqp_fast.methods.model.regression.binary import BinaryOutput
+from dfssqp_fast.methods.model.search.aim import Aim
 
 
 @pytest.fixture
@@ -37,8 +39,20 @@ def test_replicates_are_pooled_into_their_count_mean_and_scatter(rng):
 
 
 def test_calls_of_different_batches_are_not_pooled():
-    groups = groups_of(calls_at([5, 5, 5], [1, 2, 4], batch=[0, 0, 2]))
-    assert (groups.y.ravel().tolist(), groups.batch.tolist()) == ([1.5, 4], [0, 2])
+    calls = calls_at([5, 5, 5], [1, 2, 4], batch=[0, 0, 2])
+    for groups in (groups_of(calls), condensed(calls, None)):
+        assert (groups.y.ravel().tolist(), groups.batch.tolist()) == ([1.5, 4], [0, 2])
+
+
+def test_but_they_are_if_a_fit_could_not_hold_them_apart():
+    groups = condensed(calls_at(np.arange(300) % 3, range(300), batch=np.arange(300)), None)
+    assert groups.counts.ravel().tolist() == [100] * 3
+
+
+def test_a_row_is_a_chance_while_it_gives_only_0_and_1_and_has_a_limit_between():
+    aim = Aim(np.zeros(3), np.array([0.5, 0.5, 1.0]), np.full(3, np.nan))
+    calls = calls_at(range(3), [[0, 0, 0, 0], [1, 1, 2, 1], [np.nan, 7, 7, 7]])
+    assert [isinstance(each, BinaryOutput) for each in aim.outputs(calls)] == [0, 1, 0, 0]
 
 
 @pytest.mark.parametrize("failure", [np.nan, np.inf, -1e100])

@@ -26,6 +26,8 @@ from tests.methods.model.grid import (
     two_rows,
 )
 
+pytestmark = pytest.mark.usefixtures("no_higher_terms")
+
 
 def near(expected):
     """A fit may stop 0.3 short in log likelihood, which on 400 calls is 3% of the noise.
@@ -48,6 +50,7 @@ def test_the_diagnostics_and_the_config_are_in_scaled_variables():
     curvatures = np.array([2, 4]) * (design.scale / WIDTHS) ** 2
     assert np.diag(design.hessian) == near(curvatures)
     assert [each.hessian_noise * each.radius**2 / 2 for each in design.axes] == near([NOISE] * 2)
+    assert result.config.hessian_bounds[0] == near(curvatures.max() / 100)
     assert found["least_curvature"] == near(curvatures.min())
     assert found["curvature_error"] == near(NOISE * SQUARE)
     assert found["degrees_of_freedom"] == CALLS
@@ -102,9 +105,9 @@ def test_a_row_that_others_imply_is_named_and_a_vanishing_one_is_degenerate():
 
 
 def test_a_variable_that_does_not_matter_may_be_anywhere_within_its_bounds():
-    result = Grid(lambda a, b: 5 + a * a, bounds=[(None, None), (-1, 2)]).analysed()
+    result = Grid(lambda a, b: 5 + a * a, bounds=[(None, None), (0.3, 0.7)]).analysed()
     assert result.status is Status.FLAT_CURVATURE
-    assert result.stderr == near([WIDTHS[0] * NOISE * SLOPE / 2, 3])
+    assert result.stderr == near([WIDTHS[0] * NOISE * SLOPE / 2, 0.4])
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,7 @@ def test_along_a_flat_axis_a_slope_must_be_twice_as_clear():
         (1000, {"relative_errors": 0.46}, "vague curvature", 500),
         (1000, {"relative_errors": np.array([0.5, 0.9])}, "vague curvature", 7000),
         (1000, {"changes": np.array([0.5, 0.9])}, "bent", 7000),
+        (1000, {"relative_errors": 1.0}, "no curvature", 1000 / 0.45**3 - 1000),
         (1000, {"relative_errors": 9.0, "changes": nan}, "no curvature", 1000 / 0.45**3 - 1000),
     ],
 )
