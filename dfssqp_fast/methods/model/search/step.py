@@ -64,12 +64,13 @@ def _onto_active_rows(
     Each fit shifts a row by about its error, so one that is as near as that counts as active.
     """
     levels = at.values[region.noisy]
-    errors = np.sqrt(np.abs([model.at_centre[1][0, 0] for model in region.limited]))
     gaps = np.abs(region.limits - levels)
-    nearest, near = (
-        np.where(gaps[0] < gaps[1], *region.limits),
-        gaps.min(0) <= settings.CLEAR * errors,
-    )
+    errors = [
+        model.observation.error_at_limit(gap, math.sqrt(abs(model.at_centre[1][0, 0])))
+        for model, gap in zip(region.limited, gaps.min(axis=0), strict=True)
+    ]
+    nearest = np.where(gaps[0] < gaps[1], *region.limits)
+    near = gaps.min(axis=0) <= settings.CLEAR * np.array(errors)
     if not near.any():
         return at, np.zeros(levels.size)
     values = at.values.copy()
