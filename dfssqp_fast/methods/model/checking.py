@@ -41,16 +41,15 @@ def put_forward(
     task: Task, state: ModelState, estimate: Estimate, calls: float, start: Floats | None = None
 ) -> tuple[Verdict, Answer]:
     """The models' own answer, which so many `calls` will test, and their verdict on it."""
-    verdict, answer = (
-        judge(estimate, state.evidence, generator(task, 0)),
-        estimate.stepped_back(calls),
-    )
+    verdict = judge(estimate, state.evidence, generator(task, 0))
+    is_solved = verdict is SOLVED if state.check is None else state.check.is_solved
+    answer = estimate.stepped_back(calls, is_solved)
     if answer.region is None:
         verdict = without_confidence(state.evidence)
     if verdict is SOLVED:
         verdict = beyond_the_calls(answer.x, state.hull) or SOLVED
     answer = answer if verdict is SOLVED else estimate.safeguarded(answer, start)
-    return verdict, replace(answer, x=estimate.strictly_feasible(answer.x))
+    return verdict, replace(answer, x=estimate.strictly_feasible(answer.x), is_solved=is_solved)
 
 
 def allowance_of(budget: Budget, state: ModelState) -> Allowance:
@@ -91,23 +90,26 @@ class CheckRound:
 
     target: Floats
     batch: Batch
+    is_solved: bool
 
     @classmethod
     def of(cls, task: Task, budget: Budget, state: ModelState, estimate: Estimate) -> CheckRound:
         size, calls = due_calls(budget, state), allowance_of(budget, state).answer_calls
         baseline, share = state.baseline(task), settings.CHECK_START_SHARE
         if state.check is None:
-            target = np.clip(put_forward(task, state, estimate, calls)[1].x, *just_inside(task))
+            answer = put_forward(task, state, estimate, calls)[1]
+            target, is_solved = np.clip(answer.x, *just_inside(task)), answer.is_solved
             points = CalledPoints.of(estimate.surrogate.models, state.calls)
         else:
-            review = Review(estimate, state.calls, state.check, baseline)
+            review = Review(estimate, state.calls, state.check, baseline, is_over=False)
+            is_solved = state.check.is_solved
             target, points = review.next_point(calls), review.points
             gain = review.improvement(review.best_put_forward or review.choice)
             share = share if abs(gain.value[0]) >= gain.margin(settings.CLEAR)[0] else 0.5
             share *= not review.fails(review.at_start)
         at_start = 0 if same_point(target, baseline) else min(round(share * size), size // 2)
         repeats = points.spikes(target).to_repeat()[: _REPEATED_SPIKES * (state.check is None)]
-        return cls(target, check_batch(target, baseline, repeats, (size, at_start)))
+        return cls(target, check_batch(target, baseline, repeats, (size, at_start)), is_solved)
 
     def has_made(self, calls: Calls) -> bool:
         """Whether these are its calls. Those of the search may arrive late."""
@@ -115,7 +117,7 @@ class CheckRound:
 
     def added_to(self, check: Check | None, first: int) -> Check:
         if check is None:
-            return Check(self.target[None], first, 1)
+            return Check(self.target[None], first, 1, self.is_solved)
         is_new = not same_point(check.points, self.target).any()
         points = np.vstack((check.points, self.target)) if is_new else check.points
-        return Check(points, check.first, check.rounds + 1)
+        return replace(check, points=points, rounds=check.rounds + 1)

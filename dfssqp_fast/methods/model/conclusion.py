@@ -201,11 +201,11 @@ class Conclusion:
 
     @cached_property
     def _gaps(self) -> Floats:
-        """Nothing bounds the gap if the models are wrong, or rest on too few calls."""
+        """Nothing bounds the gap if the models are wrong."""
         cause = self._put_forward[0].cause
-        if self._objection or self.state.halt or cause in ("unbounded", "few values", "fails at x"):
+        if self._objection or self.state.halt or cause in ("unbounded", "fails at x"):
             return np.full(1, np.inf)
-        return gap_draws(self.estimate, self.x, generator(self.task, 1, 0))
+        return gap_draws(self.estimate, self.x, cause == "solved", generator(self.task, 1, 0))
 
     @cached_property
     def _fields(self) -> dict[str, Any]:

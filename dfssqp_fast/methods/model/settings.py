@@ -142,8 +142,6 @@ CHECK_ROUNDS = 3
 """The batches that they come in: room for two other points, and for a shift to show."""
 CHECK_START_SHARE = 0.25
 """The share of them at the start, while the improvement is beyond doubt. Else it is a half."""
-LIMIT_ERRORS = 1.0
-"""Standard errors beyond a limit, from which calls overrule a fit that gave it a confidence."""
 NOISE_RISK = 0.01
 """The chance of taking noise for more than that, where a mistake costs a few calls or degrees."""
 EVIDENCE = 8.0
@@ -155,6 +153,8 @@ HIGHER_TERMS = 0.4
 """The size of each further power of a variable beside the last, as cosh has it on ±3."""
 CLEAR = 3.0
 """Standard errors that put a thing beyond doubt. Half as many put it in doubt."""
+UNSOLVED_ROUGHNESS = 27.0
+"""ROUGHNESS for the gap of an unsolved run, whose valley may bend or have a kink unseen."""
 MOST_RELATIVE_ERROR = 0.45
 """A curvature's relative error, or change across an interval, beyond which that means little."""
 RELEVANT = 4.0
@@ -163,6 +163,8 @@ KINK_REACH = 16.0
 """Standard errors from x, at which the model's rounding of a kink gives way to its sides."""
 KINK = 50.0
 """The bias at a kink, in standard errors, over its signs; measured on lopsided absolute values."""
+MOST_BIAS = 3.0
+"""The standard errors of such bias that the intervals take in. Beyond, the verdict names it."""
 LAYER = 2.0
 """The spread's multiple, over a multiplier's z², within which a minimiser may hide by a bound."""
 FEWEST_SAMPLES = 8.0

@@ -21,11 +21,13 @@ class Check:
         points: those that have been put forward as the answer, the model's own first, (c, d).
         first: the number of its first batch. All later batches belong to it too.
         rounds: how many batches it has had.
+        is_solved: the models passed their own checks before it began.
     """
 
     points: Floats
     first: int
-    rounds: int = 0
+    rounds: int
+    is_solved: bool
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class AxisErrors:
         slopes = axes @ joint.residual
         errors = gains * np.hypot(slope_errors, slopes)
         biases = np.where(relative < 1, _kink_biases(local, errors), 0.0)
-        for_kinks = np.hypot(1.0, np.minimum(biases, settings.CLEAR / 2))
+        for_kinks = np.hypot(1.0, np.minimum(biases, settings.MOST_BIAS))
         return cls(
             relative_errors=relative,
             changes=_curvature_changes(local, 2 * errors),

@@ -30,11 +30,13 @@ class Answer:
 
     Attributes:
         region: the feasible set that it is in; None if no point has the confidence asked for.
+        is_solved: the models that put it forward have passed their own checks.
     """
 
     x: Floats
     source: Literal["estimate", "start"]
     region: FittedRegion | None
+    is_solved: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,20 +84,27 @@ class Estimate:
         values = np.array([observation.values(level) for observation, level in levels])
         return values, errors * np.abs([observation.slopes(level) for observation, level in levels])
 
-    def stepped_back(self, calls: float = np.inf, seen: Floats | None = None) -> Answer:
+    def stepped_back(
+        self, calls: float = np.inf, is_solved: bool = True, seen: Floats | None = None
+    ) -> Answer:
         """The estimate, drawn back from the noisy rows for which a confidence was asked.
 
-        It goes far enough for so many `calls` to bear that out. If calls have `seen` other means
+        It goes far enough for so many `calls` to bear that out, and an error further if they must
+        show it by themselves, since the estimate is not solved. If calls have `seen` worse means
         than the fitted ones at the last such answer, the limits move by the difference.
         """
         local, region, margins = self.local, self.local.region, self.margins
         if region.relaxed or not (region.aim.stands_back.any() or seen is not None):
             return Answer(local.x, "estimate", region)
-        offsets = 0.0 if seen is None else self._offsets(self.stepped_back(calls).x, seen)
+        offsets = (
+            0.0 if seen is None else self._offsets(self.stepped_back(calls, is_solved).x, seen)
+        )
         care, x = 0.0 if local.is_clearly_convex else caution(local.x.size), local.x
         for _ in range(settings.STEP_BACK_PASSES):
-            errors = np.maximum(self._errors_at_the_limits(x), self._errors_of_means(x, calls))
-            limits = tightened(region, replace(margins, errors=errors)) - offsets
+            of_means = self._errors_of_means(x, calls)
+            errors = np.maximum(self._errors_at_the_limits(x), of_means)
+            further = margins.optimism + (0.0 if is_solved else of_means)
+            limits = tightened(region, replace(margins, errors=errors, optimism=further)) - offsets
             crossed = limits[0] > limits[1]
             inner = region.within(np.where(crossed, limits.mean(axis=0), limits))
             x = step(inner, self.surrogate.domain, local.at.point, care) * region.scale
@@ -114,11 +123,12 @@ class Estimate:
         return np.clip(inside, region.task.lower, region.task.upper) if moves[rows].any() else x
 
     def _offsets(self, x: Floats, seen: Floats) -> Floats:
-        """By how much each noisy row's level proved higher than fitted, if it broke its limit."""
+        """How much higher than fitted each noisy row proved, in levels, if that is worse."""
         region = self.local.region
         levels = [m.observation.levels(y) for m, y in zip(region.limited, seen[1:], strict=True)]
         offsets = np.nan_to_num(levels - region.levels(x[None])[0])
-        return np.where(region.aim.breaches(seen) > 0, offsets, 0.0)
+        is_worse = region.aim.breaches(seen) > region.aim.breaches(self.values(x)[0])
+        return np.where(is_worse, offsets, 0.0)
 
     def _errors_of_means(self, x: Floats, calls: float) -> Floats:
         """The error in each noisy row's level that the mean of so many calls has at its limit."""

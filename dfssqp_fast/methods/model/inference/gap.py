@@ -22,12 +22,14 @@ _STEPS = 16
 """The points on each side of the estimate, along an axis."""
 
 
-def gap_draws(estimate: Estimate, x: Floats, rng: np.random.Generator) -> Floats:
+def gap_draws(estimate: Estimate, x: Floats, is_solved: bool, rng: np.random.Generator) -> Floats:
     """In the objective's unit. A draw is infinite if nothing stops its fall."""
     local, region = estimate.local, estimate.local.region
     if estimate.inference is None:
         return np.zeros(0)
-    roughness = estimate.roughness * settings.ROUGHNESS
+    roughness = estimate.roughness * (
+        settings.ROUGHNESS if is_solved else settings.UNSOLVED_ROUGHNESS
+    )
     terms = [(t.weight, t.model.rough(local.x, roughness)) for t in local.lagrangian_terms]
     drawer = _Drawer(local, [(weight, HigherTerms.of(model)) for weight, model in terms], rng)
     gaps = drawer.changes(x[None], objective_only=True)[:, 0]

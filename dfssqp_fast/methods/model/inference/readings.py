@@ -68,7 +68,7 @@ class Spread:
         total = self.freedom * self.variance + np.where(agrees, degrees * fitted, 0.0)
         return Spread(total / np.maximum(freedom, 1.0), freedom)
 
-    def of_a_mean(self, value: Floats, count: float) -> Mean:
+    def of_a_mean(self, value: Floats, count: Floats | float) -> Mean:
         return Mean(value, self.variance / count, self.freedom)
 
 
@@ -94,7 +94,8 @@ class Reading:
         failed, calls = int((~calls.worked).sum()), calls[calls.worked]
         n, values = len(calls), calls.outputs
         noise = _noise(calls, fitted, shift.variance > 0)
-        mean = noise.of_a_mean(values.sum(axis=0) / n if n else np.nan * fitted, max(n, 1))
+        value = values.sum(axis=0) / n if n else np.nan * fitted
+        mean = noise.of_a_mean(value, max(n, 1) / _for_skewness(values))
         batches = n**2 / max((np.unique(calls.batch, return_counts=True)[1] ** 2).sum(), 1)
         return cls(x, calls, failed, noise, mean.plus(shift.of_a_mean(0 * fitted, batches or 1.0)))
 
@@ -107,11 +108,24 @@ def _noise(calls: Calls, fitted: Floats, shifts: Mask) -> Spread:
     noise = Spread(variance, freedom).pooled(fitted)
     is_exact = (fitted == 0) & (variance == 0) & (len(calls) > 0)
     share = (calls.outputs.sum(axis=0) + 1) / (len(calls) + 2)
-    is_binary = (
-        ((calls.outputs == 0) | (calls.outputs == 1)).all(axis=0) & ~is_exact & (len(calls) > 0)
-    )
+    is_binary = _are_binary(calls.outputs) & ~is_exact
     variance = np.where(is_binary, share * (1 - share), noise.variance)
     return Spread(variance, np.where(is_exact | is_binary, np.inf, noise.freedom))
+
+
+def _for_skewness(values: Floats) -> Floats:
+    """(1 + γ² / n)², by which the variance of a mean must grow if n values have the skewness γ.
+
+    It is the second term of the Edgeworth expansion of Student's statistic, at 95%. The variance of
+    0s and 1s has an allowance of its own.
+    """
+    deviations = values - values.sum(axis=0) / max(len(values), 1)
+    squared = (deviations**3).sum(axis=0) ** 2 / (deviations**2).sum(axis=0) ** 3
+    return np.where(_are_binary(values) | ~np.isfinite(squared), 1.0, (1 + squared) ** 2)
+
+
+def _are_binary(values: Floats) -> Mask:
+    return np.asarray(((values == 0) | (values == 1)).all(axis=0) & (len(values) > 0))
 
 
 def shift_of_batches(calls: Calls, fitted: Spread) -> Spread:
@@ -150,7 +164,9 @@ def difference(first: Reading, second: Reading, shift: Spread) -> Mean:
     )
     places = (np.searchsorted(shared, labels[np.isin(labels, shared)]) for labels in (one, other))
     gaps = np.subtract(*map(means_by, sides, places))
-    return Spread.within(gaps, 0 * shared).of_a_mean(gaps.mean(axis=0), shared.size)
+    return Spread.within(gaps, 0 * shared).of_a_mean(
+        gaps.mean(axis=0), shared.size / _for_skewness(gaps)
+    )
 
 
 def means_by(values: Floats, label: Ints) -> Floats:

@@ -33,12 +33,14 @@ class Review:
 
     Attributes:
         baseline: the user's start, against which the improvement is measured.
+        is_over: no more calls are to come. Until then a point is given the benefit of the doubt.
     """
 
     estimate: Estimate
     record: Calls
     check: Check
     baseline: Floats
+    is_over: bool = True
 
     @cached_property
     def readings(self) -> list[Reading]:
@@ -111,18 +113,26 @@ class Review:
         return self.estimate.local.region.aim.breaches(outputs)
 
     def violated(self, reading: Reading) -> Mask:
-        """The noisy rows that the calls put beyond their limits.
+        """The noisy rows that the calls do not let pass.
 
-        Without a confidence the answer lies on the fitted limit, and may be off by its error.
+        Without a confidence the answer lies on the fitted limit, and may be off by its error. With
+        one, calls can overrule a solved fit. If it is not solved, they must show the limit to hold.
         """
         aim, errors = self.estimate.local.region.aim, self.estimate.values(reading.x)[1]
-        lenient = np.hypot(reading.mean.margin(settings.CLEAR), settings.CLEAR * errors)
-        lenient = np.minimum(lenient, 2 * reading.mean.margin(settings.CLEAR) + self._sizes * 1e-3)
-        allowed = np.where(
-            aim.stands_back, reading.mean.margin(settings.LIMIT_ERRORS)[1:], lenient[1:]
+        clear = reading.mean.margin(settings.CLEAR)[1:]
+        lenient = np.minimum(np.hypot(clear, settings.CLEAR * errors[1:]), 2 * clear + self._slack)
+        asked = special.ndtri(np.nan_to_num(aim.confidence, nan=0.5))
+        z = asked if self.check.is_solved else (1 if self.is_over else 2) - asked
+        strict = z * np.nan_to_num(reading.mean.stderr[1:])
+        allowed = (
+            np.where(aim.stands_back, strict, lenient) + settings.NEGLIGIBLE_WIDTH * self._sizes[1:]
         )
-        rounding = settings.NEGLIGIBLE_WIDTH * self._sizes[1:]
-        return np.asarray(self._aim_breaches(reading.mean.value) > allowed + rounding)
+        return np.asarray(self._aim_breaches(reading.mean.value) > allowed)
+
+    @property
+    def _slack(self) -> Floats:
+        """How far a noisy row without noise may be beyond its limit, by the fit's error alone."""
+        return np.asarray(np.sqrt(settings.NEGLIGIBLE_WIDTH) * self._sizes[1:])
 
     def is_acceptable(self, reading: Reading) -> bool:
         is_feasible = self._are_feasible(reading.x[None])[0]
@@ -180,7 +190,9 @@ class Review:
         """Where the check goes on: at its best point, unless another may well be better."""
         best, first = self.best_put_forward, self.readings[0]
         if best is None and len(self.readings) == 1 and not self.fails(first):
-            corrected = self.estimate.stepped_back(answer_calls, first.mean.value)
+            corrected = self.estimate.stepped_back(
+                answer_calls, self.check.is_solved, first.mean.value
+            )
             if corrected.region is not None and not same_point(corrected.x, first.x):
                 return np.clip(
                     self.estimate.strictly_feasible(corrected.x),

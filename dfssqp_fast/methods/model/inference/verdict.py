@@ -83,7 +83,7 @@ def _judge_the_axes(estimate: Estimate, inference: Inference, spent: int) -> Ver
     all_but_fixed = box.width <= settings.NEGLIGIBLE_WIDTH * box.size
     if (flat := axes.flat & ~local.axes_along(all_but_fixed)).any():
         return _flat(local, inference, flat, spent)
-    if (biased := ~(axes.biases <= settings.CLEAR / 2)).any():
+    if (biased := ~(axes.biases <= settings.MOST_BIAS)).any():
         return Verdict(Status.BIASED, "kink", {"variables": _involved(local, biased)}, 2 * spent)
     return SOLVED
 
@@ -108,7 +108,7 @@ def _flat(local: LocalModel, inference: Inference, axes: Mask, spent: int) -> Ve
         "may_be_idle": is_vague and unknown.sum() == axes.sum(),
         "others_hold": bool(
             (axes == (axes & idle_axes(local))).all()
-            and (inference.axes.biases <= settings.CLEAR / 2).all()
+            and (inference.axes.biases <= settings.MOST_BIAS).all()
         ),
     }
     return Verdict(Status.FLAT_CURVATURE, cause, facts, spent * max(shortfall, 0.5))

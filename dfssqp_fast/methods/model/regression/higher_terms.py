@@ -1,7 +1,8 @@
-"""Terms beyond the quadratic that the points cannot tell from the fit.
+"""Each variable's own terms beyond the quadratic, as a further error of the fit.
 
-Four levels of a variable cannot show its fourth power. The likelihood then finds no remainder,
-although the data could not have refuted one.
+The remainder has one size in all directions, so it misses a variable that bends by itself. And
+four levels of a variable cannot show its fourth power: the likelihood then finds no remainder,
+although the points could not have refuted one.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from numpy.polynomial.chebyshev import chebvander
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.regression.posterior import Posterior
+from dfssqp_fast.methods.model.regression.random_effects import likeliest_effect
 
 _DEGREES = np.arange(3, 8)
 _STEP = 1e-5
@@ -28,7 +30,7 @@ class HigherTerms:
     Attributes:
         ends: that range in the model's coordinates, (2, d).
         whitened: the terms at the live points, (q, n).
-        root: a square root of the covariance of what the points leave open, (q, q).
+        root: a square root of the coefficients' mean squares and products, (q, q + 1).
     """
 
     model: Posterior
@@ -38,21 +40,28 @@ class HigherTerms:
 
     @classmethod
     def of(cls, model: Posterior) -> HigherTerms:
-        """A term of degree k is expected to be HIGHER_TERMS^(k − 2) of the variable's own rise.
+        """A term of degree k may be HIGHER_TERMS^(k − 2) of its variable's own rise.
 
-        Where the points leave the share s of a combination's variance, s² counts. So one that
-        they could have shown, and did not, counts for next to nothing.
+        In those units, the points give a combination of terms the information λ. It counts with
+        the variance 1 / (1 + λ)², which is next to nothing if they could have shown it. It also
+        counts as far as they do show it: with its posterior variance and squared mean under the
+        likeliest variance τ ≤ 1 of all the terms.
         """
         ends, d = np.array([model.w.min(axis=0), model.w.max(axis=0)]), model.w.shape[1]
         lines = ends.mean(axis=0) + np.ptp(ends, axis=0) / 2 * _GRID[:, None]
         rises = np.ptp(model.mean((lines[:, :, None] * np.eye(d)).reshape(-1, d)).reshape(-1, d), 0)
         sd = np.outer(rises / 2, settings.HIGHER_TERMS ** (_DEGREES - 2.0)).ravel()
         whitened = model.whiten(_terms(model.w, ends).T)
-        information, axes = np.linalg.eigh(sd[:, None] * (whitened @ whitened.T) * sd)
-        return cls(model, ends, whitened, sd[:, None] * axes / (1 + np.abs(information)))
+        columns, residuals = sd[:, None] * whitened, model.whitened_levels
+        information, axes = np.linalg.eigh(columns @ columns.T)
+        tau = min(likeliest_effect(columns, residuals).variance, 1.0)
+        shown = tau / (1 + tau * np.abs(information))
+        spread = axes * np.sqrt(shown + (1 + np.abs(information)) ** -2.0)
+        mean = axes @ (shown * (axes.T @ columns @ residuals))
+        return cls(model, ends, whitened, sd[:, None] * np.column_stack((spread, mean)))
 
     def errors(self, w: Floats, whitened: Floats) -> Floats:
-        """The fit's error at the points w for each of q unit normals, (n, q).
+        """The fit's error at the points w for each of some unit normals, (n, q + 1).
 
         `whitened` holds those points' whitened covariances with the live ones.
         """

@@ -222,6 +222,11 @@ class Posterior:
         return np.asarray(noise @ groups.by_group(self.weights)[:, :, None])[:, :, 0]
 
     @cached_property
+    def whitened_levels(self) -> Floats:
+        """The live points' levels, as independent unit normals if the fit is right."""
+        return np.asarray(self.whiten(self.data.y[None])[0])
+
+    @cached_property
     def inverse(self) -> Floats:
         """K⁻¹."""
         return inverted(self.factor)

@@ -48,7 +48,7 @@ def shift_between_batches(model: Posterior) -> float:
     columns = np.equal.outer(np.unique(batches), batches).astype(float)
     if len(columns) < 2:
         return 0.0
-    effect = likeliest_effect(model.whiten(columns), _residuals(model), model.data.shift)
+    effect = likeliest_effect(model.whiten(columns), model.whitened_levels, model.data.shift)
     return effect.variance if effect.is_shown else 0.0
 
 
@@ -60,12 +60,8 @@ def earlier_calls_conflict(model: Posterior) -> bool:
     z = model.standard.of(model.groups.x)
     level, *slopes = model.whiten(np.where(earlier, np.vstack((np.ones(len(z)), z.T)), 0.0))
     without_level = slopes - np.outer(np.dot(slopes, level), level) / (level @ level)
-    return likeliest_effect(without_level, _residuals(model)).is_shown
+    return likeliest_effect(without_level, model.whitened_levels).is_shown
 
 
 def _batches(model: Posterior) -> Ints:
     return model.groups.batch[np.nonzero(model.groups.live)[0]]
-
-
-def _residuals(model: Posterior) -> Floats:
-    return np.asarray(model.whiten(model.data.y[None])[0])
