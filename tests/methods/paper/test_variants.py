@@ -187,9 +187,11 @@ def with_rows(form):
         in_full(lambda c: np.full(3, c)[::3]),
     ],
 )
-def test_constraints_may_return_any_sequence_of_numbers(ball, form):
+def test_the_functions_may_return_any_sequence_of_numbers(ball, form):
+    fun, form = ball.jitted.fun, numba.njit(form)
+    objective = numba.njit(lambda x, xi: form(fun(x, xi)))
     found, expected = ball.method(50), ball.method(50)
-    run_compiled([found], replace(ball.jitted, constraints=with_rows(numba.njit(form))), 50)
+    run_compiled([found], replace(ball.jitted, fun=objective, constraints=with_rows(form)), 50)
     run_compiled([expected], ball.jitted, 50)
     assert_same_state(found, expected)
 

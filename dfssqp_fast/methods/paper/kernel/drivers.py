@@ -79,24 +79,25 @@ def probing_loop(fun: Function, constraints: Any, sample: Any) -> Any:
                 w = runs[lane]
                 xi = () if sample is None else (sample(generators[lane]),)
                 for probe in range(probes):
-                    w.F[probe] = fun(_copy(w.points[probe], point, w.d), *xi, *args)
+                    value = fun(_copy(w.points[probe], point, w.d), *xi, *args)
+                    _store(value, w.F[probe:], 1)
             if constraints is not None:
                 for lane in range(runs.lanes):
                     w = runs[lane]
                     for probe in range(probes):
                         rows = constraints(_copy(w.points[probe], point, w.d))
-                        _store_rows(rows, w.c_probes[probe], w.m)
-                    _store_rows(constraints(_copy(w.x, point, w.d)), w.c, w.m)
+                        _store(rows, w.c_probes[probe], w.m)
+                    _store(constraints(_copy(w.x, point, w.d)), w.c, w.m)
             absorb(runs)
 
     return _driver(drive)
 
 
 @inline
-def _store_rows(rows: Any, target: Floats, m: int) -> None:
-    values = _flat(rows)
+def _store(returned: Any, target: Floats, m: int) -> None:
+    values = _flat(returned)
     if len(values) != m:
-        raise ValueError("a jitted constraint function changed its number of values")
+        raise ValueError("a jitted objective or constraint function changed its number of values")
     for j in range(m):
         target[j] = values[j]
 
