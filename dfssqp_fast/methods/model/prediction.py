@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import Evaluations
@@ -14,6 +13,7 @@ from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.inputs.variables import Variables
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.data.groups import Groups
+from dfssqp_fast.methods.model.inference.covariance import across_the_face
 from dfssqp_fast.methods.model.refit import refit
 from dfssqp_fast.methods.model.regression import cache
 from dfssqp_fast.methods.model.regression.posterior import Posterior
@@ -21,11 +21,6 @@ from dfssqp_fast.methods.model.search.aim import Models
 from dfssqp_fast.methods.model.space.coordinates import Box
 from dfssqp_fast.methods.model.state import arithmetic
 
-EXTRAPOLATION = 2.0
-"""The share added to a variance at a root mean square distance of one from the nearest point.
-
-Far from the calls the kernel itself is a guess. spec/model-method.md has the measurements.
-"""
 _AT_A_TIME = 128
 """Points in one sandwich, whose cost grows with their square."""
 _TWO_SIDES = np.array([[-2.0], [2.0]])
@@ -46,9 +41,12 @@ class Predictor:
 
     @classmethod
     def of(cls, models: Models, x: Floats, values: Floats, stderr: Floats) -> Predictor:
-        """For the answer x, whose outputs have these `values` and errors."""
+        """For the answer x, whose outputs have these `values` and errors.
+
+        The models are as rough as for a level from a table, since a point may lie anywhere.
+        """
         with arithmetic():
-            rough = tuple(model.rough(x, settings.ROUGHNESS) for model in models)
+            rough = tuple(across_the_face(model, x, settings.ROUGHNESS) for model in models)
             means, errors = np.squeeze(cls(rough, np.zeros(len(rough))).at(x[None]), axis=1)
             apart = np.abs(means - values)
             doubt = settings.CLEAR * np.hypot(errors, stderr) + settings.PRECISION * np.abs(means)
@@ -89,8 +87,8 @@ def fresh_models(calls: Evaluations, variables: Variables, noisy: NoisyRows) -> 
 def band(model: Posterior, w: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean at the points w, its standard error, and that of its rise from the centre.
 
-    A variance is the posterior's plus the sandwich's excess, widened with the distance from the
-    calls, plus the misfit that the model allows so high above the valley.
+    A variance is the posterior's plus the sandwich's excess, plus the misfit that the model allows
+    so high above the valley.
     """
     both = np.vstack((np.zeros(w.shape[1]), w))
     cross = model.kernel.between(both, model.w)
@@ -98,7 +96,6 @@ def band(model: Posterior, w: Floats) -> tuple[Floats, Floats, Floats]:
     cov = model.kernel.between(both, both) - whitened @ whitened.T
     added = model.sandwich(whitened)[0]
     variances = np.abs(_of_values_and_rises(cov)) + np.maximum(_of_values_and_rises(added), 0.0)
-    variances *= 1 + EXTRAPOLATION * cdist(w, model.w, "sqeuclidean").min(axis=1) / w.shape[1]
     variances += model.errors_of_calls(model.coordinates.point(w), levels)[2]
     stderr, rise_stderr = (_in_users_unit(model, levels, sd) for sd in np.sqrt(variances))
     return model.observation.values(levels), stderr, rise_stderr
