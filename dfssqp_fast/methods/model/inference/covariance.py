@@ -43,10 +43,13 @@ class Inference:
         with_layers: bool = True,
         further: Floats | float = 0.0,
     ) -> Inference:
-        """The curvatures are those of `local`, and the other errors those of `rough`."""
+        """The curvatures are those of `local`, and the other errors those of `rough`.
+
+        `further` adds to the covariance of their levels and slopes, but not to the axes' checks.
+        """
         joint, d = Errors.of(local, rough, further), local.x.size
         margins = Margins.of(local, np.sqrt(joint.row_variances), joint.optimism)
-        axes = AxisErrors.of(local, joint, idle)
+        axes = AxisErrors.of(local, Errors.of(local, rough), idle)
         response = _response(local, axes)
         cov = response @ joint.gradient_cov @ response.T
         cov += _from_the_limits(local, joint, margins, response)
