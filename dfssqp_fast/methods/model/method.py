@@ -14,13 +14,14 @@ from dfssqp_fast.core.types import Floats, State
 from dfssqp_fast.methods.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.checking import CheckRound, due_calls, estimate_of, search_budget
-from dfssqp_fast.methods.model.conclusion import Conclusion, conclude, may_meet
+from dfssqp_fast.methods.model.conclusion import conclude
 from dfssqp_fast.methods.model.data.calls import Calls
 from dfssqp_fast.methods.model.design.first_design import scattered
 from dfssqp_fast.methods.model.design.probes import probes
 from dfssqp_fast.methods.model.design.schedule import BatchShape, full_round, next_shape
 from dfssqp_fast.methods.model.design.suggestion import Suggestions
 from dfssqp_fast.methods.model.earlier import from_a_table, from_another_method, leaves_a_gap
+from dfssqp_fast.methods.model.findings import Findings, may_meet
 from dfssqp_fast.methods.model.inference.estimate import Estimate
 from dfssqp_fast.methods.model.inference.fields import snapshot
 from dfssqp_fast.methods.model.regression import cache
@@ -206,7 +207,7 @@ class ModelMethod:
         if known is None and not may_meet(self._budget, state, surrogate.local):
             return False
         estimate = known or estimate_of(state, surrogate)
-        return Conclusion(self._task, self._budget, state, estimate).verdict.status is Status.SOLVED
+        return Findings(self._task, self._budget, state, estimate).verdict.status is Status.SOLVED
 
     def set_budget(self, budget: Budget) -> None:
         changed = (budget.atol, budget.ftol) != (self._budget.atol, self._budget.ftol)

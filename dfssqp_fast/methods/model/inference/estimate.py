@@ -131,8 +131,14 @@ class Estimate:
         return np.where(is_worse, offsets, 0.0)
 
     def _errors_of_means(self, x: Floats, calls: float) -> Floats:
-        """The error in each noisy row's level that the mean of so many calls has at its limit."""
-        noises = [m.noise_of_calls(x[None], np.zeros(1))[0] for m in self.local.region.limited]
+        """The error in each noisy row's level that the mean of so many calls has at its limit.
+
+        A chance would have to stand far back for a few calls to bear it out, so it has none.
+        """
+        rows = self.local.region.limited
+        noises = [
+            m.noise_of_calls(x[None], np.zeros(1))[0] * m.observation.may_be_rough for m in rows
+        ]
         return np.asarray(np.sqrt(np.array(noises) / calls))
 
     def _errors_at_the_limits(self, x: Floats) -> Floats:

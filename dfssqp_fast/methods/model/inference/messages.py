@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dfssqp_fast.core.task import Task
-from dfssqp_fast.core.types import Mask
+from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model.inference.verdict import Verdict
 
 _MOST_NAMES = 6
@@ -59,14 +59,9 @@ _EXPLANATIONS = {
     "other point": "The calls favour another point over the model's answer, so the model cannot "
     "say where the minimiser is.",
     "rare events": "{count} of {calls:,} calls gave {output} a value far from those around it, up "
-    "to {value:.4g}. Such rare events are part of the mean, and are counted in its estimate. The "
-    "search could not allow for them, so the minimiser may lie elsewhere. If they are faults, "
-    "return NaN for them.",
-    "failures": "{failed} of {calls} values were NaN, infinite or absurd. Describe the objective's "
-    "domain with bounds, or start elsewhere.",
-    "constant": "The objective gave {value:.6g} at every point tried, so nothing is known of any "
-    "variable. {search_wider}",
-    "no model": "{there_are} too few values to fit a model, so x is {start}.",
+    "to {value:.6g} at {point}. Such rare events are part of the mean, and are counted in its "
+    "estimate. The search could not allow for them, so the minimiser may lie elsewhere. If they "
+    "are faults, return NaN for them.",
 }
 _PURPOSES = {
     "few values": "to measure it",
@@ -111,6 +106,8 @@ class Writer:
             holds = known.any() and facts.get("others_hold")
             facts["known"] = f" The intervals hold for {self.names(known)}." if holds else ""
             facts["variables"] = self.names(~known)
+        if "point" in facts:
+            facts["point"] = self.place(facts["point"])
         if "output" in facts:
             facts["output"] = (
                 f"noisy row {facts['output'] - 1}" if facts["output"] else "the objective"
@@ -154,6 +151,15 @@ class Writer:
             names.append(f"{len(indices) - _MOST_NAMES} more")
         return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
+    def of_spikes(self, count: int, value: float, point: Floats) -> str:
+        values = "1 value lies" if count == 1 else f"{count:,} values lie"
+        farthest = f"{'' if count == 1 else 'up to '}{value:.6g} at {self.place(point)}"
+        return f"{values} far from the fit, which disregards such values: {farthest}."
+
+    def place(self, point: Floats) -> str:
+        shown = (f"{self.task.label(i)} = {x:.6g}" for i, x in enumerate(point[:_MOST_NAMES]))
+        return ", ".join(shown) + ", ..." * (point.size > _MOST_NAMES)
+
     def back_at_the_start(self) -> str:
         start = self._words()["start"]
         return f"No point has proved better than {start}, so x is {start}, made feasible."
@@ -170,11 +176,6 @@ def _rounded_up(bound: float) -> float:
     """To two digits."""
     step = 10.0 ** (math.floor(math.log10(bound)) - 1) if bound > 0 else 1.0
     return math.ceil(bound / step) * step
-
-
-def of_spikes(count: int, value: float) -> str:
-    values = "1 value lies" if count == 1 else f"{count:,} values lie"
-    return f"{values} far from the fit, as far as {value:.4g}, and the search did not follow."
 
 
 def of_a_shift(size: float) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from dfssqp_fast.core.types import Floats, Ints, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.data.calls import Calls, distinct
-from dfssqp_fast.methods.model.inference.readings import means_by
+from dfssqp_fast.methods.model.inference.readings import Spread, means_by
 from dfssqp_fast.methods.model.regression.posterior import Posterior
 from dfssqp_fast.methods.model.search.aim import Models
 from dfssqp_fast.methods.model.space.domain import nearest_in_hull
@@ -47,6 +47,19 @@ class CalledPoints:
     @cached_property
     def means(self) -> Floats:
         return means_by(self.calls.outputs, self.place)
+
+    @cached_property
+    def has_noise(self) -> Mask:
+        """For each output, unless all its repeated calls agree and its other values differ."""
+        within = Spread.within(self.calls.outputs, self.place)
+        kinds = np.array([np.unique(column).size for column in self.means.T])
+        return np.asarray((within.variance > 0) | (within.freedom == 0) | (kinds < len(self.x) / 2))
+
+    @cached_property
+    def steps(self) -> Floats:
+        """The least difference between two values of each output; infinite if there is none."""
+        columns = self.calls.outputs.T
+        return np.array([np.diff(np.unique(column)).min(initial=np.inf) for column in columns])
 
     def spikes(self, x: Floats) -> Spikes:
         """A spike is far beyond both the noise and the way from its point's mean to that at x."""
@@ -94,7 +107,11 @@ class Spikes:
         Unless spikes `were_repeated`, one counts as rare if ordinary points enclose it.
         """
         points, spikes = self.points, self._at_points
-        come_and_go = (spikes > 0) & (spikes <= points.counts / 2)
+        come_and_go = np.zeros(spikes.size, np.bool_)
+        for place in np.flatnonzero((spikes > 0) & (spikes <= points.counts / 2)):
+            own = np.abs(points.calls.outputs[points.place == place] - points.predicted[place])
+            spiked = self.departures[points.place == place].any(axis=0)
+            come_and_go[place] = (own.max(axis=0) > settings.CLEAR * own.min(axis=0))[spiked].any()
         if not (come_and_go.any() or (not were_repeated and self._are_enclosed())):
             return 0 * self.departures
         events = self.departures * (come_and_go | (points.counts == 1))[points.place, None]

@@ -70,28 +70,21 @@ class Review:
         return self.record[self.record.batch >= self.check.first]
 
     def _read(self, x: Floats, calls: Calls) -> Reading:
-        fitted = predictions(self.estimate.surrogate.models, x[None])[1][0] * self._has_noise
-        return Reading.of(x, calls[same_point(calls.x, x)], np.nan_to_num(fitted), self.shift)
-
-    @cached_property
-    def _has_noise(self) -> Mask:
-        """For each output, unless all its repeated calls agree and its other values differ."""
-        points = self.points
-        varies = Spread.within(points.calls.outputs, points.place)
-        kinds = np.array([np.unique(column).size for column in points.means.T])
-        return np.asarray(
-            (varies.variance > 0) | (varies.freedom == 0) | (kinds < len(points.x) / 2)
-        )
+        """Calls that all agree can hide no more than one rare step between the record's values."""
+        calls = calls[same_point(calls.x, x)]
+        fitted = np.nan_to_num(predictions(self.estimate.surrogate.models, x[None])[1][0])
+        values = calls.outputs[calls.worked]
+        are_tied = (values == values[:1]).all(axis=0) & (len(values) > 1)
+        hidden = np.where(are_tied, self.points.steps**2 / (len(values) + 1), np.inf)
+        return Reading.of(x, calls, np.minimum(fitted, hidden) * self.points.has_noise, self.shift)
 
     def improvement(self, reading: Reading) -> Mean:
         return difference(self.at_start, reading, self.shift)
 
     def fails(self, reading: Reading) -> bool:
         """Whether most calls fail there, and more often than anywhere else."""
-        worked, rate = (
-            len(reading.calls),
-            (np.sum(~self.record.worked) - reading.failed + 1) / len(self.record),
-        )
+        worked, elsewhere = len(reading.calls), np.sum(~self.record.worked) - reading.failed
+        rate = (elsewhere + 1) / len(self.record)
         chance = special.bdtrc(reading.failed - 1, reading.failed + worked, min(rate, 1.0))
         return worked == 0 or bool(reading.failed > worked and chance < RISK)
 
@@ -116,18 +109,31 @@ class Review:
         """The noisy rows that the calls do not let pass.
 
         Without a confidence the answer lies on the fitted limit, and may be off by its error. With
-        one, calls can overrule a solved fit. If it is not solved, they must show the limit to hold.
+        one, calls must overrule a fit that is trusted, and else must show the limit to hold.
         """
         aim, errors = self.estimate.local.region.aim, self.estimate.values(reading.x)[1]
         clear = reading.mean.margin(settings.CLEAR)[1:]
         lenient = np.minimum(np.hypot(clear, settings.CLEAR * errors[1:]), 2 * clear + self._slack)
         asked = special.ndtri(np.nan_to_num(aim.confidence, nan=0.5))
-        z = asked if self.check.is_solved else (1 if self.is_over else 2) - asked
+        z = np.where(self._are_trusted(reading), asked, (1 if self.is_over else 2) - asked)
         strict = z * np.nan_to_num(reading.mean.stderr[1:])
-        allowed = (
-            np.where(aim.stands_back, strict, lenient) + settings.NEGLIGIBLE_WIDTH * self._sizes[1:]
-        )
+        rounding = settings.NEGLIGIBLE_WIDTH * self._sizes[1:]
+        allowed = np.where(aim.stands_back, strict, lenient) + rounding
         return np.asarray(self._aim_breaches(reading.mean.value) > allowed)
+
+    def _are_trusted(self, reading: Reading) -> Mask:
+        """The rows whose fit is solved, and that the calls do not put in doubt.
+
+        So few 0s and 1s can show next to nothing, so a chance's fit need not be solved.
+        """
+        (predicted, errors), rows = (
+            self.estimate.values(reading.x),
+            self.estimate.local.region.limited,
+        )
+        worse = self._aim_breaches(reading.mean.value) - self._aim_breaches(predicted)
+        is_borne_out = worse <= np.hypot(reading.mean.margin(_DOUBT), _DOUBT * errors)[1:]
+        may_be = [self.check.is_solved or not model.observation.may_be_rough for model in rows]
+        return np.asarray(is_borne_out & np.array(may_be, np.bool_))
 
     @property
     def _slack(self) -> Floats:
@@ -171,15 +177,23 @@ class Review:
         """The answer. The start need only seem the lower if the model never beat it either."""
         best, start = self.best_put_forward, self.at_start
         if best is None:
-            worked = [each for each in self.readings if not self.fails(each)] or self.readings
-            return start if self.is_acceptable(start) else min(worked, key=self._violation)
+            worked = [each for each in self.readings if not self.fails(each)]
+            least = min(worked or self.readings, key=self._violation)
+            is_within = bool(worked) and self._violation(least) == 0
+            return start if self.is_acceptable(start) and not is_within else least
         z = _DOUBT if self.estimate.surrogate.beats(self.baseline) else 0.0
         return start if self._is_safe(start) and self._is_lower(start, best, z) else best
 
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the models put the choice forward: at first, or under a corrected limit."""
+        searched = self.record.x[self.record.batch < self.check.first]
+        is_new = not same_point(np.vstack((searched, self.baseline)), self.choice.x).any()
+        return is_new or self.choice is self.readings[0]
+
     def _violation(self, reading: Reading) -> float:
-        return float(
-            (np.maximum(self._aim_breaches(reading.mean.value), 0) / self._sizes[1:]).sum()
-        )
+        beyond = np.maximum(self._aim_breaches(reading.mean.value), 0.0)
+        return float((beyond / self._sizes[1:]).sum())
 
     def _is_lower(self, reading: Reading, other: Reading, z: float) -> bool:
         gain = difference(other, reading, self.shift)
@@ -208,7 +222,7 @@ class Review:
         must agree with them.
         """
         points, reference = self.points, best or self.readings[0]
-        margins = np.sqrt(points.noise * self._has_noise / points.counts[:, None])
+        margins = np.sqrt(points.noise * points.has_noise / points.counts[:, None])
         margins *= [model.observation.may_be_rough for model in points.models]
         meet = (self._aim_breaches(points.means) + _DOUBT * margins[:, 1:] <= 0).all(axis=1)
         meet &= (self._aim_breaches(points.predicted) <= 0).all(axis=1)
