@@ -70,6 +70,7 @@ class Task:
         noisy: the constraints that the calls estimate. `constraints` holds only the exact ones.
         fixed: how many fixed variables each point gains before it is evaluated.
         given: the start as the user gave it, which may lie on or beyond a bound.
+        is_global: the search is to look all over the box, and not only in the start's valley.
     """
 
     x0: Floats
@@ -86,6 +87,7 @@ class Task:
     noisy: NoisyRows | None = None
     fixed: int = 0
     given: Floats | None = None
+    is_global: bool = False
 
     @property
     def is_bounded(self) -> bool:

@@ -34,6 +34,7 @@ class Worth:
         gaps: draws of how far the mean at x exceeds the least of its valley; some may be infinite.
         effects: for each variable, the largest change in the objective as it alone crosses the
             range of the calls, and the standard error of that, (d, 2).
+        minima: the valleys found, the best first: each one's x, mean and its error, (n, d + 2).
         calls_at_x: the fresh calls at x on which its values rest; 0 if they rest on a fit.
         fit: the regressions as plain data, from which predictions can be made later.
     """
@@ -42,6 +43,7 @@ class Worth:
     improvement_stderr: float = np.nan
     gaps: Floats = field(default_factory=lambda: np.zeros(0))
     effects: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    minima: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     calls_at_x: int = 0
     fit: State | None = None
 
