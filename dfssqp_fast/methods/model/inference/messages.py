@@ -62,6 +62,11 @@ _EXPLANATIONS = {
     "to {value:.6g} at {point}. Such rare events are part of the mean, and are counted in its "
     "estimate. The search could not allow for them, so the minimiser may lie elsewhere. If they "
     "are faults, return NaN for them.",
+    "failures": "{failed} of {calls} values were NaN, infinite or absurd. Describe the objective's "
+    "domain with bounds, or start elsewhere.",
+    "constant": "The objective gave {value:.6g} at every point tried, so nothing is known of any "
+    "variable. {search_wider}",
+    "no model": "{there_are} too few values to fit a model, so x is {start}.",
 }
 _PURPOSES = {
     "few values": "to measure it",
