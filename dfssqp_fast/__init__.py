@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from dfssqp_fast.inputs.expectations import ExpectationConstraint
     from dfssqp_fast.results.contrasts import Contrast, WaldTest
     from dfssqp_fast.results.history import History
+    from dfssqp_fast.results.minima import Minimum
     from dfssqp_fast.results.result import Result
 
     __version__: str
@@ -38,6 +39,7 @@ __all__ = [
     "ExpectationConstraint",
     "History",
     "InputError",
+    "Minimum",
     "Request",
     "Result",
     "Solver",
@@ -63,6 +65,7 @@ _HOMES = {
     "inputs.expectations": ("ExpectationConstraint",),
     "results.contrasts": ("Contrast", "WaldTest"),
     "results.history": ("History",),
+    "results.minima": ("Minimum",),
     "results.result": ("Result",),
 }
 

@@ -13,13 +13,14 @@ from dfssqp_fast.evaluation.workers import Workers
 from dfssqp_fast.inputs.functions import Sample, read_objective, read_sample
 from dfssqp_fast.inputs.method import MethodName
 from dfssqp_fast.inputs.options import Rng
+from dfssqp_fast.inputs.search import SearchName
 from dfssqp_fast.results.result import Result
 from dfssqp_ref import Config
 
 
 def minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike,
+    x0: ArrayLike | None,
     args: Any = (),
     *,
     constraints: Any = (),
@@ -41,6 +42,7 @@ def minimize(
     log: FilePath | None = None,
     evaluations: Any = None,
     asynchronous: bool | None = None,
+    search: SearchName | None = None,
 ) -> Result:
     """Minimise the mean of a noisy function under constraints.
 
@@ -49,6 +51,7 @@ def minimize(
             number, NaN where it fails. Plain Python or `numba.njit`. With an
             `ExpectationConstraint` it returns `(cost, rows)`.
         x0: the start, which need not be feasible. A pandas Series' labels name the variables.
+            None means no start, and a global search: `bounds` then gives the variables.
         args: further arguments of `fun`.
         constraints: a function c(x) = 0, a SciPy dict, `LinearConstraint`,
             `NonlinearConstraint` or `ExpectationConstraint`, or a list of these. They hold at the
@@ -82,6 +85,9 @@ def minimize(
         asynchronous: keep the workers busy while a slow call is under way. The result then
             depends on the order in which calls finish. By default that is done only for a noisy
             objective without `sample`, whose runs do not repeat in any case.
+        search: "local", the default with a start, descends from x0. "global" looks all over the
+            box, and lists the valleys that it finds in `minima`. It needs finite bounds and the
+            model method, and may still miss the best valley.
 
     Returns:
         A `Result`. Look at `success` first, then at `x` and `conf_int()`, or print `summary()`.
@@ -112,5 +118,6 @@ def minimize(
         checkpoint=checkpoint,
         log=log,
         evaluations=evaluations,
+        search=search,
     )
     return solver.run(fun, args, workers=workers, vectorized=vectorized, asynchronous=asynchronous)

@@ -23,6 +23,7 @@ from dfssqp_fast.inputs.functions import Sample, read_objective, read_sample
 from dfssqp_fast.inputs.limits import MAX_RUNS
 from dfssqp_fast.inputs.method import MethodName
 from dfssqp_fast.inputs.options import Rng, is_fixed_seed
+from dfssqp_fast.inputs.search import SearchName
 from dfssqp_fast.inputs.values import whole_number
 from dfssqp_fast.results.result import Result, keep_functions
 from dfssqp_fast.session.progress import progress_bar
@@ -32,7 +33,7 @@ from dfssqp_ref import Config
 
 def replicate(
     fun: Callable[..., Any],
-    x0: ArrayLike,
+    x0: ArrayLike | None,
     args: Any = (),
     *,
     n_runs: int = 200,
@@ -54,6 +55,7 @@ def replicate(
     vectorized: bool = False,
     log: FilePath | None = None,
     evaluations: Any = None,
+    search: SearchName | None = None,
 ) -> list[Result]:
     """Solve one problem `n_runs` times, independently. The limits hold for each run.
 
@@ -85,6 +87,7 @@ def replicate(
         config=config,
         rng=rng,
         evaluations=evaluations,
+        search=search,
     )
     objective = replace(objective, has_rows=setup.expectations is not None)
     limits = max_evals, max_iter, atol, ftol

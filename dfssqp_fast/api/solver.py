@@ -22,6 +22,7 @@ from dfssqp_fast.inputs.functions import Sample, read_objective
 from dfssqp_fast.inputs.labels import check_told_order
 from dfssqp_fast.inputs.method import MethodName
 from dfssqp_fast.inputs.options import Rng, is_fixed_seed, replacing_budget
+from dfssqp_fast.inputs.search import SearchName
 from dfssqp_fast.results.result import Result
 from dfssqp_fast.session.run import Run
 from dfssqp_fast.session.saving import SavedRun, open_run, replace_budget, save_run
@@ -56,7 +57,7 @@ class Solver:
 
     def __init__(
         self,
-        x0: ArrayLike,
+        x0: ArrayLike | None,
         *,
         constraints: Any = (),
         bounds: Any = None,
@@ -74,6 +75,7 @@ class Solver:
         checkpoint: FilePath | None = None,
         log: FilePath | None = None,
         evaluations: Any = None,
+        search: SearchName | None = None,
     ) -> None:
         path = None if checkpoint is None else read_path(checkpoint)
         log_path = None if log is None else read_path(log, "The log")
@@ -92,6 +94,7 @@ class Solver:
             config=config,
             rng=rng,
             evaluations=evaluations,
+            search=search,
         )
         run = open_run(setup, (max_evals, max_iter, atol, ftol), path, is_fixed_seed(rng))
         self._session = Session(run, read_callback(callback), progress, path, log_path)
@@ -116,15 +119,15 @@ class Solver:
         """Resume a saved run. A file holds no functions, so pass `constraints` and `sample` again.
 
         Any of `max_evals`, `max_iter`, `atol` and `ftol` replaces the saved budget. `bounds`, if
-        given, must be the saved ones. The method is the file's. `path` is only read, unless it is
-        the `checkpoint` too.
+        given, must be the saved ones. The method and the search are the file's. `path` is only
+        read, unless it is the `checkpoint` too.
         """
         saved = SavedRun(read_path(path))
         problem = saved.problem
         if bounds is None:
             bounds = zip(problem["lower bounds"], problem["upper bounds"], strict=True)
         setup = read_setup(
-            problem["x0"],
+            problem["x0"] if problem["a start"] else None,
             constraints=constraints,
             bounds=bounds,
             sample="seed" if sample is None and problem["sample"] == "seed" else sample,
@@ -132,6 +135,7 @@ class Solver:
             method=saved.method,
             config=problem["config"],
             names=problem["names"],
+            search=problem["search"],
         )
         run = saved.resume(setup, same_seed=False)
         replace_budget(run, (max_evals, max_iter, atol, ftol))

@@ -36,6 +36,8 @@ _PROBLEM = {
     "sample": Literal["seed", "a function"] | None,
     "config": Any,
     "seed": Any,
+    "search": IfPresent(Literal["local", "global"]),
+    "a start": IfPresent(bool),
 }
 _VALUES = {"values": Array("n"), "known": Array("n", np.bool_)}
 _NOISY_VALUES = or_none(Array("n k"))
@@ -103,8 +105,9 @@ def _checked_problem(problem: State, method: str) -> Setup:
     require(type(seed) is int and 0 <= seed < 2**128, "its seed is not one")
     require(((lower <= start) & (start <= upper)).all(), "its start is not within its bounds")
     bounds = SimpleNamespace(lb=lower, ub=upper)
-    config, scale = problem["config"], problem["x_scale"]
-    return read_setup(start, bounds=bounds, x_scale=scale, method=method, config=config, rng=seed)
+    x0 = start if problem.get("a start", True) else None
+    options = {name: problem.get(name) for name in ("config", "x_scale", "search")}
+    return read_setup(x0, bounds=bounds, method=method, rng=seed, **options)
 
 
 def _check_tables(run: State, sizes: dict[str, int]) -> None:

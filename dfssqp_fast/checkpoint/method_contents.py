@@ -65,7 +65,7 @@ SHAPES = {
 """For each tag, the names of the record's arrays by their shape."""
 _WITHOUT_NAN = {
     "linearisation": "point jacobian",
-    "model.state": "start x given",
+    "model.state": "start x",
     "model.check": "points",
     "model.calls": "x",
     "model.groups": "points means scatter",

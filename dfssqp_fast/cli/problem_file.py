@@ -114,6 +114,8 @@ def problem_arguments(names: dict[str, Any], path: Path) -> tuple[dict[str, Any]
         )
     if "ftol" in names:  # a file written before the option may use this name for itself
         remarks.append(f"The `ftol` in {path} is not passed to the solver; --ftol is.")
+    if isinstance(search := names.get("search"), str) and search == "global":  # likewise
+        remarks.append(f"The `search` in {path} is not passed to the solver; --search is.")
     return arguments, remarks
 
 

@@ -30,7 +30,7 @@ _JSON_FIELDS = (
     *("success", "status", "message", "x", "stderr", "names", "fun", "fun_stderr"),
     *("multipliers", "multipliers_stderr", "cov", "active", "redundant", "maxcv"),
     *("constraint_values", "constraint_stderr", "constraint_limits", "constraint_confidence"),
-    "constraint_rows",
+    *("constraint_rows", "minima"),
     *("nit", "nfev", "ncev", "method", "seed", "diagnostics"),
 )
 
@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--atol", type=float, help="stop once every 95%% half-width is below this")
     add("--ftol", type=float, help="stop once at most this much is left to gain")
     add("--method", metavar="NAME", help="auto (the default), model, batch or paper")
+    add("--search", metavar="KIND", help="local (the default), or global: all over the box")
     add("--seed", "--rng", type=int, metavar="N", help="makes the run repeatable")
     add("--checkpoint", metavar="FILE", help="keep the run in FILE, and resume it if FILE exists")
     add("--workers", type=int, default=1, metavar="N", help="processes; -1 for every core")
@@ -129,7 +130,7 @@ def _with_options(arguments: dict[str, Any], options: argparse.Namespace) -> dic
         "workers",
         "progress",
     )
-    names += ("asynchronous", "log", "evaluations")
+    names += ("asynchronous", "log", "evaluations", "search")
     given = {name: getattr(options, name) for name in names} | {"rng": options.seed}
     return arguments | {name: value for name, value in given.items() if value is not None}
 

@@ -69,7 +69,7 @@ class Task:
             `omitted` counts the rows that were incomplete.
         noisy: the constraints that the calls estimate. `constraints` holds only the exact ones.
         fixed: how many fixed variables each point gains before it is evaluated.
-        given: the start as the user gave it, which may lie on or beyond a bound.
+        given: the start as the user gave it, which may lie on or beyond a bound. NaN if none.
         is_global: the search is to look all over the box, and not only in the start's valley.
     """
 

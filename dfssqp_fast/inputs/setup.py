@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.inputs.constraint_forms import list_constraints
@@ -28,6 +30,12 @@ from dfssqp_fast.inputs.method import (
 )
 from dfssqp_fast.inputs.options import Rng, read_config, read_seed
 from dfssqp_fast.inputs.outputs import RowCount
+from dfssqp_fast.inputs.search import (
+    SearchName,
+    method_for_global_search,
+    read_search,
+    variables_of_a_box,
+)
 from dfssqp_fast.inputs.variables import Variables, read_variables
 from dfssqp_ref import Config
 
@@ -37,7 +45,7 @@ class Setup:
     """The checked input of one run.
 
     Attributes:
-        method: the name given, which agrees with `config`; "model" with earlier or noisy rows.
+        method: the name given, which agrees with `config`; "model" where only that can run.
         earlier: the evaluations to start from.
         expectations: the noisy rows. `constraints` holds the exact ones.
         runs: how many such runs share the memory for their evaluations.
@@ -52,6 +60,7 @@ class Setup:
     earlier: Evaluations | None = None
     expectations: Expectations | None = None
     runs: int = 1
+    search: SearchName = "local"
 
     @cached_property
     def kept_rows(self) -> int:
@@ -65,6 +74,7 @@ class Setup:
         earlier = None if self.earlier is None else in_free_variables(self.earlier, variables)
         if earlier is not None and self.expectations is not None:
             earlier = earlier.widened(1)
+        given = variables.given if variables.has_start else np.full_like(variables.start, np.nan)
         return Task(
             x0=variables.start[free],
             lower=variables.lower[free],
@@ -77,8 +87,9 @@ class Setup:
             row_label=self.constraints.row_label,
             earlier=earlier,
             noisy=None if self.expectations is None else self.expectations.rows,
-            given=None if variables.given is None else variables.given[free],
+            given=None if given is None else given[free],
             fixed=variables.start.size - free.size,
+            is_global=self.search == "global",
         )
 
     def row_count(self) -> RowCount | None:
@@ -123,11 +134,18 @@ def read_setup(
     rng: Rng = None,
     evaluations: object = None,
     names: Names = None,
+    search: object = None,
 ) -> Setup:
     """Check the arguments of `minimize` that bear these names. Calls the constraints at `x0`."""
-    variables = read_variables(x0, bounds, x_scale, names)
+    checked_search = read_search(search, has_start=x0 is not None)
+    if x0 is None:
+        variables = variables_of_a_box(bounds, x_scale, names)
+    else:
+        variables = read_variables(x0, bounds, x_scale, names)
     checked_sample = read_sample(sample)
     checked_method, checked_config = read_method(method, read_config(config))
+    if checked_search == "global":
+        checked_method = method_for_global_search(checked_method, checked_config, variables)
     seed = read_seed(rng)
     listed = list_constraints(constraints)
     if (noisy := read_expectations([*listed.values()])) is not None:
@@ -142,9 +160,8 @@ def read_setup(
     check_variable_count(variables.free.size, checked_method, checked_config)
     check_fixed_count(variables.start.size, checked_config)
     rows = UserConstraints(listed, variables)
-    return Setup(
-        variables, rows, checked_sample, checked_config, seed, checked_method, earlier, noisy
-    )
+    setup = Setup(variables, rows, checked_sample, checked_config, seed, checked_method)
+    return replace(setup, earlier=earlier, expectations=noisy, search=checked_search)
 
 
 def make_task(

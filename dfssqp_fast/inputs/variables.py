@@ -24,6 +24,7 @@ class Variables:
 
     Attributes:
         given: x0 before it was moved off a bound, if it is known.
+        has_start: False if x0 was None, so that `start` is only the middle of the box.
     """
 
     start: Floats
@@ -32,6 +33,7 @@ class Variables:
     scale: Floats | None
     names: tuple[str, ...] | None
     given: Floats | None = None
+    has_start: bool = True
 
     @cached_property
     def free(self) -> Ints:

@@ -14,6 +14,7 @@ from dfssqp_fast.inputs.variables import label
 from dfssqp_fast.methods.outcome import gap_bound
 from dfssqp_fast.results.contrasts import ROUNDING, read_alpha
 from dfssqp_fast.results.fields import ResultFields
+from dfssqp_fast.results.minima import Minimum, minima_of
 from dfssqp_fast.results.noisy_summary import describe_limits
 from dfssqp_fast.results.rounding import rounded_up, with_margin
 
@@ -22,7 +23,8 @@ SEEN_ERRORS = 4.0
 SMALL = 0.2
 """An effect that is small, as a share of the largest that is seen."""
 MOST_NAMED = 3
-"""The noisy rows, or the idle variables, that a message names. A summary names them all."""
+"""The noisy rows, or the idle variables, that a message names. A summary names them all.
+Neither lists more valleys than this, nor their places in more variables."""
 
 _HOLDS, _VIOLATED, _UNKNOWN = "holds", "is violated", "is not known to hold"
 _ON_ITS_LIMIT = "is on its limit, and may be just beyond"
@@ -64,7 +66,7 @@ class Decision:
         rows = range(len(self.row_names))
         limits = [*map(self._limit, rows)] if len(rows) <= most_rows else [self._counted_limits()]
         parts = [self._value(), self._gain(), self._left(), *limits, self._exact_constraints()]
-        return [part[0].upper() + part[1:] for part in parts if part]
+        return [part[0].upper() + part[1:] for part in (*parts, self._valleys()) if part]
 
     def effects(self) -> list[tuple[str, str]]:
         """Each free variable whose effect is known, with that effect in words."""
@@ -137,6 +139,24 @@ class Decision:
         if math.isfinite(bound):
             return f"At most {rounded_up(max(bound, 0.0))} is left to gain in this valley."
         return "" if math.isnan(bound) else "How much is left to gain is not known."
+
+    def _valleys(self) -> str:
+        """Only after a search that looked for others."""
+        if len(self.result._worth.get("minima", ())) == 0:
+            return ""
+        if not (others := minima_of(self.result)[1:]):
+            return "No other valley was found, but a better one may have been missed."
+        listed = "; ".join(map(self._valley, others[:MOST_NAMED]))
+        rest = f"; and {len(others) - MOST_NAMED} more" if len(others) > MOST_NAMED else ""
+        return f"Other valleys (see `minima`): {listed}{rest}. A better one may have been missed."
+
+    def _valley(self, valley: Minimum) -> str:
+        value, margin = self.sign * valley.fun, self._margin(valley.fun_stderr)
+        depth = (
+            with_margin(value, margin) if math.isfinite(value + margin) else f"about {value:.3g}"
+        )
+        place = ", ".join(f"{each:.4g}" for each in valley.x[:MOST_NAMED])
+        return f"{depth} at ({place}{', ...' * (valley.x.size > MOST_NAMED)})"
 
     def _limit(self, j: int) -> str:
         result, name = self.result, self.row_names[j]

@@ -46,8 +46,9 @@ class ResultFields(OptimizeResult):
         history: the path of the run.
         evaluations: the earlier rows and the calls; at most the latest 100,000.
         _worth: plain data for the methods of a `Result`. From `Worth`: "gaps", "effects",
-            "calls_at_x" and "fit". Where they are known: "atol" and "ftol"; "linear", the matrix
-            and limits of the linear constraints; and "decision", the words that open `message`.
+            "calls_at_x" and "fit". Where they are known: "minima", in all the variables; "atol"
+            and "ftol"; "linear", the matrix and limits of the linear constraints; and "decision",
+            the words that open `message`.
     """
 
     x: Floats

@@ -26,6 +26,7 @@ from dfssqp_fast.results.decision import lead_with_decision
 from dfssqp_fast.results.fields import ResultFields
 from dfssqp_fast.results.history import History
 from dfssqp_fast.results.improvement import with_improvement
+from dfssqp_fast.results.minima import Minimum, in_all_variables, minima_of
 from dfssqp_fast.results.row_order import in_users_order, no_noisy_fields
 from dfssqp_fast.results.summary import Summary, summarize
 
@@ -48,6 +49,11 @@ class Result(ResultFields):
     if TYPE_CHECKING:  # SciPy's stubs hide that this is a dict
 
         def __init__(self, **fields: Any) -> None: ...
+
+    @property
+    def minima(self) -> tuple[Minimum, ...]:
+        """The distinct valleys found, the best first. A local search has the answer alone."""
+        return minima_of(self)
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """The 1 − alpha interval of each variable, (d, 2), within its bounds."""
@@ -150,7 +156,9 @@ class Result(ResultFields):
         return self.joint_cov
 
     def __missing__(self, name: str) -> Any:
-        """The fields that a result lacks if an earlier release pickled it."""
+        """The fields that a result lacks if an earlier release pickled it, and `minima`."""
+        if name == "minima" and "x" in self:
+            return self.minima
         unknown = no_noisy_fields() | _unknown_worth()
         if name not in ("method", "evaluations", *unknown) or "config" not in self:
             raise KeyError(name)
@@ -191,6 +199,9 @@ def make_result(
     variables, worth = setup.variables, outcome.worth
     if outcome.method == "batch":
         worth = with_improvement(outcome, variables.start, evaluations)
+    if not variables.has_start:
+        worth = replace(worth, improvement=np.nan, improvement_stderr=np.nan)
+    worth = replace(worth, minima=in_all_variables(worth.minima, variables))
     d, free = variables.start.size, variables.free
     stderr, joint = standard_errors(outcome), _joint_covariance(outcome, setup)
     result = Result(
@@ -238,7 +249,8 @@ def keep_functions(result: Result, setup: Setup) -> None:
 
 def _plain_worth(worth: Worth) -> State:
     """As plain data, so that a pickle names no class of the methods."""
-    return {name: getattr(worth, name) for name in ("gaps", "effects", "calls_at_x", "fit")}
+    names = "gaps", "effects", "minima", "calls_at_x", "fit"
+    return {name: getattr(worth, name) for name in names}
 
 
 def _plain_problem(setup: Setup, budget: Budget) -> State:

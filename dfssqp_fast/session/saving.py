@@ -34,6 +34,8 @@ SAVE_GROWTH = 1.25
 """A fast run is saved each time that its evaluations have grown by this factor."""
 NOISY = "noisy rows"
 """The entry of a problem that a file of version 1 lacks."""
+_BEFORE_SEARCH = {"search": "local", "a start": True}
+"""What holds of a file that lacks these entries."""
 
 
 def save_run(path: Path, run: Run) -> None:
@@ -85,7 +87,7 @@ class SavedRun:
             )
         self._check(check_state, state)
         self.method: MethodName = method
-        self.problem, self._run = state["problem"], state["run"]
+        self.problem, self._run = _BEFORE_SEARCH | state["problem"], state["run"]
         self._config: Config | None = self.problem["config"]
 
     def _check(self, check: Callable[[State], None], state: State) -> None:
@@ -98,7 +100,8 @@ class SavedRun:
 
     def resume(self, setup: Setup, same_seed: bool) -> Run:
         """The run, for `setup`. Unless `same_seed` is demanded, the saved seed replaces its own."""
-        if difference := _other_noisy_rows(self.problem, setup):  # they decide the method too
+        difference = _other_search(self.problem, setup) or _other_noisy_rows(self.problem, setup)
+        if difference:  # they decide the method too
             raise self._another_problem(difference)
         setup = self._with_saved_method(setup)
         if not same_seed:
@@ -173,6 +176,8 @@ def _describe(setup: Setup) -> State:
         "sample": "a function" if callable(setup.sample) else setup.sample,
         "config": setup.config,
         "seed": setup.seed,
+        "search": setup.search,
+        "a start": variables.has_start,
     }
 
 
@@ -183,6 +188,14 @@ def _noisy_limits(setup: Setup) -> list[Any] | None:
     rows = setup.expectations.rows
     table = np.column_stack((rows.lower, rows.upper, rows.confidence))
     return [tuple(row[~np.isnan(row)].tolist()) for row in table]
+
+
+def _other_search(saved: State, setup: Setup) -> str | None:
+    if saved["search"] != setup.search:
+        return f'it has search="{saved["search"]}", and this problem has search="{setup.search}"'
+    if saved["a start"] != setup.variables.has_start:
+        return f"it began with x0={show(saved['x0']) if saved['a start'] else None}"
+    return None
 
 
 def _other_noisy_rows(saved: State, setup: Setup) -> str | None:

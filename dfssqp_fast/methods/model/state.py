@@ -82,7 +82,9 @@ class ModelState:
 
     def baseline(self, task: Task) -> Floats:
         """The point against which the improvement is measured."""
-        return task.x0 if self.given is None else np.clip(self.given, *just_inside(task))
+        if self.given is None or np.isnan(self.given).any():
+            return task.x0
+        return np.clip(self.given, *just_inside(task))
 
     def box(self, task: Task) -> Box:
         return Box.of(task, self.earlier.hull if self.earlier else None)
