@@ -174,7 +174,7 @@ def test_covariance_of_x_and_the_multipliers(case):
     rough = regression.roughened(case.model, case.centre, 1.0)
     known = inference.slopes(rough, case.scale, **constants("warp_sd", "fewest_samples"))
     axes = [
-        inference.along(face, known, k, **constants("precision", "kink_reach", "kink"))
+        inference.along(face, known, k, **constants("precision", "kink_reach", "kink", "most_bias"))
         for k in range(len(face.sizes))
     ]
     assert_close(local.model.groups.samples, known.samples, case.tolerance)

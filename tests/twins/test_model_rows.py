@@ -235,7 +235,7 @@ def test_covariance_of_x_and_the_multipliers_with_noisy_rows(case):
         row_inference.slopes(face, case.rough, case.J),
     )
     axes = [
-        inference.along(face, known, k, **constants("precision", "kink_reach", "kink"))
+        inference.along(face, known, k, **constants("precision", "kink_reach", "kink", "most_bias"))
         for k in range(len(face.sizes))
     ]
     assert_same_axes(found.axes, axes, tolerance)

@@ -189,12 +189,19 @@ class Axis:
 
 
 def along(
-    face: Face, known: Slopes, k: int, *, precision: float, kink_reach: float, kink: float
+    face: Face,
+    known: Slopes,
+    k: int,
+    *,
+    precision: float,
+    kink_reach: float,
+    kink: float,
+    most_bias: float = 1.5,
 ) -> Axis:
     """gain = (1 + 2r²) / κ, and error = gain · √(aᵀSa + slope²).
 
     One standard error of the slope moves u no farther than `reach`, which is also the gain's whole
-    rule once r is 1 or more. Both then grow by √(1 + min(bias, clear / 2)²).
+    rule once r is 1 or more. Both then grow by √(1 + min(bias, `most_bias`)²).
     """
     kappa, axis = face.principal[0][k], face.principal[1][k]
     stderr, room = math.sqrt(axis @ known.S @ axis), reach(face, axis, precision)
@@ -205,7 +212,7 @@ def along(
     slope = float(axis @ (known.gradient + reaction))
     error = gain * math.sqrt(stderr**2 + slope**2)
     bias = kink_bias(face, k, min(kink_reach * error, room), kink) if doubt < 1 else 0.0
-    widening = math.sqrt(1 + min(bias, face.clear / 2) ** 2)
+    widening = math.sqrt(1 + min(bias, most_bias) ** 2)
     distance = abs(axis @ (split(face.jet)[1] + reaction)) / stderr
     change = curvature_change(face, k, 2 * error)
     return Axis(doubt, change, bias, distance, gain * slope, widening * gain, widening * error)

@@ -172,8 +172,8 @@ def kinked(a, b):
 def test_a_kink_widens_an_interval_by_at_most_its_limit():
     grid = Grid(kinked, rough=-2.0)
     axes, curvature = grid.inference.axes, grid.local.principal[0][0]
-    widening = hypot(1, 1.5) * (1 + 2 * axes.relative_errors[0] ** 2)
-    assert axes.biases[0] > 2 and axes.gains[0] == approx(widening / curvature)
+    widening = hypot(1, 3) * (1 + 2 * axes.relative_errors[0] ** 2)
+    assert axes.biases[0] > 4 and axes.gains[0] == approx(widening / curvature)
 
 
 @pytest.mark.parametrize(("score", "idle"), [(3.9, True), (4.1, False)])
