@@ -22,7 +22,7 @@ def test_the_cheapest_rates(seed, full):
     rates, multiplier = exact()
     assert result.success or not full, result.message  # few calls may leave the curvature vague
     assert np.all(np.abs(result.x - rates) <= Z * result.stderr)
-    assert abs(result.fun - PRICES @ rates) <= Z * result.fun_stderr
+    assert result.fun == pytest.approx(PRICES @ result.x)  # the cost has no noise
     assert abs(result.multipliers[0] - multiplier) <= Z * result.multipliers_stderr[0]
     assert abs(result.constraint_values[0] - mean_wait(result.x)) <= Z * result.constraint_stderr[0]
     assert np.abs(result.x - rates).max() < (0.15 if full else 0.5)
