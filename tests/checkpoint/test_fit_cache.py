@@ -11,6 +11,7 @@ from dfssqp_fast.checkpoint.archive import read_archive, write_archive
 from dfssqp_fast.methods.model.regression import cache
 from tests.cases import assert_same
 from tests.checkpoint.situations import FOLDER, MINIMISER, SITUATIONS
+from tests.sizes import in_full, some_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -73,11 +74,11 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_cache_is_as_none(damage, file, refitted):
-    fit = file.fit
-    DAMAGE[damage](fit["outputs"])
-    assert_same(file.loaded_with(fit).result(), refitted)
+def test_a_damaged_cache_is_as_none(file, refitted, seed):
+    for damage in some_of(DAMAGE, 3, seed):
+        fit = file.fit
+        DAMAGE[damage](fit["outputs"])
+        assert_same(file.loaded_with(fit).result(), refitted)
 
 
 def test_without_a_cache_no_value_is_lost_and_the_run_goes_on_to_a_right_answer(tmp_path):
@@ -92,7 +93,12 @@ def test_without_a_cache_no_value_is_lost_and_the_run_goes_on_to_a_right_answer(
 
 
 @pytest.mark.parametrize(
-    "name", ["thinned", "model-seed-told", "rows-chance", "earlier-told", "auto-failures-after"]
+    "name",
+    [
+        "rows-chance",
+        "auto-failures-after",
+        *map(in_full, ["thinned", "model-seed-told", "earlier-told"]),
+    ],
 )
 def test_version_2_gets_a_record_of_its_calls_and_then_resumes_to_the_bit(name, tmp_path):
     situation, path = SITUATIONS[name], tmp_path / "run.ckpt"

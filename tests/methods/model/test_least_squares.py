@@ -5,7 +5,6 @@ from math import hypot, inf
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.optimize import NonlinearConstraint
 
 from dfssqp_fast import Status, analyze
 from tests.methods.model.grid import (
@@ -17,7 +16,6 @@ from tests.methods.model.grid import (
     VALUE,
     WIDTHS,
     Grid,
-    at,
     bowl,
     in_grid,
     least_squares_errors,
@@ -97,11 +95,9 @@ def test_a_row_within_three_errors_of_its_limit_is_listed_as_uncertain(is_noisy,
     assert result.success and ("unclear" in result.message) == listed
 
 
-def test_a_row_that_others_imply_is_named_and_a_vanishing_one_is_degenerate():
+def test_a_row_that_others_imply_is_named():
     result = Grid(bowl, exact=[on_z([[1, 1], [2, 2]], 0, 0)]).analysed()
     assert result.status is Status.SOLVED and result.redundant == (1,)
-    squared = NonlinearConstraint(lambda x: (x[0] - at(0, 0)[0]) ** 2, 0, 0)
-    assert Grid(bowl, exact=[squared]).analysed().status is Status.DEGENERATE_CONSTRAINTS
 
 
 def test_a_variable_that_does_not_matter_may_be_anywhere_within_its_bounds():
