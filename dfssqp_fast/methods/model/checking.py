@@ -15,6 +15,7 @@ from dfssqp_fast.methods.model.design.check import Allowance, Check, check_batch
 from dfssqp_fast.methods.model.inference.estimate import Answer, Estimate
 from dfssqp_fast.methods.model.inference.points import CalledPoints
 from dfssqp_fast.methods.model.inference.review import Review
+from dfssqp_fast.methods.model.inference.spikes import Spikes
 from dfssqp_fast.methods.model.inference.verdict import (
     SOLVED,
     Verdict,
@@ -55,7 +56,8 @@ def put_forward(
 def allowance_of(budget: Budget, state: ModelState) -> Allowance:
     """That of the whole budget, or less if a tolerance or `max_iter` ends the search early."""
     searched = state.nfev if state.check is None else state.check.first
-    total = round(searched / (1 - settings.CHECK_SHARE))
+    total = round((searched + state.evidence - state.nfev) / (1 - settings.CHECK_SHARE))
+    total = min(total, budget.max_evals if budget.max_evals is not None else total)
     if budget.max_evals is not None and state.nfev >= _search_calls(budget, state):
         total = budget.max_evals
     return Allowance.of(total, budget, state.groups)
@@ -77,7 +79,10 @@ def due_calls(budget: Budget, state: ModelState) -> int:
     left = np.inf if budget.max_evals is None else budget.max_evals - state.nfev
     rounds = allowance.rounds - made
     if budget.max_evals is not None and state.nfev >= _search_calls(budget, state):
-        return -(-int(left) // max(rounds, 1))
+        is_too_late = state.check is None and left < min(
+            allowance.calls, settings.LEAST_CHECK_CALLS
+        )
+        return 0 if is_too_late else -(-int(left) // max(rounds, 1))
     is_ending = budget.max_iter is not None and state.nit >= budget.max_iter - allowance.rounds
     if (is_ending and allowance.rounds) or (state.precise and rounds > 0):
         return int(min(-(-allowance.calls // allowance.rounds), left))
@@ -108,7 +113,7 @@ class CheckRound:
             share = share if abs(gain.value[0]) >= gain.margin(settings.CLEAR)[0] else 0.5
             share *= not review.fails(review.at_start)
         at_start = 0 if same_point(target, baseline) else min(round(share * size), size // 2)
-        repeats = points.spikes(target).to_repeat()[: _REPEATED_SPIKES * (state.check is None)]
+        repeats = Spikes.of(points, target).to_repeat()[: _REPEATED_SPIKES * (state.check is None)]
         return cls(target, check_batch(target, baseline, repeats, (size, at_start)), is_solved)
 
     def has_made(self, calls: Calls) -> bool:

@@ -100,16 +100,17 @@ def _remarks(findings: Findings, writer: messages.Writer) -> list[str]:
     """What the verdict does not say of x."""
     if findings.is_the_start:
         return [writer.back_at_the_start()]
-    is_clear = all(row.certain for row in findings.fields["active"])
+    is_clear = all(row.certain for row in findings.fields.get("active", ()))
     return [UNCLEAR_ACTIVE_SET.strip()] if findings.verdict is SOLVED and not is_clear else []
 
 
 def _notes_on_the_fit(findings: Findings, writer: messages.Writer) -> list[str]:
     """The values that it does not follow, and the shifts that it allows for."""
     notes, spikes, review = [], findings.values.spikes, findings.review
-    if spikes.among_calls.any() and findings.verdict.cause != "rare events":
-        call, output = np.unravel_index(np.abs(spikes.departures).argmax(), spikes.departures.shape)
-        calls, count = spikes.points.calls, int(spikes.among_calls.sum())
+    if spikes.are_disregarded.any() and findings.verdict.cause != "rare events":
+        sizes = np.abs(spikes.residuals) * spikes.are_disregarded
+        call, output = np.unravel_index(sizes.argmax(), sizes.shape)
+        calls, count = spikes.points.calls, int(spikes.are_disregarded.any(axis=1).sum())
         notes.append(writer.of_spikes(count, calls.outputs[call, output], calls.x[call]))
     model = findings.estimate.local.model
     shift = model.data.shift * model.observation.slopes(0.0) ** 2

@@ -23,6 +23,7 @@ from dfssqp_fast.methods.model.inference.verdict import (
     SOLVED,
     UNBOUNDED,
     Verdict,
+    beyond_the_calls,
     fewest_calls,
     without_confidence,
 )
@@ -79,7 +80,7 @@ class Findings:
 
     @cached_property
     def values(self) -> Values:
-        return Values(self.estimate, self.review, self.state.calls, self.x)
+        return Values(self.estimate, self.review, self.state.calls, self.state.hull, self.x)
 
     @cached_property
     def fields(self) -> dict[str, Any]:
@@ -92,9 +93,10 @@ class Findings:
 
     @cached_property
     def gaps(self) -> Floats:
-        """Nothing bounds the gap if the models are wrong."""
+        """Nothing bounds the gap if the models are wrong, or if x lies beyond all the calls."""
         verdict = self._by_the_models[0]
-        if self.objection or verdict.cause in ("unbounded", "fails at x"):
+        is_guess = self.review is None and beyond_the_calls(self.x, self.state.hull)
+        if self.objection or is_guess or verdict.cause in ("unbounded", "fails at x"):
             return np.full(1, np.inf)
         return gap_draws(self.estimate, self.x, verdict is SOLVED, generator(self.task, 1, 0))
 

@@ -145,11 +145,9 @@ class ModelMethod:
 
     @property
     def _search_budget(self) -> Budget:
-        """The first round leaves room for the check too. With no model after it, none is due."""
+        """What the search may spend. Calls that are left without a check go back to it."""
         budget = search_budget(self._budget, self._state)
-        return (
-            budget if self._surrogate is not None or budget.affords(self.nfev + 1) else self._budget
-        )
+        return budget if budget.affords(self.nfev + 1) else self._budget
 
     @property
     def _first_stream(self) -> int:

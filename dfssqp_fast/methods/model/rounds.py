@@ -34,7 +34,7 @@ def with_calls(
         latest = state.calls[state.calls.batch >= check.first].joined(latest)
     models, local = (surrogate.models, surrogate.local) if surrogate else ((), None)
     wild = Aim.of(task, counted.calls).are_wild(latest, counted.calls, models)
-    groups = groups_of(latest.failing(wild))
+    groups = groups_of(latest.failing(wild), as_picked=check is None)
     return replace(
         counted,
         groups=groups

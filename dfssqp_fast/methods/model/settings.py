@@ -144,6 +144,8 @@ CHECK_START_SHARE = 0.25
 """The share of them at the start, while the improvement is beyond doubt. Else it is a half."""
 NOISE_RISK = 0.01
 """The chance of taking noise for more than that, where a mistake costs a few calls or degrees."""
+RARE_VARIANCE = 9.0
+"""Rare events forbid success if they have this many times the variance of the other values."""
 EVIDENCE = 8.0
 """The gain in log likelihood that shows a shift between batches, or a conflict of calls."""
 
@@ -163,7 +165,7 @@ KINK_REACH = 16.0
 """Standard errors from x, at which the model's rounding of a kink gives way to its sides."""
 KINK = 50.0
 """The bias at a kink, in standard errors, over its signs; measured on lopsided absolute values."""
-MOST_BIAS = 3.0
+MOST_BIAS = 1.5
 """The standard errors of such bias that the intervals take in. Beyond, the verdict names it."""
 LAYER = 2.0
 """The spread's multiple, over a multiplier's z², within which a minimiser may hide by a bound."""

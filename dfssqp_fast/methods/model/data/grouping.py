@@ -13,16 +13,28 @@ from dfssqp_fast.methods.model.data.calls import Calls, distinct
 from dfssqp_fast.methods.model.data.groups import Groups
 
 
-def groups_of(calls: Calls, most: float = np.inf) -> Groups:
+def groups_of(calls: Calls, most: float = np.inf, as_picked: bool = False) -> Groups:
     """A batch's calls at one point are replicates, and calls on one sample are a group.
 
-    Of the groups that share samples, at most `most` points are kept.
+    Of the groups that share samples, at most `most` points are kept. `as_picked`, a point
+    with a multiple of its batch's usual calls is that many points: it was picked so often, and
+    should have that weight in the fit's scales.
     """
     calls, shared = calls.failing(~calls.worked), is_shared(calls)
     alone = calls[~shared]
     first, place = distinct(alone.batch, alone.x)
+    if as_picked and len(alone):
+        first, place = distinct(place, _ranks(place) // int(np.median(np.bincount(place))))
     single = pooled(alone.x[first], place, alone.outputs, alone.batch[first])
     return single.joined(*_sharing_samples(calls[shared], most)) if shared.any() else single
+
+
+def _ranks(label: Ints) -> Ints:
+    """How many with the same label come before each."""
+    order = np.argsort(label, kind="stable")
+    ranks = np.empty(label.size, np.int64)
+    ranks[order] = np.arange(label.size) - np.searchsorted(label[order], label[order])
+    return ranks
 
 
 def is_shared(calls: Calls) -> Mask:

@@ -85,20 +85,21 @@ class Estimate:
         return values, errors * np.abs([observation.slopes(level) for observation, level in levels])
 
     def stepped_back(
-        self, calls: float = np.inf, is_solved: bool = True, seen: Floats | None = None
+        self,
+        calls: float = np.inf,
+        is_solved: bool = True,
+        seen: tuple[Floats, Floats] | None = None,
     ) -> Answer:
         """The estimate, drawn back from the noisy rows for which a confidence was asked.
 
         It goes far enough for so many `calls` to bear that out, and an error further if they must
-        show it by themselves, since the estimate is not solved. If calls have `seen` worse means
-        than the fitted ones at the last such answer, the limits move by the difference.
+        show it by themselves, since the estimate is not solved. `seen` is a point and the means
+        of calls there. Where those are worse than fitted, the limits move by the difference.
         """
         local, region, margins = self.local, self.local.region, self.margins
         if region.relaxed or not (region.aim.stands_back.any() or seen is not None):
             return Answer(local.x, "estimate", region)
-        offsets = (
-            0.0 if seen is None else self._offsets(self.stepped_back(calls, is_solved).x, seen)
-        )
+        offsets = 0.0 if seen is None else self._offsets(*seen)
         care, x = 0.0 if local.is_clearly_convex else caution(local.x.size), local.x
         for _ in range(settings.STEP_BACK_PASSES):
             of_means = self._errors_of_means(x, calls)

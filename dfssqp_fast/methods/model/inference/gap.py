@@ -18,7 +18,7 @@ from dfssqp_fast.methods.model.regression.posterior import Posterior
 from dfssqp_fast.methods.model.search.face import TIGHT, LocalModel
 
 DRAWS = 999
-_STEPS = 16
+_STEPS = 20
 """The points on each side of the estimate, along an axis."""
 
 
@@ -51,7 +51,7 @@ def _line(local: LocalModel, axis: Floats, error: float) -> tuple[Floats, Mask]:
     room = region.room(local.at.point, np.array([-axis, axis]))
     # One variable's bound does not end the line, as the others can go on.
     farthest = np.maximum(np.minimum(room, lengths.min()), 4 * min(error, lengths.min()))
-    nearest = min(error, farthest.min()) / 8
+    nearest = min(error, farthest.min()) / 64
     steps = np.geomspace(max(nearest, 1e-300), farthest, _STEPS).T * [[-1.0], [1.0]]
     points = region.clip(local.at.point + steps[:, :, None] * axis) * region.scale
     return points, room > lengths.min()
@@ -111,4 +111,8 @@ def _changes(model: Posterior, higher: HigherTerms, points: Floats) -> tuple[Flo
     untested = higher.errors(w, whitened)
     cov = model.kernel.between(w, w) - whitened @ whitened.T + untested @ untested.T
     cov = cov[1:, 1:] - cov[:1, 1:] - cov[1:, :1] + cov[0, 0]
+    # The residuals may show more noise in these changes than was fitted.
+    further = model.sandwich(whitened[1:] - whitened[0])[0].diagonal() / cov.diagonal()
+    widths = np.sqrt(1 + np.maximum(np.nan_to_num(further, posinf=0.0), 0.0))
+    cov *= np.outer(widths, widths)
     return levels[1:] - levels[0], cov * (1 + settings.FEWEST_SAMPLES / model.groups.samples)

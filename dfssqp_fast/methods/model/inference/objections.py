@@ -36,9 +36,10 @@ def _falls_without_bound(calls: Calls, box: Box) -> bool:
 
 
 def _rare_events(values: Values) -> Verdict | None:
-    if not (events := values.rare.any(axis=1)).any():
+    rare = values.rare.that_matter
+    if not (events := rare.any(axis=1)).any():
         return None
-    call, output = np.unravel_index(np.abs(values.rare).argmax(), values.rare.shape)
+    call, output = np.unravel_index(np.abs(rare).argmax(), rare.shape)
     calls = values.spikes.points.calls
     facts = {"count": int(events.sum()), "calls": events.size, "output": int(output)}
     largest = {"value": calls.outputs[call, output], "point": calls.x[call]}

@@ -148,8 +148,14 @@ def shift_of_batches(calls: Calls, fitted: Spread) -> Spread:
     return Spread(np.where(is_shown, total / freedom, 0.0), freedom)
 
 
-def difference(first: Reading, second: Reading, shift: Spread) -> Mean:
-    """The first's means less the second's. Calls are paired by sample, or by a shifted batch."""
+def difference(
+    first: Reading, second: Reading, shift: Spread, fitted: Floats | float = 0.0
+) -> Mean:
+    """The first's means less the second's. Calls are paired by sample, or by a shifted batch.
+
+    `fitted` is the models' variance of a difference on one sample. A few pairs may all miss what
+    sets the two points apart, so they cannot argue it down.
+    """
     apart = first.mean.plus(second.mean, -1.0)
     by_batch = (first.calls.sample == ABSENT).all()
     if by_batch and not shift.variance.any():
@@ -164,9 +170,11 @@ def difference(first: Reading, second: Reading, shift: Spread) -> Mean:
     )
     places = (np.searchsorted(shared, labels[np.isin(labels, shared)]) for labels in (one, other))
     gaps = np.subtract(*map(means_by, sides, places))
-    return Spread.within(gaps, 0 * shared).of_a_mean(
-        gaps.mean(axis=0), shared.size / _for_skewness(gaps)
-    )
+    spread = Spread.within(gaps, 0 * shared)
+    degrees = settings.FEWEST_SAMPLES * (fitted > spread.variance)
+    variance = (spread.freedom * spread.variance + degrees * fitted) / (spread.freedom + degrees)
+    spread = Spread(variance, spread.freedom + degrees)
+    return spread.of_a_mean(gaps.mean(axis=0), shared.size / _for_skewness(gaps))
 
 
 def means_by(values: Floats, label: Ints) -> Floats:

@@ -79,7 +79,12 @@ class Review:
         return Reading.of(x, calls, np.minimum(fitted, hidden) * self.points.has_noise, self.shift)
 
     def improvement(self, reading: Reading) -> Mean:
-        return difference(self.at_start, reading, self.shift)
+        return self._difference(self.at_start, reading)
+
+    def _difference(self, first: Reading, second: Reading) -> Mean:
+        both, models = np.array([first.x, second.x]), self.estimate.surrogate.models
+        fitted = np.nan_to_num([model.noise_of_a_difference(both) for model in models])
+        return difference(first, second, self.shift, fitted * self.points.has_noise)
 
     def fails(self, reading: Reading) -> bool:
         """Whether most calls fail there, and more often than anywhere else."""
@@ -144,10 +149,15 @@ class Review:
         is_feasible = self._are_feasible(reading.x[None])[0]
         return bool(is_feasible and not self.fails(reading) and not self.violated(reading).any())
 
-    def _is_safe(self, reading: Reading) -> bool:
-        """Whether the calls, or a fit that they bear out, show each limit to hold."""
+    def _is_safe(self, reading: Reading, other: Reading) -> bool:
+        """Whether each limit is shown to hold, by calls or by a fit that they bear out.
+
+        It will also do if the calls are within it, and no nearer to it than at the `other` point.
+        """
         predicted, errors = self.estimate.values(reading.x)
         by_calls = self._aim_breaches(reading.mean.value) + reading.mean.margin(_DOUBT)[1:] <= 0
+        own, others = (self._aim_breaches(each.mean.value) for each in (reading, other))
+        by_calls |= own <= np.minimum(others, 0.0)
         by_fit = self._aim_breaches(predicted) + _DOUBT * errors[1:] <= 0
         by_fit &= ~self.contradictions(reading)[1:]
         return self.is_acceptable(reading) and bool((by_calls | by_fit).all())
@@ -168,7 +178,7 @@ class Review:
         best = acceptable[0] if acceptable else None
         for rival in acceptable[1:]:
             assert best is not None
-            if self._is_safe(rival) and self._is_lower(rival, best, _DOUBT):
+            if self._is_safe(rival, best) and self._is_lower(rival, best, _DOUBT):
                 best = rival
         return best
 
@@ -182,7 +192,7 @@ class Review:
             is_within = bool(worked) and self._violation(least) == 0
             return start if self.is_acceptable(start) and not is_within else least
         z = _DOUBT if self.estimate.surrogate.beats(self.baseline) else 0.0
-        return start if self._is_safe(start) and self._is_lower(start, best, z) else best
+        return start if self._is_safe(start, best) and self._is_lower(start, best, z) else best
 
     @property
     def is_fitted(self) -> bool:
@@ -196,7 +206,7 @@ class Review:
         return float((beyond / self._sizes[1:]).sum())
 
     def _is_lower(self, reading: Reading, other: Reading, z: float) -> bool:
-        gain = difference(other, reading, self.shift)
+        gain = self._difference(other, reading)
         rounding = settings.NEGLIGIBLE_WIDTH * self._sizes[0]
         return bool(gain.value[0] > (gain.margin(z)[0] if z else 0.0) + rounding)
 
@@ -204,9 +214,9 @@ class Review:
         """Where the check goes on: at its best point, unless another may well be better."""
         best, first = self.best_put_forward, self.readings[0]
         if best is None and len(self.readings) == 1 and not self.fails(first):
-            corrected = self.estimate.stepped_back(
-                answer_calls, self.check.is_solved, first.mean.value
-            )
+            # The fit has lost its trust, and only some of the calls are left.
+            seen = first.x, first.mean.value
+            corrected = self.estimate.stepped_back(answer_calls / 2, False, seen)
             if corrected.region is not None and not same_point(corrected.x, first.x):
                 return np.clip(
                     self.estimate.strictly_feasible(corrected.x),

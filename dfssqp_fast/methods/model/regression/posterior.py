@@ -177,6 +177,13 @@ class Posterior:
         own, size, _ = self.errors_of_calls(x, levels)
         return own + size**2 * self.noise.shared_variances(x)
 
+    def noise_of_a_difference(self, x: Floats) -> float:
+        """The variance between calls at the two points x on one sample, in the user's unit."""
+        levels = self.levels(x)
+        own, size, _ = self.errors_of_calls(x, levels)
+        shared, slopes = self.noise.shared_among(x, size), self.observation.slopes(levels) * [1, -1]
+        return float(own @ slopes**2 + (0.0 if shared is None else slopes @ shared @ slopes))
+
     def mean_at_points(self) -> Floats:
         """What is left of the live points' levels without noise, misfit and shifts."""
         errors: Floats = self.residuals[self.groups.live] + self.likelihood.misfit * self.weights
