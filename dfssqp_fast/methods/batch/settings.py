@@ -476,7 +476,7 @@ MOST_CURVATURE_ERROR = 0.4
 CORRECTABLE_CURVATURE_ERROR = 0.8
 """Beyond which Newton's correction may do more harm than good."""
 MOST_CURVATURE_CHANGE = 0.45
-"""Across the intervals. A quartic minimum passes only if its slope errs by 3 standard errors."""
+"""Of the curvature less its likely error. A quartic passes only on a slope error of score 3."""
 MOST_ALLOWANCE = 1.5
 """For bias or travel, over the other errors. Beyond it an interval would rest on a guess."""
 TOLERABLE_BIAS = 1e-5

@@ -80,9 +80,17 @@ class Checks:
         return not (
             self.least_curvature > 0
             and shrink * self.curvature_error <= settings.MOST_CURVATURE_ERROR
-            and shrink * self.curvature_change <= settings.MOST_CURVATURE_CHANGE
+            and shrink * self.curvature_change <= _most_change(shrink * self.curvature_error)
             and shrink * self.travel_ratio <= settings.MOST_ALLOWANCE
         )
+
+
+def _most_change(curvature_error: float) -> float:
+    """The limit holds against the least curvature that is likely, not the one measured.
+
+    Wide probes overstate the curvature of a flat minimum, and so understate its relative change.
+    """
+    return settings.MOST_CURVATURE_CHANGE * (1 - settings.LIKELY * curvature_error)
 
 
 def _curvature_change(
@@ -90,10 +98,11 @@ def _curvature_change(
 ) -> float:
     if widths.size == 0 or not np.isfinite(widths).all():
         return float(widths.max(initial=0.0))
-    shares, span = (model.axes @ spread.released.directions) ** 2, widths + offset
-    # Along a mixture of axes, as if the mixed derivatives had the axes' sizes and random signs.
-    third = (model.objective.third ** (2 / 3) @ shares) ** 1.5
-    fourth = (model.objective.fourth**0.5 @ shares) ** 2
+    cosines, span = np.abs(model.axes @ spread.released.directions), widths + offset
+    # The scan sees no mixed derivatives. A power of one linear form shows only in part on each
+    # axis, and along its own direction, where a flat minimum is flat, the parts all add up.
+    third = (model.objective.third ** (1 / 3) @ cosines) ** 3
+    fourth = (model.objective.fourth ** (1 / 4) @ cosines) ** 4
     change = (third + fourth * span / 2) * span
     change /= np.abs(spread.released.curvatures)
     change[np.argmax(widths)] += _geometric_change(model, estimate, spread, widths)
@@ -157,7 +166,7 @@ def judge(
             f"The iterates were still moving by more than their noise. Raise {limit}, or start "
             "again from x. If that does not help, the minimum is flat, or there is none."
         )
-    if not checks.curvature_change <= settings.MOST_CURVATURE_CHANGE:
+    if not checks.curvature_change <= _most_change(checks.curvature_error):
         return Status.FLAT_CURVATURE, (
             "The curvature changes too much across the intervals for them to hold: the minimum is "
             f"flat or not smooth, or the intervals are too wide. {advice}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from benchmarks.accuracy.scenarios import Scenario
 from dfssqp_fast import problems
@@ -39,6 +39,15 @@ def test_degenerate_minima_are_refused(seed, full, noise):
     names, runs = problems.names("degenerate"), range(4 if full else 2)
     trials = [run_trial(name, Scenario(noise), 4 * seed + i) for name in names for i in runs]
     assert_at_least(sum(not trial.success for trial in trials), len(trials), 0.95)
+
+
+def test_a_minimum_that_is_flat_between_the_axes_is_seldom_claimed_wrongly(seed):
+    def mean(x):
+        return (np.diff(x, append=1.0) ** [2, 4, 2, 2, 6]).sum(axis=1)
+
+    plane = LinearConstraint([[0, 1, 1, 0, 3]], 5, 5)
+    runs = Runs.of(40, seed, with_noise(mean, 0.01), [0, 2, 0, 2, 1], [1] * 5, constraints=plane)
+    assert_at_least(40 - int((runs.scores.max(axis=1) > 5).sum()), 40, 0.97)
 
 
 def test_a_variable_that_does_not_matter_is_flat(seed):

@@ -16,7 +16,7 @@ from tests.methods.batch.final_states import TURN, FinalState
 AT_THE_LIMITS = Checks(
     least_curvature=1e-300,
     curvature_error=0.4,
-    curvature_change=0.45,
+    curvature_change=0.45 * (1 - 2 * 0.4),
     stationarity=6.0,
     bias_ratio=1.5,
     travel_ratio=1.5,
@@ -40,7 +40,7 @@ def test_checks_at_their_limits_pass():
         ("least_curvature", 0.0, Status.FLAT_CURVATURE, "indefinite"),
         ("curvature_error", above(0.4), Status.FLAT_CURVATURE, "lost in the noise"),
         ("travel_ratio", above(1.5), Status.STILL_MOVING, "still moving"),
-        ("curvature_change", above(0.45), Status.FLAT_CURVATURE, "changes too much"),
+        ("curvature_change", 0.0901, Status.FLAT_CURVATURE, "changes too much"),
         ("bias_ratio", above(1.5), Status.BIASED, "bias"),
     ],
 )
@@ -48,6 +48,13 @@ def test_one_check_beyond_its_limit_or_unknown_fails_the_run(name, value, status
     for each in (value, nan):
         found, message = judge(replace(AT_THE_LIMITS, **{name: each}), 3, 0.5)
         assert found is status and cause in message and "max_evals" in message
+
+
+@pytest.mark.parametrize(("error", "limit"), [(0.0, 0.45), (0.25, 0.225)])
+def test_a_change_is_held_against_the_least_curvature_that_is_likely(error, limit):
+    checks = replace(AT_THE_LIMITS, curvature_error=error, curvature_change=limit)
+    assert judge(checks, 3, 0.0)[0] is Status.SOLVED
+    assert judge(replace(checks, curvature_change=above(limit)), 3, 0.0)[0] is Status.FLAT_CURVATURE
 
 
 def test_the_first_cause_is_the_one_reported():
@@ -72,7 +79,8 @@ def test_a_correction_needs_a_curvature_that_is_positive_and_roughly_known():
 
 
 def test_four_times_the_data_is_expected_to_halve_each_figure():
-    doubled = replace(AT_THE_LIMITS, curvature_error=0.8, curvature_change=0.9, travel_ratio=3.0)
+    change = 2 * AT_THE_LIMITS.curvature_change
+    doubled = replace(AT_THE_LIMITS, curvature_error=0.8, curvature_change=change, travel_ratio=3.0)
     assert not doubled.will_fail(0.25)
     assert replace(doubled, least_curvature=0.0).will_fail(0.25)
     for name in ("curvature_error", "curvature_change", "travel_ratio"):
@@ -124,8 +132,16 @@ def test_higher_derivatives_along_a_mixture_of_axes():
     soft, stiff = np.array([0.6, 0.8]), np.array([0.8, -0.6])
     axis = {"third_derivative": (8, 1), "fourth_derivative": (400, 100)}
     checks = FinalState(np.outer(soft, soft) + 50 * np.outer(stiff, stiff), axis=axis).checks
-    third, fourth = (0.36 * 4 + 0.64) ** 1.5, (0.36 * 20 + 0.64 * 10) ** 2
+    third, fourth = (0.6 * 2 + 0.8) ** 3, (0.6 * sqrt(20) + 0.8 * sqrt(10)) ** 4
     assert checks.curvature_change == approx(third * 0.02 + fourth * 0.02**2 / 2, rel=1e-6)
+
+
+def test_a_power_of_a_linear_form_changes_the_curvature_alike_on_any_axes():
+    """Its derivatives along (0.6, 0.8) are 5 and 300, and each axis sees a power of its cosine."""
+    soft, stiff = np.array([0.6, 0.8]), np.array([0.8, -0.6])
+    axis = {"third_derivative": tuple(5 * soft**3), "fourth_derivative": tuple(300 * soft**4)}
+    checks = FinalState(np.outer(soft, soft) + 50 * np.outer(stiff, stiff), axis=axis).checks
+    assert checks.curvature_change == approx(5 * 0.02 + 300 * 0.02**2 / 2, rel=1e-6)
 
 
 def test_a_saddle_has_a_negative_curvature_and_a_positive_change():
