@@ -20,7 +20,7 @@ SHAPES = {
     "linearisation": {"d": "point", "m": "values", "m d": "jacobian", "rows": "lower upper"},
     "model.state": {"d": "start x given", "d t": "tangent"},
     "model.check": {"n d": "points"},
-    "model.earlier": {"2 d": "hull"},
+    "model.earlier": {"2 d": "hull", "n": "stray"},
     "model.calls": {"n d": "x", "n k": "outputs", "n": "sample batch"},
     "model.groups": {
         "groups size d": "points",
@@ -179,6 +179,8 @@ def _check_model(state: Any) -> None:
     require(state.groups is not None or not state.nfev, "it lacks its groups")
     if state.earlier is not None:
         require("used" in state.earlier.counts, "it lacks a count of calls")
+        stray = state.earlier.stray
+        require(stray is None or stray.size == 3 + state.x.size, "its stray value lacks its point")
     require(state.check is None or len(state.check.points), "its check has no point")
     if state.groups is not None and state.groups.live.any():
         require(state.groups.y.shape[1] == state.calls.outputs.shape[1], "its outputs differ")

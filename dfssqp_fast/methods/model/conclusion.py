@@ -36,6 +36,8 @@ def conclude(task: Task, budget: Budget, state: ModelState, estimate: Estimate |
             remarks, notes = _remarks(findings, writer), _notes_on_the_fit(findings, writer)
     message = " ".join([writer.explain(verdict, gap_bound(fields["worth"].gaps, 0.05)), *remarks])
     fields["diagnostics"] |= _counts(state)
+    if state.earlier is not None and state.earlier.stray is not None:
+        notes = [writer.of_a_stray(state.earlier.stray), *notes]
     notes = [*notes, *_notes_on_the_record(state, verdict)]
     return Outcome(
         status=verdict.status,

@@ -13,7 +13,7 @@ from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.geometry.start import just_inside
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.data.calls import Calls
-from dfssqp_fast.methods.model.data.merging import condensed
+from dfssqp_fast.methods.model.data.merging import condensed, foretaste
 from dfssqp_fast.methods.model.data.screening import are_copies
 from dfssqp_fast.methods.model.design.schedule import full_round
 from dfssqp_fast.methods.model.regression.normal import NormalOutput
@@ -22,6 +22,7 @@ from dfssqp_fast.methods.model.rounds import Fitted, Guide, settled
 from dfssqp_fast.methods.model.search.aim import Aim
 from dfssqp_fast.methods.model.space.coordinates import Box
 from dfssqp_fast.methods.model.state import EarlierCalls, ModelState, first_state
+from dfssqp_fast.methods.model.strays import expected_instead, suspect
 
 
 def from_a_table(task: Task, table: Evaluations) -> Fitted:
@@ -32,10 +33,31 @@ def from_a_table(task: Task, table: Evaluations) -> Fitted:
     stream = (1 + zlib.crc32(table.fun.tobytes()) % 2**20) << 32
     earlier = EarlierCalls(counts, hull_of(calls), stream)
     state = replace(first_state(task, warm), calls=calls.capped(), earlier=earlier)
-    state, surrogate = settled(task, state, usable) if len(calls) else (state, None)
+    state, surrogate = _settled_without_a_stray(task, state, usable) if calls else (state, None)
+    assert state.earlier is not None
+    strays = int(state.earlier.stray is not None)
     used = 0 if state.groups is None else int(state.groups.counts.sum())
-    counts |= {"used": used, "failed": len(calls) - valued, "surplus": valued - used}
-    return replace(state, earlier=replace(earlier, counts=counts)), surrogate
+    counts |= {"used": used, "failed": len(calls) - valued, "surplus": valued - used - strays}
+    counts |= {"stray": strays} if strays else {}
+    return replace(state, earlier=replace(state.earlier, counts=counts)), surrogate
+
+
+def _settled_without_a_stray(task: Task, first: ModelState, calls: Calls) -> Fitted:
+    """Like a wild value, a stray one fails in the fit, and stays in the record."""
+    state, surrogate = settled(task, first, calls)
+    recorded, d = calls.capped(), first.x.size
+    if surrogate is None or state.halt or recorded.worked.sum() <= full_round(d):
+        return state, surrogate
+    if (found := suspect(surrogate.models, recorded)) is None:
+        return state, surrogate
+    call, output = len(calls) - len(recorded) + found[0], found[1]
+    other, judge = settled(task, first, calls.failing(np.arange(len(calls)) == call))
+    x, value = calls.x[call], float(calls.outputs[call, output])
+    if judge is None or (expected := expected_instead(judge.models[output], x, value)) is None:
+        return state, surrogate
+    assert other.earlier is not None
+    stray = np.append((output, value, expected), x)
+    return replace(other, earlier=replace(other.earlier, stray=stray)), judge
 
 
 def from_another_method(task: Task, calls: Calls, x: Floats | None, nfev: int, nit: int) -> Fitted:
@@ -96,7 +118,8 @@ def fitted(calls: Calls, box: Box, centre: Floats) -> Posterior | None:
     """The objective's model about a given centre; None if the calls are too few, or all equal."""
     model = None
     for count in range(1, 1 + settings.FITS_PER_FRESH_START):
-        groups = condensed(calls, None if model is None else Guide((model,), centre))
+        part = foretaste(calls, settings.FITS_PER_FRESH_START - count)
+        groups = condensed(part, None if model is None else Guide((model,), centre))
         if not groups.can_be_fitted:
             return None
         afresh = count == settings.FITS_PER_FRESH_START

@@ -55,8 +55,9 @@ class Findings:
 
     @cached_property
     def _by_the_models(self) -> tuple[Verdict, Answer]:
+        """A table has no start to go back to."""
         calls = allowance_of(self.budget, self.state).answer_calls or np.inf
-        start = self.state.start if self.review is None else None
+        start = self.state.start if self.review is None and self.state.nfev else None
         return put_forward(self.task, self.state, self.estimate, calls, start)
 
     @cached_property
@@ -89,7 +90,13 @@ class Findings:
 
     @cached_property
     def objection(self) -> Verdict | None:
-        return halted(self.state) or objection(self.values)
+        return halted(self.state) or objection(self.values) or self._lower_row()
+
+    def _lower_row(self) -> Verdict | None:
+        """A table cannot show whether a stray value is mistyped, or the only one in a well."""
+        stray = None if self.state.nfev or not self.state.earlier else self.state.earlier.stray
+        is_lower = stray is not None and stray[0] == 0 and stray[1] < self.values.means()[0][0]
+        return Verdict(Status.BIASED, "lower row") if is_lower else None
 
     @cached_property
     def gaps(self) -> Floats:

@@ -36,6 +36,7 @@ from dfssqp_fast.methods.model.state import (
     first_state,
     generator,
 )
+from dfssqp_fast.methods.model.strays import to_repeat
 from dfssqp_fast.methods.outcome import Outcome
 from dfssqp_fast.methods.protocol import FUTILE_BATCHES, Batch, Snapshot
 
@@ -137,7 +138,7 @@ class ModelMethod:
             region = first_region(task, state.x, state.precision)
             suggestions = Suggestions(task, region, state.x, pending, count, rng)
             if guide is not None and state.evidence >= enough:
-                return suggestions.by(guide)
+                return suggestions.by(guide, to_repeat(task, state))
             # A plateau calls for ever wider probes, and a start for those of the usual radius.
             attempt = len(made) // enough if guide is None else 0
             centre = state.x if attempt else state.start
@@ -171,6 +172,8 @@ class ModelMethod:
                 points = scattered(task, state.x, state.tangent, size, state.nit, rng)
             else:
                 points = probes(guide, state.start, shape, rng)
+        if spent == 0 and len(again := to_repeat(task, state)):
+            points.reshape(-1, state.x.size)[0] = again
         return shape, np.clip(points, *just_inside(task)).reshape(shape.groups, shape.size, -1)
 
     def absorb(self, values: Floats) -> None:

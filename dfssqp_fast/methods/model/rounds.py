@@ -13,7 +13,7 @@ from dfssqp_fast.methods.geometry.start import UNDIFFERENTIABLE
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.data.calls import Calls
 from dfssqp_fast.methods.model.data.grouping import groups_of
-from dfssqp_fast.methods.model.data.merging import condensed
+from dfssqp_fast.methods.model.data.merging import capacity, condensed, foretaste
 from dfssqp_fast.methods.model.design.thinning import extended
 from dfssqp_fast.methods.model.regression.random_effects import earlier_calls_conflict
 from dfssqp_fast.methods.model.search.aim import Aim, Models
@@ -107,7 +107,10 @@ def settled(task: Task, state: ModelState, calls: Calls | None = None) -> Fitted
     for count in range(1, 1 + settings.SETTLING_ROUNDS):
         if calls is not None:
             guide = Guide(surrogate.models, state.x) if surrogate else None
-            state = replace(state, groups=condensed(calls, guide))
+            part = foretaste(calls, settings.SETTLING_ROUNDS - count)
+            state = replace(state, groups=condensed(part, guide))
+            if count == 2 and len(calls) > capacity(state.x.size):
+                surrogate = None  # the first fit saw few calls, and its mistakes would stick
         if surrogate is None or state.halt is None:
             state, surrogate = advanced(task, state, surrogate, count)
         if state.halt is not None:
@@ -123,15 +126,16 @@ class Guide:
     x: Floats
 
     def to_model(self, x: Floats) -> Floats:
-        return self.models[0].coordinates.moved(self.x).of(x)
+        """Not in lengths: a variable that looks plain would never be cut, and go on looking so."""
+        return self.models[0].standard.moved(self.x).of(x)
 
     def from_model(self, w: Floats) -> Floats:
-        return self.models[0].coordinates.moved(self.x).point(w)
+        return self.models[0].standard.moved(self.x).point(w)
 
     def predicted(self, x: Floats) -> tuple[Floats, Floats]:
         means, variances = [], []
         for model in self.models:
             levels, observation = model.levels(x), model.observation
             means.append(observation.values(levels))
-            variances.append(model.errors_of_calls(x, levels)[0] * observation.slopes(levels) ** 2)
+            variances.append(model.noise_of_calls(x, levels) * observation.slopes(levels) ** 2)
         return np.column_stack(means), np.column_stack(variances)

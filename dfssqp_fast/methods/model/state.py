@@ -29,11 +29,14 @@ class EarlierCalls:
         counts: those that were `used`, and the others by the reason why not.
         hull: the least and the largest value of each variable among the used ones, (2, d).
         stream: the run's first stream of samples, which the run that made them did not have.
+        stray: of a value that the other rows contradict: its output, the value, what they expect
+            there, and then its point.
     """
 
     counts: dict[str, int]
     hull: Floats | None
     stream: int
+    stray: Floats | None = None
 
 
 @dataclass(frozen=True)

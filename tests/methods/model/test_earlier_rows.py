@@ -6,7 +6,16 @@ import pytest
 from scipy import stats
 from scipy.optimize import LinearConstraint
 
-from dfssqp_fast import CheckpointError, Evaluations, InputError, Solver, Status, analyze, minimize
+from dfssqp_fast import (
+    CheckpointError,
+    Evaluations,
+    InputError,
+    Solver,
+    Status,
+    analyze,
+    cli,
+    minimize,
+)
 from tests.cases import Spy, assert_same, assert_solved, noisy
 
 BOX = [(-3, 3), (-3, 3)]
@@ -69,9 +78,72 @@ def test_a_large_table_is_merged_and_not_just_thinned(seed):
 
     few, many = (analyze(table(seed, n, f=parabola, size=3), BOX) for n in (240, 6000))
     assert_near(many, within=np.inf)
-    assert many.diagnostics["earlier_rows"]["used"] > 3000
+    assert many.diagnostics["earlier_rows"]["used"] == 6000
     # The ratio's logarithm is about −1.3, and varies by 0.25. Thinning alone would make it 0.
     assert np.log(np.linalg.norm(many.stderr) / np.linalg.norm(few.stderr)) < -1.3 + 4 * 0.25
+
+
+def test_ten_thousand_rows_of_a_bowl_come_near_least_squares(seed):
+    """Its error is 0.001 here, and that of a few hundred rows 0.02."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-2, 2, (10_000, 5))
+    values = ((points - 0.4) ** 2).sum(axis=1) + 0.1 * rng.standard_normal(10_000)
+    result = analyze((points, values), (-2, 2))
+    assert result.diagnostics["earlier_rows"]["used"] == 10_000
+    assert_near(result, np.full(5, 0.4), within=0.015)
+
+
+def test_a_range_that_has_moved_off_the_rows_is_explored(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(1, 10, 30)
+    values = (x - 14) ** 2 + rng.standard_normal(30)
+    for _ in range(4):
+        result = analyze((x[:, None], values), [(11, 20)])
+        if result.success:
+            break
+        new = result.diagnostics["next_points"][:4, 0]
+        assert np.unique(new).size == 4 and new.min() >= 11
+        x, values = np.append(x, new), np.append(values, (new - 14) ** 2 + rng.standard_normal(4))
+    assert abs(result.x[0] - 14) < 1
+
+
+def test_a_composite_design_does_not_fall_back_on_its_centre(seed, tmp_path, capsys):
+    """The six runs at the centre are the best, and the fit's minimum is only a little lower."""
+    ring = np.array([[1, 1], [1, -1], [2**0.5, 0], [0, 2**0.5]])
+    points = np.vstack((ring, -ring, np.zeros((6, 2))))
+    values = ((points - 0.35) ** 2).sum(axis=1) + 0.05 * np.random.default_rng(seed).normal(size=14)
+    Evaluations.of(points, values, ("a", "b")).to_csv(path := tmp_path / "runs.csv")
+    cli.main(["suggest", str(path), "--bounds=a=-1.5:1.5", "--bounds=b=-1.5:1.5", "-n0"])
+    lines = capsys.readouterr().err.splitlines()
+    x = [float(line.split()[1]) for line in lines if line[:2] in ("a ", "b ")]
+    assert x == pytest.approx([0.35, 0.35], abs=0.2)
+
+
+def mistyped(seed, factor):
+    points, values = table(seed, f=lambda x: 50 + mean(x))
+    values[7] *= factor
+    return points, values
+
+
+@pytest.mark.parametrize("factor", [0.1, 10])
+def test_a_mistyped_value_is_named_and_moves_nothing(factor, seed):
+    points, values = mistyped(seed, factor)
+    result, without = (
+        analyze((points[rows], values[rows]), BOX) for rows in (slice(80), np.arange(80) != 7)
+    )
+    assert f"{values[7]:.6g} at x[0] = {points[7, 0]:.6g}" in result.message
+    assert "Check the value" not in without.message
+    assert np.all(np.abs(result.x - without.x) < 2 * without.stderr)
+
+
+def test_a_lone_low_row_forbids_success_and_is_called_again(seed, tmp_path):
+    """It may be the only one in a well."""
+    rows = mistyped(seed, 0.1)
+    result = analyze(rows, BOX)
+    assert result.status is Status.BIASED and result.diagnostics["earlier_rows"]["stray"] == 1
+    np.testing.assert_array_equal(result.diagnostics["next_points"][0], rows[0][7])
+    Solver([2, 2], bounds=BOX, max_evals=40, evaluations=rows).save(tmp_path / "run")
+    np.testing.assert_array_equal(Solver.load(tmp_path / "run").ask().points[0], rows[0][7])
 
 
 def test_a_new_constraint_needs_no_new_call(seed):

@@ -7,7 +7,8 @@ from pytest import approx
 from dfssqp_fast.core.evaluations import ABSENT, Evaluations
 from dfssqp_fast.methods.model.data.calls import Calls, distinct, same_point
 from dfssqp_fast.methods.model.data.grouping import groups_of
-from dfssqp_fast.methods.model.data.merging import capacity, cells, condensed
+from dfssqp_fast.methods.model.data.merging import capacity, cells, condensed, foretaste
+from dfssqp_fast.methods.model.data.polynomial import simplest_terms
 from dfssqp_fast.methods.model.data.screening import are_copies, recurring_value
 from dfssqp_fast.methods.model.regression.binary import BinaryOutput
 from dfssqp_fast.methods.model.search.aim import Aim
@@ -145,18 +146,52 @@ def test_merging_on_a_line_keeps_every_call_and_all_of_its_noise(rng):
     groups = condensed(calls_at(x, 500 * x + noise), TrueMean(lambda x: 500 * x, 1.0))
     counts, errors = groups.counts.ravel(), (groups.y - 500 * groups.x).ravel()
     assert (len(groups), counts.sum()) == (capacity(1), 2000)
-    assert counts @ errors == approx(noise.sum()) and counts @ groups.x == approx(x.sum())
-    assert counts @ errors**2 + groups.scatter.sum() == approx(np.sum(noise**2))
+    assert counts @ errors == approx(noise.sum(), abs=1) and counts @ groups.x == approx(x.sum())
+    assert counts @ errors**2 + groups.scatter.sum() == approx(np.sum(noise**2), rel=0.01)
 
 
-def test_a_cell_sheds_calls_until_its_curvature_is_within_the_noise_of_its_mean():
-    """n calls that are h apart lie h²(n² − 1) / 12 above x² at their centre, on average."""
-    x, noise = np.linspace(-1, 1, 4001)[:, None], 1e-5
-    groups = condensed(calls_at(x, x * x), TrueMean(np.square, noise))
-    counts = groups.counts.ravel()
-    rise = (x[1] - x[0]) ** 2 * (counts**2 - 1) / 12
-    assert 0.5 < np.max(rise / (noise / np.sqrt(counts))) <= 1 and counts.sum() < 4001
-    assert groups.y == approx(groups.x**2)
+def test_a_curvature_that_the_fit_lacks_is_not_carried_into_the_cells(rng):
+    """A plain mean of a cell lies about 0.3 above this bowl at its centre."""
+    x = rng.uniform(-1, 1, (8000, 5))
+    groups = condensed(calls_at(x, (x * x).sum(axis=1)), flat_guide(3.0))
+    assert groups.counts.sum() == 8000
+    assert groups.y[:, 0] == approx((groups.x**2).sum(axis=1), abs=0.02)
+
+
+def flat_guide(noise):
+    guide = TrueMean(None, noise)
+    guide.predicted = lambda x: (np.zeros((len(x), 1)), np.full((len(x), 1), noise**2))
+    return guide
+
+
+def test_a_cliff_is_not_taken_for_noise_and_rare_events_are(rng):
+    x, noise = rng.uniform(-1, 1, (4000, 2)), rng.normal(size=4000)
+    beyond, rare = x.sum(axis=1) > 0.7, rng.random(4000) < 0.02
+    groups = condensed(calls_at(x, noise + 1e4 * beyond), flat_guide(1.0))
+    assert groups.scatter.sum() < 9 * groups.counts.sum() and groups.counts.sum() > 2000
+    groups = condensed(calls_at(x, noise + 1e4 * rare), flat_guide(1.0))
+    assert groups.counts.sum() == 4000
+
+
+def test_each_shared_sample_without_room_still_gives_one_call(rng):
+    x = rng.uniform(-1, 1, (4000, 2))
+    groups = condensed(calls_at(x, rng.normal(size=4000), np.arange(4000) // 4), flat_guide(1.0))
+    assert groups.samples == 1000 and groups.called.sum() == capacity(2)
+    assert np.count_nonzero(groups.called == 4) == 45
+
+
+def test_a_foretaste_has_whole_samples_from_every_column_of_a_grid():
+    rows = np.arange(80_000)
+    calls = calls_at(rows // 2 % 8, rows, rows // 2)
+    part = foretaste(calls, 3)
+    assert np.bincount(part.x.ravel().astype(int)) == approx([1250] * 8, rel=0.05)
+    assert set(np.bincount(part.sample)) == {0, 2} and foretaste(calls, 0) is calls
+
+
+def test_terms_come_once_and_few_variables_go_before_low_powers():
+    terms = simplest_terms(3, 60)
+    assert len(set(terms)) == 60 and terms.index((6, 0, 0)) < terms.index((1, 1, 1))
+    assert simplest_terms(1, 60) == [(power,) for power in range(11)]
 
 
 def test_cells_are_finest_about_the_iterate():

@@ -45,11 +45,14 @@ class Suggestions:
         taken = np.vstack((made, self.pending))
         return _spread_out(self.task, self._usable(points), taken, self.count)
 
-    def by(self, surrogate: Surrogate) -> Floats:
-        """Chosen as probes are."""
+    def by(self, surrogate: Surrogate, first: Floats) -> Floats:
+        """After the points that are to come `first`, they are chosen as probes are."""
         ends, rounds = surrogate.region.trust_region(self.x), self._wanted // settings.CANDIDATES
         points = np.vstack([candidates(surrogate.local, ends, self.rng) for _ in range(rounds)])
-        return _most_informative(surrogate, self._usable(points), self.pending, self.count)
+        first = self._usable(first)[: self.count]
+        taken, count = np.vstack((self.pending, first)), self.count - len(first)
+        others = _new(self.task, _feasible(self.region, self.x, points), taken)
+        return np.vstack((first, _most_informative(surrogate, others, taken, count)))
 
     @property
     def _wanted(self) -> int:

@@ -62,6 +62,8 @@ _EXPLANATIONS = {
     "to {value:.6g} at {point}. Such rare events are part of the mean, and are counted in its "
     "estimate. The search could not allow for them, so the minimiser may lie elsewhere. If they "
     "are faults, return NaN for them.",
+    "lower row": "One row is far lower than the fit at x. Unless it is a mistake, the minimiser "
+    "may lie there.",
     "failures": "{failed} of {calls} values were NaN, infinite or absurd. Describe the objective's "
     "domain with bounds, or start elsewhere.",
     "constant": "The objective gave {value:.6g} at every point tried, so nothing is known of any "
@@ -86,6 +88,7 @@ SET_ASIDE = {
     "incomplete": "incomplete",
     "outside": "outside the bounds",
     "copies": "exact copies",
+    "stray": "at odds with the rest",
     "surplus": "more than the model holds",
     "conflicting": "in conflict with the new calls, which win",
 }
@@ -160,6 +163,12 @@ class Writer:
         values = "1 value lies" if count == 1 else f"{count:,} values lie"
         farthest = f"{'' if count == 1 else 'up to '}{value:.6g} at {self.place(point)}"
         return f"{values} far from the fit, which disregards such values: {farthest}."
+
+    def of_a_stray(self, stray: Floats) -> str:
+        return (
+            f"Check the value {stray[1]:.6g} at {self.place(stray[3:])}: the other rows imply "
+            f"about {stray[2]:.3g} there, so the fit leaves it out."
+        )
 
     def place(self, point: Floats) -> str:
         shown = (f"{self.task.label(i)} = {x:.6g}" for i, x in enumerate(point[:_MOST_NAMES]))

@@ -32,7 +32,9 @@ class CalledPoints:
 
     @classmethod
     def of(cls, models: Models, calls: Calls) -> CalledPoints:
-        calls = calls[calls.worked & models[0].box.holds(calls.x)]
+        """Calls beyond the bounds count only if there are no others."""
+        inside = calls.worked & models[0].box.holds(calls.x)
+        calls = calls[inside if inside.any() else calls.worked]
         first, place = distinct(calls.x)
         return cls(models, calls, place, calls.x[first], *predictions(models, calls.x[first]))
 

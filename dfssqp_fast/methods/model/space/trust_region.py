@@ -18,7 +18,8 @@ def trust_region(box: Box, points: Floats, warps: Floats, x: Floats, farthest: F
     columns = np.column_stack((points.T, x))
     bounds, outward = np.array([box.lower, box.upper]), np.array([[-1.0], [1.0]])
     hull = np.array([columns.min(axis=1), columns.max(axis=1)]).clip(*bounds)
-    step = settings.EXPANSION * np.minimum(hull[1] - hull[0], np.abs(bounds - hull))
+    width = np.ptp(columns, axis=1)  # earlier calls beyond the bounds show the shape too
+    step = settings.EXPANSION * np.minimum(width, np.abs(bounds - hull))
     ends = (hull + outward * step).clip(x - farthest, x + farthest)
     # The points cannot show how close a pole is, so the warps are taken at twice their strength.
     coordinates = Coordinates(x, box.rate(2 * warps, x), np.abs(box.unit))
