@@ -17,7 +17,7 @@ import dfssqp_fast
 from tests.api import surface
 from tests.cases import output_of, python
 from tests.checkpoint.saved_runs import FOLDER
-from tests.checkpoint.situations import BOUNDS, MINIMISER, RESULTS, SITUATIONS, shown
+from tests.checkpoint.situations import BOUNDS, MINIMISER, RESULTS, SITUATIONS, START, bowl, shown
 
 RELEASED = json.loads((Path(__file__).parent / "released_surface.json").read_text())
 OBJECTS = FOLDER / "version-1-objects.pickle"
@@ -91,16 +91,17 @@ def test_released_pickles_still_work():
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
 
 
-def saved_result(name):
-    """A result that 99f5b71 pickled, and what it showed then."""
-    with zipfile.ZipFile(FOLDER / "version-2-results.zip") as archive:
+def saved_result(name, version=2):
+    """A result that was pickled beside this version's checkpoints, and what it showed then."""
+    with zipfile.ZipFile(FOLDER / f"version-{version}-results.zip") as archive:
         facts = dict(np.load(io.BytesIO(archive.read(f"{name}.npz"))))
         return pickle.loads(archive.read(f"{name}.pickle")), facts
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("name", RESULTS)
-def test_a_pickled_result_opens_whole(name):
-    result, facts = saved_result(name)
+def test_a_pickled_result_opens_whole(name, version):
+    result, facts = saved_result(name, version)
     assert type(result) is dfssqp_fast.Result and set(facts["fields"]) <= set(result)
     for field, now in shown(result).items():
         np.testing.assert_array_equal(now, facts[field], err_msg=field)
@@ -123,6 +124,15 @@ def test_the_methods_of_a_pickled_result_work(name, tmp_path):
     np.testing.assert_array_equal(result.evaluations.to_frame()["fun"], facts["evaluations.fun"])
     result.evaluations.to_csv(tmp_path / "calls.csv")
     assert len((tmp_path / "calls.csv").read_text().splitlines()) == 1 + len(result.evaluations)
+
+
+@pytest.mark.parametrize("name", ["model-seed-told", "rows-chance"])
+def test_a_pickled_result_keeps_what_its_answer_is_worth(name):
+    result, _ = saved_result(name, version=3)
+    gain, prediction = result.improvement, result.predict(result.x)
+    assert abs(gain.estimate - (bowl(START) - bowl(result.x))) < 5 * gain.stderr < gain.estimate
+    assert 0 < result.gap_bound() < gain.estimate / 10
+    assert abs(prediction.fun[0] - bowl(result.x)) < 5 * prediction.fun_stderr[0] < 1
 
 
 @pytest.mark.parametrize("name", ["model-seed-told", "rows-chance", "earlier-told"])

@@ -102,7 +102,7 @@ def _from_fixtures(version):
 
 
 def _fresh():
-    """Of the current version: a batch's points, earlier calls, calls that overlap, noisy rows."""
+    """Of the current version: a batch's points, earlier calls, overlap, noisy rows and a check."""
     solver = Solver(START, evaluations=plain_run().evaluations, **seeded_options())
     request = solver.ask()
     solver.tell(answer(request)[:2], request.ids[:2])
@@ -114,6 +114,10 @@ def _fresh():
     yield Saved("overlapping", saved_bytes(overlapping), on_a_line, tilted)
     content = saved_bytes(saved_phases.noisy_rows_under_way())
     yield Saved("noisy-rows", content, WITH_ROWS, saved_phases.with_rows)
+    checking = Solver(START, **seeded_options(max_evals=40))
+    while "fresh call" not in checking.result().message:
+        checking.tell(answer(checking.ask()))
+    yield Saved("checking", saved_bytes(checking), on_a_line, tilted)
 
 
 def saved_bytes(solver):

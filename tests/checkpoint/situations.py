@@ -75,6 +75,7 @@ class Situation:
         options: of `Solver`, besides those that `Solver.load` needs again.
         budget: the `max_evals` with which the saved run is finished.
         is_open: a batch is under way.
+        since: the first version of the format that has a file of it.
     """
 
     objective: Callable
@@ -84,6 +85,7 @@ class Situation:
     constraints: object = line
     sample: object = None
     is_open: bool = field(default=True, kw_only=True)
+    since: int = field(default=2, kw_only=True)
 
     def start(self, **options):
         given = {"max_evals": self.budget, "rng": 11} | self.options | options
@@ -115,6 +117,14 @@ def after(calls):
         return solver
 
     return reach
+
+
+def checking(solver, situation):
+    """After the first round of the check of the answer."""
+    after(0.85 * situation.budget)(solver, situation)
+    while "fresh call" not in solver.result().message:
+        situation.tell_all(solver)
+    return solver
 
 
 def partly_told(first):
@@ -236,7 +246,7 @@ def _of_each_hand_over():
 _BOUNDED = {"bounds": BOUNDS}
 _EARLIER = _BOUNDED | {"evaluations": earlier_values()}
 _MEAN, _CHANCE = ExpectationConstraint(lb=1), ExpectationConstraint(lb=[1, 0.8], confidence=0.9)
-_TOLD = partly_told(after(40))
+_TOLD, _CHECKING = partly_told(after(40)), partly_told(checking)
 SITUATIONS = {
     **dict(_of_each_method()),
     **dict(_of_each_hand_over()),
@@ -247,6 +257,8 @@ SITUATIONS = {
     "thinned": Situation(noisy, partly_told(after(400)), _BOUNDED, 600),
     "thinned-seed": Situation(tilted, partly_told(after(400)), _BOUNDED, 600, sample="seed"),
     "finished": Situation(noisy, after(60), _BOUNDED | {"max_evals": 60}, 100, is_open=False),
+    "checking": Situation(noisy, _CHECKING, _BOUNDED, 100, since=3),
+    "checking-rows": Situation(with_a_chance, _CHECKING, _BOUNDED, 100, _CHANCE, "seed", since=3),
     "asynchronous": Situation(noisy, overlapping(30, 50), _BOUNDED, 120, is_open=False),
     "asynchronous-seed": Situation(
         tilted, overlapping(30, 50), _BOUNDED, 120, sample="seed", is_open=False

@@ -16,7 +16,7 @@ from dfssqp_fast.checkpoint.versions import current_version
 from dfssqp_ref import DirectionLaw
 from tests.checkpoint.saved_runs import BUDGETS, FOLDER, MOMENTS, NOISES, finish, functions
 
-METHODS = {1: ("batch", "calibrated", "paper"), 2: tuple(BUDGETS), 3: ()}
+METHODS = {1: ("batch", "calibrated", "paper"), 2: tuple(BUDGETS), 3: tuple(BUDGETS)}
 RUNS = [(v, method) for v in range(1, current_version() + 1) for method in METHODS[v]]
 
 

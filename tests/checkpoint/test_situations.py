@@ -12,16 +12,28 @@ from dfssqp_fast import Request
 from dfssqp_fast.checkpoint.archive import read_archive, write_archive
 from dfssqp_fast.session import run
 from tests.checkpoint.situations import FOLDER, MINIMISER, SITUATIONS, START, asked, shown
+from tests.sizes import in_full
 
-ARCHIVES = sorted(FOLDER.glob("version-*-situations.zip"))
+VERSIONS = sorted(int(path.stem.split("-")[1]) for path in FOLDER.glob("version-*-situations.zip"))
 
 
-@pytest.fixture(params=ARCHIVES, ids=lambda path: path.stem)
-def opened(request, tmp_path):
+def each_file(names, in_turn=False):
+    """Each version's file of each situation. If `in_turn`, only --full takes more than one."""
+    cases = []
+    for turn, name in enumerate(names):
+        versions = [each for each in VERSIONS if each >= SITUATIONS[name].since]
+        for version in versions:
+            is_due = not in_turn or version == versions[turn % len(versions)]
+            cases.append((version, name) if is_due else in_full(version, name))
+    return pytest.mark.parametrize(("version", "name"), cases)
+
+
+@pytest.fixture
+def opened(version, tmp_path):
     """The solver of a situation's file, and what its own version showed of it."""
 
     def opened(name):
-        with zipfile.ZipFile(request.param) as archive:
+        with zipfile.ZipFile(FOLDER / f"version-{version}-situations.zip") as archive:
             facts = dict(np.load(io.BytesIO(archive.read(f"{name}.npz"))))
             return SITUATIONS[name].load(archive.extract(f"{name}.ckpt", tmp_path)), facts
 
@@ -67,7 +79,7 @@ def assert_goes_on(solver, situation, facts):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", SITUATIONS)
+@each_file(SITUATIONS)
 def test_it_opens_whole_and_goes_on_to_a_right_answer(name, opened):
     situation, (solver, facts) = SITUATIONS[name], opened(name)
     assert_whole(solver, facts)
@@ -75,6 +87,17 @@ def test_it_opens_whole_and_goes_on_to_a_right_answer(name, opened):
         assert_same_request(solver.ask(), facts)
         situation.tell_all(solver)
     assert_goes_on(solver, situation, facts)
+
+
+@each_file(["checking", "checking-rows"])
+def test_a_check_that_was_under_way_keeps_its_point_and_its_calls(name, opened):
+    situation, (solver, facts) = SITUATIONS[name], opened(name)
+    np.testing.assert_allclose(solver.result().x, facts["x"], rtol=1e-6)
+    assert "fresh calls" in solver.result().message
+    result = situation.finish(solver)
+    at_x = (result.evaluations.x == result.x).all(axis=1)
+    assert at_x[: facts["nfev"]].any() and at_x[facts["nfev"] :].any()
+    assert result.fun == pytest.approx(result.evaluations.fun[at_x].mean())
 
 
 class Changed:
@@ -118,7 +141,7 @@ def upgraded(opened, monkeypatch):
     return upgraded
 
 
-@pytest.mark.parametrize("name", [name for name in SITUATIONS if name.endswith("broken")])
+@each_file([name for name in SITUATIONS if name.endswith("broken")], in_turn=True)
 def test_the_open_points_are_called_although_others_are_proposed(name, upgraded):
     situation, (solver, facts), calls = SITUATIONS[name], upgraded(name), []
 
@@ -133,8 +156,9 @@ def test_the_open_points_are_called_although_others_are_proposed(name, upgraded)
 
 
 @pytest.mark.filterwarnings("ignore:The batch method now proposes")
-@pytest.mark.parametrize(
-    "name", [name for name, each in SITUATIONS.items() if each.is_open and "broken" not in name]
+@each_file(
+    [name for name, each in SITUATIONS.items() if each.is_open and "broken" not in name],
+    in_turn=True,
 )
 def test_an_open_request_is_told_although_other_points_are_proposed(name, upgraded, tmp_path):
     situation, (solver, facts) = SITUATIONS[name], upgraded(name)
@@ -153,6 +177,7 @@ def test_an_open_request_is_told_although_other_points_are_proposed(name, upgrad
     assert_goes_on(solver, situation, facts)
 
 
+@pytest.mark.parametrize("version", VERSIONS)
 def test_the_model_method_uses_a_batch_that_it_did_not_propose(upgraded):
     situation = SITUATIONS["model-independent-told"]
 
