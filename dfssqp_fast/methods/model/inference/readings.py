@@ -97,6 +97,8 @@ class Reading:
         value = values.sum(axis=0) / n if n else np.nan * fitted
         mean = noise.of_a_mean(value, max(n, 1) / _for_skewness(values))
         batches = n**2 / max((np.unique(calls.batch, return_counts=True)[1] ** 2).sum(), 1)
+        # A shift that is not shown takes no freedom away, however few batches could have shown it.
+        shift = Spread(shift.variance, np.where(shift.variance > 0, shift.freedom, np.inf))
         return cls(x, calls, failed, noise, mean.plus(shift.of_a_mean(0 * fitted, batches or 1.0)))
 
 
