@@ -121,7 +121,8 @@ def _for_skewness(values: Floats) -> Floats:
     It is the second term of the Edgeworth expansion of Student's statistic, at 95%. The variance of
     0s and 1s has an allowance of its own.
     """
-    deviations = values - values.sum(axis=0) / max(len(values), 1)
+    deviations = values - values[:1]  # so that ties give 0 exactly
+    deviations -= deviations.sum(axis=0) / max(len(values), 1)
     squared = (deviations**3).sum(axis=0) ** 2 / (deviations**2).sum(axis=0) ** 3
     return np.where(_are_binary(values) | ~np.isfinite(squared), 1.0, (1 + squared) ** 2)
 
