@@ -6,4 +6,6 @@ for the hyperparameters and for the step, have no twin. The method's settings ar
 
 `chance`, `outputs` and the modules whose names begin `row_` add the noisy rows. `rows` turns any
 normal output's values into levels. A docstring says where a name here is not the specification's.
+
+`readings`, `effects` and `gap` have the formulas of spec/answer-checks.md.
 """

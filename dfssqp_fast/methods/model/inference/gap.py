@@ -14,7 +14,6 @@ from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.design.candidates import onto_the_valley_floor
 from dfssqp_fast.methods.model.inference.estimate import Estimate
 from dfssqp_fast.methods.model.regression.higher_terms import HigherTerms
-from dfssqp_fast.methods.model.regression.posterior import Posterior
 from dfssqp_fast.methods.model.search.face import TIGHT, LocalModel
 
 DRAWS = 999
@@ -76,7 +75,7 @@ class _Drawer:
         """The fitted outputs' part, (draws, n)."""
         mean, cov = np.zeros(len(points)), np.zeros((len(points),) * 2)
         for weight, higher in self._terms[: 1 if objective_only else None]:
-            own_mean, own_cov = _changes(higher.model, higher, points)
+            own_mean, own_cov = changes_from_the_centre(higher, points)
             mean, cov = mean + weight * own_mean, cov + weight**2 * own_cov
         sd = np.sqrt(np.abs(cov.diagonal())) + 1e-150
         values, vectors = np.linalg.eigh(np.nan_to_num(cov / sd / sd[:, None]).clip(-1, 1))
@@ -104,8 +103,9 @@ class _Drawer:
         return change, np.isfinite(change) & (distances[:, inactive] <= TIGHT).all(axis=1)
 
 
-def _changes(model: Posterior, higher: HigherTerms, points: Floats) -> tuple[Floats, Floats]:
+def changes_from_the_centre(higher: HigherTerms, points: Floats) -> tuple[Floats, Floats]:
     """The mean and the covariance of the level at each point, less that at the centre."""
+    model = higher.model
     w = np.vstack((np.zeros(points.shape[1]), model.coordinates.of(points)))
     levels, _, whitened = model.moments(w)
     untested = higher.errors(w, whitened)
