@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 
 # Set before NumPy loads: the matrices are small, and pytest-xdist already fills the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -98,6 +99,9 @@ def pytest_configure(config):
         suppress_health_check=[hypothesis.HealthCheck.too_slow],
     )
     hypothesis.settings.load_profile("dfssqp")
+    # A shell starts a background job with Ctrl-C ignored, and the tests that send one would hang.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     sizes.FULL = config.option.full
     # The libraries hold a great many objects. At Python's default, scanning them takes a tenth of
     # the time.
