@@ -83,7 +83,7 @@ def read_variables(x0: object, bounds: object, x_scale: object, names: Names = N
     _check_room(given)
     inside = _move_inside(given)
     _check_magnitude(inside[given.free], "Within the bounds, the start")
-    return Variables(inside, lower, upper, given.scale, given.names)
+    return Variables(inside, lower, upper, given.scale, given.names, start)
 
 
 def _read_start(x0: object) -> Floats:
