@@ -60,7 +60,8 @@ def _on_the_floor(local: LocalModel, line: Floats) -> Floats:
     """A straight line would climb the wall of a valley that bends."""
     coordinates, box = local.model.coordinates, local.model.box
     w = coordinates.of(line.reshape(-1, local.x.size))
-    return onto_the_valley_floor(local, w, np.array([box.lower, box.upper])).reshape(line.shape)
+    floor = onto_the_valley_floor(local, w, np.array([box.lower, box.upper])).reshape(line.shape)
+    return np.where(np.isfinite(floor).all(axis=2, keepdims=True), floor, line)
 
 
 class _Drawer:
