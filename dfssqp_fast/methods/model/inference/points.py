@@ -55,9 +55,16 @@ class CalledPoints:
 
     @cached_property
     def steps(self) -> Floats:
-        """The least difference between two values of each output; infinite if there is none."""
-        columns = self.calls.outputs.T
-        return np.array([np.diff(np.unique(column)).min(initial=np.inf) for column in columns])
+        """The least difference between two values of each output at one point, or else at any."""
+        return np.array([_least_step(column, self.place) for column in self.calls.outputs.T])
+
+
+def _least_step(values: Floats, place: Ints) -> float:
+    """Infinite if all the values are equal."""
+    order = np.lexsort((values, place))
+    steps = np.diff(values[order])[np.diff(place[order]) == 0]
+    steps = steps[steps > 0] if steps.any() else np.diff(np.unique(values))
+    return float(steps.min(initial=np.inf))
 
 
 def predictions(models: Models, x: Floats) -> tuple[Floats, Floats]:
