@@ -313,7 +313,11 @@ def assert_as_released(result, expected):
 
 
 def test_batch_is_the_released_default(released):
-    assert_as_released(solve_seeded(method="batch", max_evals=BUDGET), released["batch"])
+    """Its calibration need not make the same calls, but its answer is as good."""
+    result, expected = solve_seeded(method="batch", max_evals=BUDGET), released["batch"]
+    np.testing.assert_allclose(result.x, expected.x, rtol=0, atol=expected.stderr.max())
+    np.testing.assert_allclose(result.stderr, expected.stderr, rtol=0.05)
+    assert result.success and result.nfev == pytest.approx(expected.nfev, rel=0.01)
 
 
 @pytest.mark.parametrize("method", ["auto", "batch"])

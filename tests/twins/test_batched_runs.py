@@ -1,5 +1,7 @@
 """Whole runs of `minimize(config=...)` with `probes`, against the literal twin."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import assume, event, given, settings
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import dfssqp_fast
 from dfssqp_fast.core.seeds import sample_generator
+from dfssqp_fast.methods.batch import settings as batch_settings
 from dfssqp_ref import Config
 from dfssqp_ref.errors import PreconditionError
 from dfssqp_ref.extensions.batched import algorithm, inference
@@ -87,7 +90,9 @@ def test_trajectory_estimate_and_covariance(case, n_iter, seed, feasible_start):
     states = run_reference(case, x0, n_iter, seed)
     # Far out the quadratic constraints fold over, and rounding decides which branch a run takes.
     assume(all(np.abs(state.rows.u - case.anchor).max() < 2 for state in states))
-    result, path = run_product(case, x0, n_iter, seed)
+    # Otherwise runs as short as these would state no error of `fun`.
+    with mock.patch.multiple(batch_settings, FEWEST_ITERATIONS=0, FEWEST_DEGREES=0):
+        result, path = run_product(case, x0, n_iter, seed)
     assert result.nfev == n_iter * case.design.evaluations
     assert_allclose(path / scale, [state.rows.u for state in states], rtol=0, atol=TOLERANCE)
 

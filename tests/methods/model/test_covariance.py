@@ -9,6 +9,7 @@ from pytest import approx
 from scipy.linalg import null_space
 from scipy.optimize import NonlinearConstraint
 
+from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.inference.covariance import Inference, infer
 from dfssqp_fast.methods.model.inference.errors import Errors, semidefinite
 from dfssqp_fast.methods.model.inference.relevance import effects, idle_axes
@@ -172,7 +173,7 @@ def kinked(a, b):
 def test_a_kink_widens_an_interval_by_at_most_its_limit():
     grid = Grid(kinked, rough=-2.0)
     axes, curvature = grid.inference.axes, grid.local.principal[0][0]
-    widening = hypot(1, 3) * (1 + 2 * axes.relative_errors[0] ** 2)
+    widening = hypot(1, settings.MOST_BIAS) * (1 + 2 * axes.relative_errors[0] ** 2)
     assert axes.biases[0] > 4 and axes.gains[0] == approx(widening / curvature)
 
 
