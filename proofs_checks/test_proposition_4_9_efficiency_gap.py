@@ -159,9 +159,11 @@ class MeasuredGap:
 
 
 def measured_gap(trial, d):
-    # The noise of B̄ would grow as β d², so it takes the quieter average. α is larger, for speed.
-    config = replace(LATE, iota1=4 * LATE.iota1, hessian_averaging="uniform", covariance=False)
-    free = Limit(confirmed(config, "Theorem 4.8"), count=800, iterations=5_000, problem=bowl(d))
+    # The noise of B̄ would grow as β d², so it takes the quieter average. Larger α and β make
+    # the runs forget their start sooner.
+    gains = {"iota1": 8 * LATE.iota1, "iota2": 2 * LATE.iota2}
+    config = replace(LATE, **gains, hessian_averaging="uniform", covariance=False)
+    free = Limit(confirmed(config, "Theorem 4.8"), count=800, iterations=2_500, problem=bowl(d))
     based = replace(free, config=replace(config, derivative_free=False), oracle=BOWL_DERIVATIVES)
     last = d - 1
     differences = free.errors(trial)[:, last] ** 2 - based.errors(trial)[:, last] ** 2
