@@ -132,7 +132,9 @@ def test_rate_of_rare_events(rng, n, shares_samples):
     spikes = SimpleNamespace(reach=reach, points=SimpleNamespace(calls=calls))
     found = RareEvents(spikes, departures)
     for j in range(3):
-        expected = readings.rare_events(list(zip(samples, departures[:, j], strict=True)), reach[:, j])
+        expected = readings.rare_events(
+            list(zip(samples, departures[:, j], strict=True)), reach[:, j]
+        )
         assert (found.rate[j], found.error[j]) == approx(expected)
 
 

@@ -24,7 +24,9 @@ def changes(higher: HigherTerms, points: Array, fewest_samples: float) -> tuple[
     values = [value_at(model.frame.w(x)) for x in (*points, model.frame.centre)]
     D = np.column_stack((np.eye(n), -np.ones(n)))
     cov = D @ (posterior.covariance(model, values) + higher.covariance(values)) @ D.T
-    corrections = np.diag(posterior.sandwich_correction(model, D @ posterior.influence(model, values)))
+    corrections = np.diag(
+        posterior.sandwich_correction(model, D @ posterior.influence(model, values))
+    )
     pairs = zip(corrections, np.diag(cov), strict=True)
     W = np.diag([math.sqrt(1 + max(more, 0) / own) if own > 0 else 1.0 for more, own in pairs])
     factor = 1 + fewest_samples / len(set(model.calls.samples.tolist()))
