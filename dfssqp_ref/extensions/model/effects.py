@@ -91,7 +91,7 @@ class HigherTerms:
     @cached_property
     def B(self) -> Array:
         """The terms at each call."""
-        return self.model.calls.incidence @ np.array([self.terms(p) for p in self.model.values])
+        return np.array([self.terms(self.model.values[row]) for row in self.model.calls.rows])
 
     @cached_property
     def second_moment(self) -> Array:
