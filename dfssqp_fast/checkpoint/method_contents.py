@@ -18,7 +18,7 @@ from dfssqp_ref import Config, require_runnable
 SHAPES = {
     "evaluations": {"n all": "x", "n": "fun batch sample", "n k": "constraints"},
     "linearisation": {"d": "point", "m": "values", "m d": "jacobian", "rows": "lower upper"},
-    "model.state": {"d": "start x given", "d t": "tangent"},
+    "model.state": {"d": "start x given", "d t": "tangent", "n w": "valleys"},
     "model.check": {"n d": "points"},
     "model.earlier": {"2 d": "hull", "n": "stray"},
     "model.calls": {"n d": "x", "n k": "outputs", "n": "sample batch"},

@@ -9,6 +9,7 @@ import numpy as np
 
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats
+from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.data.calls import same_point
 from dfssqp_fast.methods.model.data.screening import recurring_value
 from dfssqp_fast.methods.model.findings import Findings, halted
@@ -20,6 +21,7 @@ from dfssqp_fast.methods.model.inference.verdict import SOLVED, UNBOUNDED, Verdi
 from dfssqp_fast.methods.model.regression import cache
 from dfssqp_fast.methods.model.rounds import refitted
 from dfssqp_fast.methods.model.search.aim import Aim
+from dfssqp_fast.methods.model.search.valleys import all_valleys
 from dfssqp_fast.methods.model.state import ModelState, first_region
 from dfssqp_fast.methods.outcome import UNCLEAR_ACTIVE_SET, Outcome, Worth, gap_bound
 
@@ -84,9 +86,35 @@ def _worth(findings: Findings) -> Worth:
         effects=np.zeros((0, 2))
         if findings.objection
         else effect_sizes(objective.about(findings.x)),
+        minima=_minima(findings),
         calls_at_x=0 if review is None else len(review.choice.calls),
         fit={"groups": asdict(groups), "fit": cache.cached(models), "box": asdict(box)},
     )
+
+
+def _minima(findings: Findings) -> Floats:
+    """The answer, and then the valleys of a global search but for the one that it came from.
+
+    A local search lists none.
+    """
+    (means, errors), valleys, x = findings.values.means(), findings.state.valleys, findings.x
+    answer = np.append(x, [means[0], errors[0]])[None]
+    if valleys is None:
+        return answer[: findings.task.is_global]
+    distances = np.linalg.norm(
+        (valleys[:, :-2] - x) / findings.estimate.local.model.box.unit, axis=1
+    )
+    others = np.delete(valleys, distances.argmin(), axis=0)
+    return np.vstack((answer, others[np.argsort(others[:, -2])]))
+
+
+def _may_have_a_better_valley(findings: Findings) -> bool:
+    """Whether the fit shows another valley that it cannot put clearly above the iterate's."""
+    surrogate = findings.estimate.surrogate
+    if findings.task.is_global or np.isinf(surrogate.local.model.box.width).any():
+        return False
+    means, errors = all_valleys(surrogate)[:, -2:].T
+    return bool((means[1:] - settings.CLEAR * errors[1:] < means[0]).any())
 
 
 def _without_a_model(task: Task, state: ModelState) -> dict[str, Any]:
@@ -100,10 +128,12 @@ def _without_a_model(task: Task, state: ModelState) -> dict[str, Any]:
 
 def _remarks(findings: Findings, writer: messages.Writer) -> list[str]:
     """What the verdict does not say of x."""
-    if findings.is_the_start:
-        return [writer.back_at_the_start()]
-    is_clear = all(row.certain for row in findings.fields.get("active", ()))
-    return [UNCLEAR_ACTIVE_SET.strip()] if findings.verdict is SOLVED and not is_clear else []
+    remarks = [writer.back_at_the_start()] if findings.is_the_start else []
+    if findings.verdict is SOLVED and not all(row.certain for row in findings.fields["active"]):
+        remarks.append(UNCLEAR_ACTIVE_SET.strip())
+    if writer.limit is not None and _may_have_a_better_valley(findings):
+        remarks.append(messages.ANOTHER_VALLEY)
+    return remarks
 
 
 def _notes_on_the_fit(findings: Findings, writer: messages.Writer) -> list[str]:

@@ -16,6 +16,11 @@ from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.checking import CheckRound, due_calls, estimate_of, search_budget
 from dfssqp_fast.methods.model.conclusion import conclude
 from dfssqp_fast.methods.model.data.calls import Calls
+from dfssqp_fast.methods.model.design.exploration import (
+    exploring_calls,
+    exploring_points,
+    exploring_shape,
+)
 from dfssqp_fast.methods.model.design.first_design import scattered
 from dfssqp_fast.methods.model.design.probes import probes
 from dfssqp_fast.methods.model.design.schedule import BatchShape, full_round, next_shape
@@ -25,10 +30,11 @@ from dfssqp_fast.methods.model.findings import Findings, may_meet
 from dfssqp_fast.methods.model.inference.estimate import Estimate
 from dfssqp_fast.methods.model.inference.fields import snapshot
 from dfssqp_fast.methods.model.regression import cache
-from dfssqp_fast.methods.model.rounds import advanced, recorded, settled, with_calls
+from dfssqp_fast.methods.model.rounds import Fitted, advanced, recorded, settled, with_calls
 from dfssqp_fast.methods.model.search.aim import Aim
 from dfssqp_fast.methods.model.search.feasible_set import FittedRegion
 from dfssqp_fast.methods.model.search.surrogate import Surrogate
+from dfssqp_fast.methods.model.search.valleys import all_valleys
 from dfssqp_fast.methods.model.state import (
     ModelState,
     arithmetic,
@@ -163,18 +169,25 @@ class ModelMethod:
         return None if blind else self._surrogate
 
     def _round(self, spent: int, count: int) -> tuple[BatchShape, Floats]:
-        task, state, guide = self._task, self._state, self._guide
-        shape = next_shape(task, self._search_budget, spent, guide is not None)
-        rng = generator(task, self._first_stream + count + 1)
+        task, rng = self._task, generator(self._task, self._first_stream + count + 1)
         with arithmetic():
-            if guide is None:
-                size = shape.groups * shape.size
-                points = scattered(task, state.x, state.tangent, size, state.nit, rng)
+            if spent < (exploring := exploring_calls(task, self._budget)):
+                shape = exploring_shape(task, exploring, spent)
+                points = exploring_points(
+                    task, self._state.start, self._guide if spent else None, shape, rng
+                )
             else:
-                points = probes(guide, state.start, shape, rng)
-        if spent == 0 and len(again := to_repeat(task, state)):
-            points.reshape(-1, state.x.size)[0] = again
+                shape = next_shape(task, self._search_budget, spent, self._guide is not None)
+                points = self._probes(shape, rng)
+        if spent == 0 and len(again := to_repeat(task, self._state)):
+            points.reshape(-1, task.x0.size)[0] = again
         return shape, np.clip(points, *just_inside(task)).reshape(shape.groups, shape.size, -1)
+
+    def _probes(self, shape: BatchShape, rng: np.random.Generator) -> Floats:
+        state, size = self._state, shape.groups * shape.size
+        if (guide := self._guide) is None:
+            return scattered(self._task, state.x, state.tangent, size, state.nit, rng)
+        return probes(guide, state.start, shape, rng)
 
     def absorb(self, values: Floats) -> None:
         self._absorb(calls_of(self._task, self.propose(), values, self.nfev))
@@ -192,9 +205,18 @@ class ModelMethod:
                 counted = replace(counted, check=due.added_to(state.check, state.nfev))
                 self._keep(recorded(counted, latest), self._surrogate)
                 return
-            state = with_calls(self._task, counted, self._surrogate, latest)
-            _require_values(state, latest)
-            self._keep(*advanced(self._task, state, self._surrogate, state.nit))
+            self._keep(*self._searched(counted, latest))
+
+    def _searched(self, state: ModelState, latest: Calls) -> Fitted:
+        """After a round of the search. The last that explores notes the valleys, for the result."""
+        exploring = exploring_calls(self._task, self._budget)
+        was_exploring = state.nfev < exploring
+        state = with_calls(self._task, state, self._surrogate, latest, was_exploring)
+        _require_values(state, latest)
+        state, surrogate = advanced(self._task, state, self._surrogate, state.nit)
+        if surrogate is not None and was_exploring and state.nfev >= exploring:
+            state = replace(state, valleys=all_valleys(surrogate))
+        return state, surrogate
 
     def _keep(self, state: ModelState, surrogate: Surrogate | None) -> None:
         estimate = self._under_check if surrogate is self._surrogate else None
@@ -205,6 +227,8 @@ class ModelMethod:
 
     def _is_precise(self, state: ModelState, surrogate: Surrogate, known: Estimate | None) -> bool:
         # Inference costs more than a step, so the iterate's rough errors go first.
+        if state.nfev < exploring_calls(self._task, self._budget):
+            return False
         if known is None and not may_meet(self._budget, state, surrogate.local):
             return False
         estimate = known or estimate_of(state, surrogate)

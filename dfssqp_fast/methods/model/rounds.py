@@ -26,7 +26,11 @@ Fitted = tuple[ModelState, Surrogate | None]
 
 
 def with_calls(
-    task: Task, state: ModelState, surrogate: Surrogate | None, latest: Calls
+    task: Task,
+    state: ModelState,
+    surrogate: Surrogate | None,
+    latest: Calls,
+    is_exploring: bool = False,
 ) -> ModelState:
     """With `latest` in the record and in the fit's groups. So are the calls of a check."""
     counted, check = recorded(state, latest), state.check
@@ -39,6 +43,8 @@ def with_calls(
         counted,
         groups=groups
         if state.groups is None
+        else state.groups.joined(groups)
+        if is_exploring
         else extended(state.groups, groups, local, state.start),
         set_aside=counted.set_aside + int(wild.sum()),
         check=None,

@@ -9,7 +9,7 @@ iterate. `python -m benchmarks costly --set NAME=VALUE` shows what a constant ea
 ABSURD = 1e100
 """A value this large is a failure, as its square would overflow."""
 WILD = 1e6
-"""Heights beyond which no fit can hold a value, as the misfit's fourth power must stay in range."""
+"""Heights beyond which a value is left out of the fit, if the next is below the root of this."""
 KEPT_POINTS = 220
 """The points in a fit, whose time grows as their cube."""
 POINTS_PER_VARIABLE = 10
@@ -29,6 +29,10 @@ START_RADIUS = 0.25
 """The first probes' radius as a share of the box: enough to show a trend through loud noise."""
 SPARE_POINTS = 9
 """Points a round beyond two a variable, so that even one variable is probed at several radii."""
+FIRST_SHARE = 0.25
+"""The most of the budget in the first round."""
+LEAST_ROUNDS = 14
+"""A budget is cut into about so many rounds, if those of the usual size would be fewer."""
 GROWTH = 0.2
 """A batch over the calls so far: 1,000 calls take about 25 rounds, none on a stale model."""
 LEAST_SHARE = 0.005
@@ -37,6 +41,25 @@ START_SHARE = 0.25
 """The share of the probes that stay by a start that has not yet been beaten."""
 SETTLING_ROUNDS = 6
 """Fits and steps from no fit at all. The hyperparameters and x each depend on the other."""
+
+# The global search
+
+EXPLORING_SHARE = 0.6
+"""The share of the calls before the search turns local."""
+SPREAD_SHARE = 0.25
+"""The share of those that fill the box, before any fit."""
+EXPLORING_ROUNDS = 14
+"""Each later round has one in so many of them."""
+EXPLORED_FITS = 2
+"""How many times the usual points a fit holds meanwhile, since every valley needs some."""
+EXPLORING_REPLICATES = 8
+"""The most calls at each of those points. A large budget keeps the rest for the best valley."""
+UNLIMITED_CALLS = 200
+"""The calls for each variable that are planned for if there is no `max_evals`."""
+EXPLORING_CANDIDATES = 300
+"""The points among which each draw's lowest is sought. The time grows as their cube."""
+MOST_VALLEYS = 6
+"""The most that a result lists."""
 
 # The probes
 
@@ -77,6 +100,14 @@ LIMITED_MISFIT = -5.0
 """The most log misfit of a noisy row. With more, a plain violation could pass for a cliff."""
 LINK_MISFIT = 5e-4
 """The misfit of the logit of a chance. With it a probit is off by half a unit from 50% to 99%."""
+LINEAR_SHARE = 0.25
+"""The share of the points that lie within the plain part of a compressed scale, at least."""
+LINEAR_NOISE = 5.0
+"""The deviations of the noise that do so, so that the mean there is that of the raw values."""
+SCALE_EVIDENCE = 8.0
+"""The gain in log probability by which it must beat the plain scale."""
+DECADES = 10.0
+"""The multiple of that plain part which the values must span for the scale to be tried."""
 TAIL = 9.0
 """Standard deviations, beyond which a value is not taken for the tail of the noise."""
 THIRD_DERIVATIVES = 2.0
@@ -134,7 +165,7 @@ STEP_BACK_PASSES = 3
 
 CHECK_SHARE = 0.1
 """The share of the calls that check the answer. The gap that is left grows by about as much."""
-LEAST_CHECK_CALLS = 6
+LEAST_CHECK_CALLS = 4
 """The fewest, if they are no more than a quarter of the budget. Fewer cannot measure the noise."""
 MOST_CHECK_CALLS = 10_000
 """The most, all of which the record must hold."""

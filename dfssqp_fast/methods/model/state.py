@@ -53,6 +53,7 @@ class ModelState:
         halt: the status of a run that more budget would not help, and any words for it.
         set_aside: how many calls failed, or gave wild values.
         precise: the tolerances are met, as far as the fit and any check can tell.
+        valleys: those that a global search had found when it turned local, as in `Worth.minima`.
         given: the start as the user gave it, if that is known. It may lie on a bound.
     """
 
@@ -70,6 +71,7 @@ class ModelState:
     earlier: EarlierCalls | None = None
     check: Check | None = None
     given: Floats | None = None
+    valleys: Floats | None = None
 
     @property
     def evidence(self) -> int:

@@ -46,13 +46,22 @@ def full_round(d: int) -> int:
     return 2 * d + settings.SPARE_POINTS
 
 
+def _planned_calls(d: int, spent: int, total: float, has_model: bool) -> int:
+    """A small budget goes in small rounds, so that a fit guides most of its calls."""
+    if not has_model:
+        first = min(full_round(d), max(settings.FIRST_SHARE * total, d + 3))
+        return int(max(first, settings.GROWTH * spent))
+    largest = max(total / settings.LEAST_ROUNDS, 2)
+    return int(largest if largest < d + 2 else max(d + 2, settings.GROWTH * spent))
+
+
 def next_shape(task: Task, budget: Budget, spent: int, has_model: bool) -> BatchShape:
     """Batches grow with the calls so far. Large ones repeat points, to keep the model small."""
     d = task.x0.size
     size = min(d + 2, settings.LARGEST_GROUP) if task.shares_samples else 1
     points = full_round(d)
     left = math.inf if budget.max_evals is None else budget.max_evals - spent
-    calls = max(d + 2 if has_model else points, int(settings.GROWTH * spent))
+    calls = _planned_calls(d, spent, spent + left, has_model)
     if budget.max_evals is None:
         calls = min(calls, CALLS_PER_ITERATION_AND_VARIABLE * d)
     elif has_model and not budget.has_tolerance:

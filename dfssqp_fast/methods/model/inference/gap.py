@@ -40,7 +40,8 @@ def gap_draws(estimate: Estimate, x: Floats, is_solved: bool, rng: np.random.Gen
         lines = [straight, _on_the_floor(local, straight)] if k == 0 else [straight]
         gaps += np.max([drawer.gains(line, is_open) for line in lines], axis=0)
     rounding = np.abs(local.objective.gradient).sum() * 10 * region.precision
-    return np.asarray((np.maximum(gaps, 0.0) + rounding) * local.model.observation.slopes(0.0))
+    slope = local.model.observation.slopes(local.model.levels(x[None])[0])
+    return np.asarray((np.maximum(gaps, 0.0) + rounding) * slope)
 
 
 def _line(local: LocalModel, axis: Floats, error: float) -> tuple[Floats, Mask]:

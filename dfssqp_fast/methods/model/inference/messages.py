@@ -70,6 +70,7 @@ _EXPLANATIONS = {
     "variable. {search_wider}",
     "no model": "{there_are} too few values to fit a model, so x is {start}.",
 }
+ANOTHER_VALLEY = 'The calls hint at another valley, which may be lower: try search="global".'
 _PURPOSES = {
     "few values": "to measure it",
     "no model": "for a first estimate",

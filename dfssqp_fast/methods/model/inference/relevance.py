@@ -37,8 +37,10 @@ def effect_sizes(model: Posterior) -> Floats:
     changes, errors = _changes(model)
     are_clear = changes >= settings.RELEVANT * errors
     move = np.argmax(np.where(are_clear | ~are_clear.any(axis=0), changes + errors, -1.0), axis=0)
-    sizes = np.array([changes, errors])[:, move, np.arange(move.size)]
-    return np.asarray(sizes.T * model.observation.slopes(0.0))
+    change, error = np.array([changes, errors])[:, move, np.arange(move.size)]
+    observation, here = model.observation, model.at_centre[0][0]
+    size = observation.values(here + change) - observation.values(here)
+    return np.column_stack((size, error * observation.slopes(here + change)))
 
 
 def _changes(model: Posterior) -> tuple[Floats, Floats]:

@@ -15,12 +15,12 @@ from dfssqp_fast.core.types import State
 from dfssqp_fast.methods.model.data.groups import Groups
 from dfssqp_fast.methods.model.regression.data import Data
 from dfssqp_fast.methods.model.regression.likelihood import Likelihood
-from dfssqp_fast.methods.model.regression.observations import Binary, Normal
+from dfssqp_fast.methods.model.regression.observations import Binary, Compressed, Normal
 from dfssqp_fast.methods.model.regression.posterior import Posterior
 from dfssqp_fast.methods.model.space.coordinates import Box, Coordinates
 
 VERSION = 2
-_OBSERVATIONS = {kind.__name__: kind for kind in (Normal, Binary)}
+_OBSERVATIONS = {kind.__name__: kind for kind in (Normal, Compressed, Binary)}
 
 
 def cached(models: Sequence[Posterior]) -> State:

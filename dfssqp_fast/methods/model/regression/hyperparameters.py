@@ -129,6 +129,14 @@ def carried_over(previous: Likelihood, data: Data, shrinkage: float = 1.0) -> Fl
     return np.concatenate((theta[:first], shared, theta[layout.noise.stop :]))
 
 
+def with_fresh_signal(theta: Floats, data: Data) -> Floats:
+    """For another scale of values, on which only the warps and the noise are as they were."""
+    fresh, layout = Prior.of(data).mean.copy(), data.layout
+    for kept in (layout.warps, layout.noise, layout.growth):
+        fresh[kept] = theta[kept]
+    return fresh
+
+
 def _descend(data: Data, prior: Prior, theta: Floats, steps: int) -> tuple[float, Likelihood]:
     loss, best = _attempt(data, prior, theta)
     if best is None:

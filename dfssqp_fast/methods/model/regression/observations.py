@@ -18,6 +18,9 @@ from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.data.groups import Groups
 from dfssqp_fast.methods.model.regression.layout import Layout
 
+_HIGHEST = 200.0
+"""The level beyond which a height is not worth the risk of overflow."""
+
 
 @dataclass(frozen=True)
 class Normal:
@@ -66,6 +69,49 @@ class Normal:
     def error_at_limit(self, distance: float, error: float) -> float:
         """The error by which to judge the `distance` of a level from a limit."""
         return error
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compressed(Normal):
+    """For values that span decades. A height h above the origin has the level asinh(h).
+
+    Near level 0, where the answer lies, that is h itself. So the mean that is fitted there is that
+    of the raw values, and only the far points are on a logarithmic scale.
+
+    Attributes:
+        heights: those that the live points are expected to have.
+    """
+
+    heights: Floats
+
+    def levels(self, values: Floats | float) -> Floats:
+        heights = super().levels(values)
+        return np.where(heights > 0, np.arcsinh(heights), heights)
+
+    def values(self, levels: Floats | float) -> Floats:
+        return super().values(_expanded(levels))
+
+    def slopes(self, levels: Floats | float) -> Floats:
+        return super().slopes(levels) * _stretch(_expanded(levels))
+
+    def working(self, means: Floats) -> tuple[Floats, Floats, Floats]:
+        levels = self.levels(means)
+        return levels, 1 / self.slopes(levels), 1 / _stretch(self.heights)
+
+    def expected_calls(
+        self, levels: Floats, variances: Floats | float, lowest: float, noise: float
+    ) -> tuple[Floats, Floats | float, Floats]:
+        heights = np.clip(_expanded(levels), lowest, self.heights.max(initial=0.0))
+        return heights, 1 / _stretch(heights), np.maximum(levels - settings.CLEAR * noise, 0.0)
+
+
+def _expanded(levels: Floats | float) -> Floats:
+    return np.where(np.greater(levels, 0), np.sinh(np.minimum(levels, _HIGHEST)), levels)
+
+
+def _stretch(heights: Floats) -> Floats:
+    """The derivative of a height in its level."""
+    return np.hypot(1.0, np.maximum(heights, 0.0))
 
 
 @dataclass(frozen=True)
