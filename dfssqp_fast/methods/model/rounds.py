@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from dfssqp_fast.methods.model.data.calls import Calls
 from dfssqp_fast.methods.model.data.grouping import groups_of
 from dfssqp_fast.methods.model.data.merging import capacity, condensed, foretaste
 from dfssqp_fast.methods.model.design.thinning import extended
+from dfssqp_fast.methods.model.regression.observations import Compressed
 from dfssqp_fast.methods.model.regression.random_effects import earlier_calls_conflict
 from dfssqp_fast.methods.model.search.aim import Aim, Models
 from dfssqp_fast.methods.model.search.feasible_set import FittedRegion
@@ -142,6 +144,23 @@ class Guide:
         means, variances = [], []
         for model in self.models:
             levels, observation = model.levels(x), model.observation
-            means.append(observation.values(levels))
-            variances.append(model.noise_of_calls(x, levels) * observation.slopes(levels) ** 2)
+            is_plain = not isinstance(observation, Compressed)
+            means.append(observation.values(levels) if is_plain else levels)
+            slopes = observation.slopes(levels) if is_plain else 1.0
+            variances.append(model.noise_of_calls(x, levels) * slopes**2)
         return np.column_stack(means), np.column_stack(variances)
+
+    def compressed(self, values: Floats) -> Floats:
+        return self._on_compressed_columns(Compressed.levels, values)
+
+    def expanded(self, values: Floats) -> Floats:
+        return self._on_compressed_columns(Compressed.values, values)
+
+    def _on_compressed_columns(
+        self, change: Callable[[Compressed, Floats], Floats], values: Floats
+    ) -> Floats:
+        changed = values.copy()
+        for j, model in enumerate(self.models):
+            if isinstance(model.observation, Compressed):
+                changed[:, j] = change(model.observation, values[:, j])
+        return changed

@@ -138,7 +138,7 @@ class TrueMean:
 
     def __init__(self, f, noise):
         self.predicted = lambda x: (f(x), np.full(x.shape, noise**2))
-        self.to_model = self.from_model = lambda x: x
+        self.to_model = self.from_model = self.compressed = self.expanded = lambda x: x
 
 
 def test_merging_on_a_line_keeps_every_call_and_all_of_its_noise(rng):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dfssqp_fast import ExpectationConstraint, Solver, minimize
+from dfssqp_fast import ExpectationConstraint, Solver, analyze, minimize
 from tests.cases import assert_same
 from tests.methods.model.cases import RIGHT, Problem, assert_share, bowl, seeds
 
@@ -110,3 +110,11 @@ def test_without_noise_the_answer_is_no_worse_than_any_call(seed):
     problem = Problem(lambda x: np.abs(x - 1).sum() + np.sin(3 * x).sum(), (3, -2), noise=0)
     runs = problem.runs(5, seed, bounds=BOX, max_evals=20)
     assert_share([problem.mean(run.x) < run.evaluations.fun.min() + 1e-4 for run in runs], RIGHT)
+
+
+def test_a_large_table_that_spans_decades_gives_its_lowest_region(seed):
+    rng = np.random.default_rng(seed)
+    x = np.vstack((rng.uniform(-4, 4, (400, 2)), rng.normal(1, 0.2, (200, 2))))
+    values = np.exp(4 * np.sqrt(1 + ((x - 1) ** 2).sum(axis=1)) - 4)
+    result = analyze((x, values * (1 + 0.02 * rng.standard_normal(600))), bounds=BOX)
+    assert is_at(result.x, 1, 0.05) and abs(result.fun - 1) < min(5 * result.fun_stderr, 0.1)

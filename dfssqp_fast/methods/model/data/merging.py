@@ -33,7 +33,16 @@ class Guide(Protocol):
         """The inverse of `to_model`."""
 
     def predicted(self, x: Floats) -> tuple[Floats, Floats]:
-        """Each output's mean at the points, and the variance of one call there, (n, k)."""
+        """Each output's mean at the points, and the variance of one call there, (n, k).
+
+        Both are on the scale of `compressed`.
+        """
+
+    def compressed(self, values: Floats) -> Floats:
+        """The outputs, (n, k), with those that span decades on the scale of their fits."""
+
+    def expanded(self, values: Floats) -> Floats:
+        """The inverse of `compressed`."""
 
 
 def capacity(d: int) -> int:
@@ -100,13 +109,13 @@ def _merged(calls: Calls, count: int, guide: Guide) -> Groups:
     centres = _means(cell, w)
     points = np.clip(guide.from_model(centres), calls.x.min(axis=0), calls.x.max(axis=0))
     at_centres, variances = guide.predicted(points)
-    residuals = calls.outputs - guide.predicted(calls.x)[0]
+    residuals = guide.compressed(calls.outputs) - guide.predicted(calls.x)[0]
     # A cell that the fit misses by far, as at a cliff, must not bend the correction elsewhere.
     weights = 1 / (variances + _means(cell, residuals**2))[cell]
     basis = Polynomials.over(w, min(count, 1 + len(w) // _CALLS_PER_TERM))
     changes = np.array([basis.fit(w, *each) for each in zip(residuals.T, weights.T, strict=True)])
     residuals -= basis.values(w, changes)
-    values = (at_centres + basis.values(centres, changes))[cell] + residuals
+    values = guide.expanded((at_centres + basis.values(centres, changes))[cell] + residuals)
     missed = _are_missed(cell, residuals**2 / variances[cell])  # and keep one call, as it came
     order = np.argsort(((w - centres[cell]) ** 2).sum(axis=1))
     inmost = order[np.unique(cell[order], return_index=True)[1]][missed]
