@@ -42,6 +42,7 @@ def free():
 
 def planned(d, spent):
     names = "has_model has_atol spare_points growth least_share calls_per_variable largest_array"
+    names += " first_share least_rounds"
     return schedule.planned_calls(d, spent, None, **dict.fromkeys(names.split(), 1))
 
 

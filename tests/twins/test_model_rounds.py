@@ -203,7 +203,7 @@ def test_schedule(d, spent, left, switches):
         has_atol=has_atol,
         calls_per_variable=CALLS_PER_ITERATION_AND_VARIABLE,
         largest_array=LARGEST_ARRAY,
-        **constants("spare_points", "growth", "least_share"),
+        **constants("spare_points", "growth", "least_share", "first_share", "least_rounds"),
     )
     size = min(d + 2, product_settings.LARGEST_GROUP) if shares_samples else 1
     points = 2 * d + product_settings.SPARE_POINTS if has_model else product_settings.KEPT_POINTS

@@ -215,10 +215,15 @@ def test_a_points_own_scatter_can_excuse_its_rise():
         (3, 104, 1000, True, True, 20),
         (3, 999, None, True, False, 120),
         (3, 9999, 10**5, True, False, 333),
+        (3, 0, 40, False, False, 10),
+        (5, 0, 20, False, False, 8),
+        (3, 30, 45, True, False, 3),
+        (3, 15, 20, True, False, 2),
     ],
 )
 def test_the_calls_of_a_round(d, spent, max_evals, has_model, has_atol, calls):
     sizes = {"spare_points": 9, "calls_per_variable": 40, "largest_array": 1000}
+    sizes |= {"first_share": 0.25, "least_rounds": 14}
     shares = {"growth": 0.2, "least_share": 0.05, "has_model": has_model, "has_atol": has_atol}
     assert schedule.planned_calls(d, spent, max_evals, **sizes, **shares) == calls
 

@@ -69,7 +69,7 @@ def test_the_advice_names_the_limit_that_ended_the_run_and_still_counts_calls(se
 def test_still_moving_names_the_variable_that_falls(seed):
     far = Problem(lambda x: -x[2], LABELLED, noise=0.01)
     bounds = [(1, 1), (3, 3), (None, None)]
-    result = first_with(Status.STILL_MOVING, far, seed, bounds=bounds, max_evals=44)
+    result = first_with(Status.STILL_MOVING, far, seed, bounds=bounds, max_iter=10)
     assert "falls along stock." in result.message and calls_named(result) >= 10
     assert result.x[2] > LABELLED["stock"]
 

@@ -19,7 +19,7 @@ from tests.methods.model.grid import NOISE, ROW_NOISE, SLOPE, SQUARE, Grid, bowl
 # The method runs these functions with NumPy's warnings off.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:dfssqp_fast")
 
-AT_THE_LIMITS = {"relative_errors": 0.45, "changes": 0.45, "distances": 1.5, "biases": 3.0}
+AT_THE_LIMITS = {"relative_errors": 0.45, "changes": 0.45, "distances": 1.5, "biases": 1.5}
 
 
 @cache
@@ -50,7 +50,7 @@ def test_figures_at_their_limits_pass_after_four_rounds_of_2d_plus_9_calls():
         ("distances", 1.51, Status.STILL_MOVING),
         ("relative_errors", 0.46, Status.FLAT_CURVATURE),
         ("changes", 0.46, Status.FLAT_CURVATURE),
-        ("biases", 3.01, Status.BIASED),
+        ("biases", 1.51, Status.BIASED),
     ],
 )
 def test_one_figure_beyond_its_limit_or_unknown_fails_the_run(name, beyond, status):
