@@ -118,4 +118,5 @@ nav:
           - spec/extensions.md
           - spec/batch-method.md
           - spec/model-method.md
+          - spec/answer-checks.md
           - spec/traceability.md
