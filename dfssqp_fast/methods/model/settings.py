@@ -133,6 +133,11 @@ FITS_PER_FRESH_START = 3
 """A fit from scratch is tried once in so many, so that it at most doubles the work."""
 NEAR_A_BOUND = 0.55
 """The distance from a bound within which such a fit looks for a pole behind it."""
+OBLIQUE = 4.0
+"""The ratio of curvatures, in the variables' best units, from which a valley's axes are tried."""
+FRAME_POWER = 0.25
+"""The power of its curvature that stretches each such axis. A half would make the valley round,
+and overrate how far a bent one runs straight. The lengths take up the rest."""
 FIT_TOLERANCE = 0.3
 """A gain in log probability that is not worth another factorisation."""
 MODE_TOLERANCE = 0.01
@@ -178,7 +183,7 @@ NOISE_RISK = 0.01
 RARE_VARIANCE = 9.0
 """Rare events forbid success if they have this many times the variance of the other values."""
 EVIDENCE = 8.0
-"""The gain in log likelihood that shows a shift between batches, or a conflict of calls."""
+"""The gain in log likelihood that shows a shift between batches, a conflict of calls, or a frame."""
 
 # The intervals and the verdict
 

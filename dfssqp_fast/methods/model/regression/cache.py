@@ -19,7 +19,7 @@ from dfssqp_fast.methods.model.regression.observations import Binary, Compressed
 from dfssqp_fast.methods.model.regression.posterior import Posterior
 from dfssqp_fast.methods.model.space.coordinates import Box, Coordinates
 
-VERSION = 2
+VERSION = 3
 _OBSERVATIONS = {kind.__name__: kind for kind in (Normal, Compressed, Binary)}
 
 
@@ -37,6 +37,7 @@ def _plain(likelihood: Likelihood) -> State:
         "heights": data.heights,
         "excess": data.excess,
         "shift": data.shift,
+        "frame": data.frame,
     }
 
 
@@ -53,7 +54,8 @@ def restored(cache: State, groups: Groups, box: Box) -> tuple[Posterior, ...] | 
 def _model(plain: State, output: int, groups: Groups, box: Box) -> Posterior:
     observation = _OBSERVATIONS[plain["kind"]](**plain["observation"])
     standard, heights, excess = Coordinates(**plain["standard"]), plain["heights"], plain["excess"]
-    data = Data(groups, output, box, standard, observation, heights, excess, float(plain["shift"]))
+    shift, frame = float(plain["shift"]), plain["frame"]
+    data = Data(groups, output, box, standard, observation, heights, excess, shift, frame)
     shapes = [each.shape for each in (plain["theta"], heights, excess, *vars(standard).values())]
     likelihood = Likelihood(data, plain["theta"])
     wanted = [(data.layout.size,), data.y.shape, data.y.shape, *[box.unit.shape] * 3]

@@ -30,6 +30,7 @@ class Data:
         heights: the level that each live point is expected to have. The noise may grow with it.
         excess: how far above 0 each is beyond doubt. The misfit grows with it.
         shift: the variance of a level that each batch adds to all its calls.
+        frame: (d, d). The prior's axes are z @ frame for standardised points z, or else z itself.
     """
 
     groups: Groups
@@ -40,6 +41,7 @@ class Data:
     heights: Floats
     excess: Floats
     shift: float = 0.0
+    frame: Floats | None = None
 
     @cached_property
     def layout(self) -> Layout:

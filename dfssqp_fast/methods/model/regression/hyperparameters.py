@@ -115,7 +115,9 @@ def most_probable(data: Data, starts: list[tuple[Floats, int]]) -> Likelihood:
 def carried_over(previous: Likelihood, data: Data, shrinkage: float = 1.0) -> Floats:
     """The previous hyperparameters, for `data` whose levels are `shrinkage` times as large."""
     layout, theta, standard = previous.data.layout, previous.theta.copy(), data.standard
-    theta[layout.lengths] = np.log(previous.coordinates.stretch(standard.centre) / standard.length)
+    if previous.data.frame is None:  # otherwise the frame takes up the change of units
+        lengths = previous.coordinates.stretch(standard.centre)
+        theta[layout.lengths] = np.log(lengths / standard.length)
     shift = 2 * np.log(shrinkage)
     theta[layout.signal] += shift
     theta[layout.noise] += shift

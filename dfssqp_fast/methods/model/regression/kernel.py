@@ -73,6 +73,10 @@ class Kernel:
         """The weight of Σ aᵢ²bᵢ² once the mixed terms are written as ½ (aᵀb)²."""
         return self.square - self.mixed / 2
 
+    def along_axes(self, w: Floats) -> Floats:
+        """Points or directions in the coordinates that `pairs` and `of_pairs` take."""
+        return w
+
     def pairs(self, a: Floats, b: Floats) -> tuple[Floats, Remainder]:
         """For each of the points a with each of the points b: aᵀb, and the remainder."""
         products = a @ b.T
@@ -128,14 +132,9 @@ class Kernel:
     def gradient_covariance(self, w: Floats) -> Floats:
         """The covariance of the gradient at w."""
         covariance = self.mixed * w[:, None] * w
-        diagonal_of(covariance)[:] += self.slope_variances + 4 * self.own * w * w
+        diagonal_of(covariance)[:] += self.linear - 2 * SLOPE * self.remainder + 4 * self.own * w * w
         diagonal_of(covariance)[:] += self.mixed * (w @ w)
         return covariance
-
-    @cached_property
-    def slope_variances(self) -> Floats:
-        """The variances of the gradient at zero, whose entries are independent."""
-        return self.linear - 2 * SLOPE * self.remainder
 
     def hessian(self, w: Floats, b: Floats, weights: Floats) -> Floats:
         """The Hessian at w of Σⱼ weightsⱼ k(w, bⱼ)."""
@@ -159,3 +158,39 @@ class Kernel:
         trend = self.mixed * (norms + inner) + 4 * self.own * np.vecdot(both, both)
         bend = ROUGH_BEND * self.rough + SLOPE**2 * self.smooth
         return np.asarray(4 * bend * (norms + 2 * inner) + trend)
+
+
+@dataclass(frozen=True)
+class TurnedKernel(Kernel):
+    """The same prior in u = w @ turn. Points and derivatives are still given in w."""
+
+    turn: Floats
+
+    def along_axes(self, w: Floats) -> Floats:
+        return w @ self.turn
+
+    def between(self, a: Floats, b: Floats) -> Floats:
+        return super().between(a @ self.turn, b @ self.turn)
+
+    def variances(self, w: Floats) -> Floats:
+        return super().variances(w @ self.turn)
+
+    def first_order(self, w: Floats, b: Floats) -> Floats:
+        cross = super().first_order(w @ self.turn, b @ self.turn)
+        cross[1:] = self.turn @ cross[1:]
+        return cross
+
+    def gradients(self, a: Floats, b: Floats, weights: Floats) -> Floats:
+        return super().gradients(a @ self.turn, b @ self.turn, weights) @ self.turn.T
+
+    def gradient_covariance(self, w: Floats) -> Floats:
+        return self.turn @ super().gradient_covariance(w @ self.turn) @ self.turn.T
+
+    def hessian(self, w: Floats, b: Floats, weights: Floats) -> Floats:
+        return self.turn @ super().hessian(w @ self.turn, b @ self.turn, weights) @ self.turn.T
+
+    def second_order(self, left: Floats, right: Floats, b: Floats) -> Floats:
+        return super().second_order(left @ self.turn, right @ self.turn, b @ self.turn)
+
+    def second_order_variances(self, left: Floats, right: Floats) -> Floats:
+        return super().second_order_variances(left @ self.turn, right @ self.turn)

@@ -11,7 +11,7 @@ from dfssqp_fast.core.arrays import diagonal_of
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.regression.data import Data
-from dfssqp_fast.methods.model.regression.kernel import Kernel, Remainder
+from dfssqp_fast.methods.model.regression.kernel import Kernel, Remainder, TurnedKernel
 from dfssqp_fast.methods.model.regression.noise import Noise
 from dfssqp_fast.methods.model.space.coordinates import Coordinates
 
@@ -39,6 +39,16 @@ def inverted(factor: Floats) -> Floats:
     return np.asarray(np.where(np.tri(len(lower), dtype=np.bool_), lower, lower.T))
 
 
+def _kernel(lengths: Floats, signal: Floats, frame: Floats | None) -> tuple[Kernel, Floats]:
+    """With `lengths` along the frame's axes. Also returns how far they reach in each variable."""
+    broad, (square, mixed, rough, smooth) = settings.BROAD, signal.tolist()
+    variances = broad, broad * lengths**2, square, mixed, rough, smooth
+    if frame is None:
+        return Kernel(*variances), lengths
+    reach = np.linalg.norm(lengths[:, None] * np.linalg.inv(frame), axis=0)
+    return TurnedKernel(*variances, reach[:, None] * frame / lengths), reach
+
+
 class Likelihood:
     """The likelihood at hyperparameters `theta`. `loss` is its negative log, less a constant."""
 
@@ -46,15 +56,13 @@ class Likelihood:
         self.data, self.theta = data, theta
         layout = data.layout
         sizes = np.exp(theta)
-        self._lengths = sizes[layout.lengths]
+        self.kernel, self._lengths = _kernel(sizes[layout.lengths], sizes[layout.signal], data.frame)
         standard, z = data.standardised(theta[layout.warps])
         self.coordinates = Coordinates(
             standard.centre, standard.rate, standard.length * self._lengths
         )
-        self.kernel = Kernel(
-            settings.BROAD, settings.BROAD * self._lengths**2, *sizes[layout.signal].tolist()
-        )
         self.w = z / self._lengths
+        self._u = self.kernel.along_axes(self.w)
 
         parts, features = data.noise_parts
         size = np.exp(features @ theta[layout.growth])
@@ -63,7 +71,7 @@ class Likelihood:
         self.group_noise = self._noise_parts.sum(axis=0)
         self.misfit = sizes[layout.misfit] * np.square(np.square(data.excess))
 
-        signal = self.kernel.of_pairs(self.w, self.w, *self._pairs)
+        signal = self.kernel.of_pairs(self._u, self._u, *self._pairs)
         self.factor = factorise(self.with_errors(signal))
         self.weights = solved(self.factor, data.y)
         between = data.y @ self.weights / 2 + np.log(self.factor.diagonal()).sum()
@@ -71,7 +79,7 @@ class Likelihood:
 
     @cached_property
     def _pairs(self) -> tuple[Floats, Remainder]:
-        return self.kernel.pairs(self.w, self.w)
+        return self.kernel.pairs(self._u, self._u)
 
     def release(self) -> None:
         """Free the matrices that only `derivatives` needs. It would make them again."""
@@ -139,34 +147,37 @@ class Likelihood:
 
     def _signal(self, inverse: Floats) -> list[tuple[Floats, Floats]]:
         """The lengths and the warps, which move the points' coordinates; then the variances."""
-        w, kernel, a = self.w.T, self.kernel, self.weights
+        w, kernel, a = self._u.T, self.kernel, self.weights
         warped = self.data.standardised(self.warps + WARP_STEP)[1]
         moves = ((warped / self._lengths - self.w) / WARP_STEP).T
         products, remainder = self._pairs
+        # Here w is along the kernel's axes.
         # Less its linear term, ∂k(wᵢ, wⱼ)/∂wᵢ is nearᵢⱼ wᵢ + farᵢⱼ wⱼ + own wᵢ wⱼ².
         near, own, squares = 2 * remainder.slope, 2 * kernel.own, w * w
         far, inverse_squares = kernel.mixed * products - near, squares @ inverse
         traced = w * (np.vecdot(inverse, near) + own * inverse_squares) + w @ (inverse * far)
         slopes = w * (near @ a + own * (squares @ a)[:, None]) + (a * w) @ far
 
-        def by_the_others(move: Floats) -> Floats:
-            """The change in Σⱼ k(wᵢ, wⱼ) aⱼ as each wⱼ moves."""
-            both = a * w * move
-            across = (a * move) @ far + own * w * both.sum(axis=1)[:, None]
-            return np.asarray(both @ near + w * across)
+        def by_the_others(move: Floats, directions: Floats) -> Floats:
+            """The change in Σⱼ k(wᵢ, wⱼ) aⱼ as each wⱼ moves, along each of `directions`."""
+            along, weighted = directions @ w, a * move
+            by_squares = own * (directions * (weighted @ w.T)) @ squares
+            return np.asarray((weighted * along) @ near + along * (weighted @ far) + by_squares)
 
-        lengths = -np.vecdot(w, traced), -(w * slopes + by_the_others(w))
-        broad = kernel.linear * (w @ a)
-        traces = np.vecdot(moves, traced + kernel.linear[:, None] * (w @ inverse))
+        axes = np.eye(len(w))
+        lengths = -np.vecdot(w, traced), -(w * slopes + by_the_others(w, axes))
+        variables = kernel.along_axes(axes)
+        broad = variables @ (kernel.linear * (w @ a))
+        traces = np.vecdot(moves, variables @ (traced + kernel.linear[:, None] * (w @ inverse)))
         # This term belongs to ∂K K⁻¹y, but would swamp the information there.
         traces -= broad * (moves @ a) / 2
-        warps = traces, moves * (slopes + broad[:, None]) + by_the_others(moves)
+        warps = traces, moves * (variables @ slopes + broad[:, None]) + by_the_others(moves, variables)
         return [lengths, warps, self._variances(inverse, squares * inverse_squares)]
 
     def _variances(self, inverse: Floats, of_squares: Floats) -> tuple[Floats, Floats]:
         """The same for the squares, the mixed terms, the two remainders and the misfit."""
         (products, remainder), kernel, a = self._pairs, self.kernel, self.weights
-        squares, parts = self.w**2, (products * products, remainder.rough, remainder.smooth)
+        squares, parts = self._u**2, (products * products, remainder.rough, remainder.smooth)
         traces = np.array([of_squares.sum(), *(np.vdot(inverse, part) for part in parts)])
         vectors = np.array([squares @ (a @ squares), *(part @ a for part in parts)])
         for each in (traces, vectors):

@@ -12,6 +12,7 @@ from dfssqp_fast.core.types import Floats, Mask
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.data.groups import Groups
 from dfssqp_fast.methods.model.regression.data import Data
+from dfssqp_fast.methods.model.regression.frames import carried_frame, in_the_likelier_frame
 from dfssqp_fast.methods.model.regression.hyperparameters import (
     Prior,
     carried_over,
@@ -56,6 +57,8 @@ class NormalOutput:
         if afresh and (is_compressed or self._spans_decades(groups, model)):
             other = self._on_a_scale(groups, box, centre, previous, not is_compressed, False)
             model = min(model, other, key=_loss)
+        if afresh and previous is not None and self.top is None:
+            model = in_the_likelier_frame(model)
         if not ((shift := shift_between_batches(model)) or model.data.shift):
             return model
         starts = [(model.likelihood.theta, settings.NEWTON_STEPS)]
@@ -74,7 +77,8 @@ class NormalOutput:
         if previous is None:
             return Posterior.of(most_probable(data, [(Prior.of(data).mean, settings.NEWTON_STEPS)]))
         shrinkage = abs(float(previous.observation.slopes(0.0) / data.observation.slopes(0.0)))
-        data = replace(data, shift=previous.data.shift * shrinkage**2)
+        frame = carried_frame(previous, data.standard)
+        data = replace(data, shift=previous.data.shift * shrinkage**2, frame=frame)
         theta = carried_over(previous.likelihood, data, shrinkage)
         if type(data.observation) is not type(previous.observation):
             return Posterior.of(

@@ -114,10 +114,14 @@ class Posterior:
     def rough(self, centre: Floats, roughness: float = 1.0) -> Posterior:
         """About `centre`, and less sure of itself: for the intervals, and for choosing probes."""
         # The squares can pass for the warps, so neither is to be ruled out by the other.
-        square = (self.w.size / np.vdot(self.w.T, self.w.T)) ** 2 / centre.size
+        u = self.kernel.along_axes(self.w)
+        square = (u.size / np.vdot(u.T, u.T)) ** 2 / centre.size
+        # A frame is chosen to leave no mixed terms, so their absence there is no evidence.
+        least_mixed = 0.0 if self.data.frame is None else self.kernel.square
         kernel = replace(
             self.kernel,
             square=max(self.kernel.square, square),
+            mixed=max(self.kernel.mixed, least_mixed),
             rough=roughness * self.kernel.rough,
             smooth=roughness**0.5 * self.kernel.smooth,
         )
@@ -254,7 +258,7 @@ class Posterior:
 
     def variances(self, derivatives: Functionals) -> tuple[Floats, Floats]:
         """The posterior variances of `derivatives`, and their whitened covariances."""
-        prior = derivatives.slope**2 @ self.kernel.slope_variances
+        prior = np.vecdot(derivatives.slope @ self._slope_covariance, derivatives.slope)
         prior += self.kernel.second_order_variances(derivatives.left, derivatives.right)
         prior[prior.size - derivatives.values :] = self.kernel.constant + self.kernel.remainder
         whitened = self.whitened(derivatives)
@@ -270,7 +274,7 @@ class Posterior:
         by_warps = whitened @ basis.T @ root
         cov = by_warps @ by_warps.T - whitened @ whitened.T
         cov[0, 0] += self.kernel.constant + self.kernel.remainder
-        diagonal_of(cov)[1:] += self.kernel.slope_variances
+        cov[1:, 1:] += self._slope_covariance
         return self._first_order @ self.weights, cov, whitened
 
     @cached_property
@@ -285,6 +289,10 @@ class Posterior:
     @cached_property
     def _first_order(self) -> Floats:
         return self.kernel.first_order(self._zero, self.w)
+
+    @cached_property
+    def _slope_covariance(self) -> Floats:
+        return self.kernel.gradient_covariance(self._zero)
 
     @cached_property
     def _warps(self) -> tuple[Floats, Floats, Floats]:
