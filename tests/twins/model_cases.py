@@ -1,6 +1,6 @@
 """Random calls and hyperparameters of the model method, in the forms of both twins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -112,6 +112,7 @@ class Case:
     rng: np.random.Generator
     level: float = LEVEL
     unit: float = UNIT
+    frame: np.ndarray | None = None
 
     @property
     def centre(self):
@@ -138,7 +139,7 @@ class Case:
         box = Box.of(self.task)
         standard = standardised(box, self.earlier_warps, self.centre, groups.x)
         heights, excess = self.heights[self.live], self.excess[self.live]
-        return Data(groups, output, box, standard, observation, heights, excess)
+        return Data(groups, output, box, standard, observation, heights, excess, frame=self.frame)
 
     @property
     def fast_theta(self):
@@ -192,7 +193,7 @@ class Case:
 
     def model_at(self, theta):
         return hyperparameters.model_of(
-            theta, self.calls, self.standard, **constants("broad", "unshared", "jitter")
+            theta, self.calls, self.standard, self.frame, **constants("broad", "unshared", "jitter")
         )
 
     @cached_property
@@ -316,4 +317,7 @@ def model_cases(draw, points=14, max_d=3, constrained=False, least_rows=0):
         growth=rng.normal(0, 0.2, 1 + d),
     )
     heights = np.maximum(f, 0.0)
-    return Case(task, quadrics, widths, points, values, heights, excess, warps(), theta, rng)
+    case = Case(task, quadrics, widths, points, values, heights, excess, warps(), theta, rng)
+    if not draw(st.booleans()):
+        return case
+    return replace(case, frame=np.linalg.qr(rng.normal(size=(d, d)))[0] * rng.lognormal(0, 0.5, d))

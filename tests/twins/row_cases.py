@@ -141,7 +141,12 @@ def _row(case, means, kind, is_chance, noise):
         values = np.where(np.isnan(errors), np.nan, ndtr(errors) < expit(logits)[:, None])
         # Or so few outcomes would give absurd logits.
         theta = replace(theta, square=theta.square - 3, mixed=theta.mixed - 3)
-        fields = {"heights": 0 * means, "excess": np.abs(logits - level), "logits": logits}
+        fields = {
+            "heights": 0 * means,
+            "excess": np.abs(logits - level),
+            "logits": logits,
+            "frame": None,
+        }
         return replace(case, values=values, theta=theta, level=level, unit=1.0, **fields)
     sign, level, unit = -1.0 if kind == "lower" else 1.0, rng.normal(), 10 ** rng.uniform(-1, 1)
     values = level + unit * sign * (means[:, None] + noise * errors)

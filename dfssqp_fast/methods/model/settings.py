@@ -183,7 +183,7 @@ NOISE_RISK = 0.01
 RARE_VARIANCE = 9.0
 """Rare events forbid success if they have this many times the variance of the other values."""
 EVIDENCE = 8.0
-"""The gain in log likelihood that shows a shift between batches, a conflict of calls, or a frame."""
+"""The gain in log likelihood that shows a shift between batches, a conflict of calls or a frame."""
 
 # The intervals and the verdict
 

@@ -40,16 +40,28 @@ class Theta:
 
 
 def model_of(
-    theta: Theta, calls: Calls, standard: Frame, *, broad: float, unshared: float, jitter: float
+    theta: Theta,
+    calls: Calls,
+    standard: Frame,
+    axes: Array | None = None,
+    *,
+    broad: float,
+    unshared: float,
+    jitter: float,
 ) -> Model:
     """w is standardised under θ's warps, then divided by the lengths ℓ. The noise keeps `standard`.
 
     The constant has variance `broad`, and so has each slope before that division.
+    With `axes` F, the kernel is in u = Fᵀz / ℓ, and the ball ‖u‖ ≤ 1 just reaches 1 in each wᵢ.
     """
     lengths, variances = np.exp(theta.lengths), np.exp(theta.noise)
     frame = standardised(standard.variables, theta.warps, standard.centre, calls.points)
     signal = np.exp([theta.square, theta.mixed, theta.rough, theta.smooth])
     kernel = Kernel(broad, broad * lengths**2, *signal)
+    if axes is not None:
+        to_u = axes @ np.diag(1 / lengths)
+        lengths = np.sqrt(np.diag(np.linalg.inv(to_u @ to_u.T)))
+        kernel = replace(kernel, turn=np.diag(lengths) @ to_u)
     misfit = math.exp(theta.misfit)
     noise = Noise(standard, variances[0], variances[1:], theta.growth, misfit, unshared)
     return Model(calls, replace(frame, gains=frame.gains / lengths), kernel, noise, jitter)

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import kv
 
 from dfssqp_ref.arrays import Array
@@ -74,11 +75,22 @@ def radial_terms(z: Array, indices: Indices) -> list[tuple[float, int]]:
     return [(c, n) for c, n in terms if c != 0]
 
 
+def turned(partials: Sequence[Partial], A: Array) -> tuple[Array, list[Partial]]:
+    """A matrix, and the partials in u = Aᵀw that it combines into these: ∂/∂wᵢ = Σₖ Aᵢₖ ∂/∂uₖ."""
+    rows, in_u = [], []
+    for w, indices in partials:
+        axes = list(product(range(len(w)), repeat=len(indices)))
+        rows.append([math.prod(A[pair] for pair in zip(indices, k, strict=True)) for k in axes])
+        in_u += [(A.T @ w, k) for k in axes]
+    return np.array(block_diag(*rows), float), in_u
+
+
 @dataclass(frozen=True)
 class Kernel:
     """f = c + Σ gᵢwᵢ + Σ qᵢwᵢ² + Σ_{i<j} mᵢⱼwᵢwⱼ + a Matérn process + a Gaussian process.
 
     The terms are independent and normal with mean zero. The fields are their variances.
+    With `turn`, a matrix A, that formula holds in u = Aᵀw.
     """
 
     constant: float
@@ -87,6 +99,7 @@ class Kernel:
     mixed: float
     rough: float
     smooth: float
+    turn: Array | None = None
 
     def __post_init__(self) -> None:
         variances = [self.rough, self.smooth, *(variance for _, variance in self.basis)]
@@ -114,6 +127,13 @@ class Kernel:
         return -total if len(q[1]) % 2 else total
 
     def covariance(self, left: Sequence[Partial], right: Sequence[Partial]) -> Array:
+        """Of the partial derivatives in w."""
+        if self.turn is None:
+            return self.along_axes(left, right)
+        (L, in_u), (R, others) = turned(left, self.turn), turned(right, self.turn)
+        return np.array(L @ self.along_axes(in_u, others) @ R.T)
+
+    def along_axes(self, left: Sequence[Partial], right: Sequence[Partial]) -> Array:
         """Entry by entry, Σ variance · monomial(p) · monomial(q) + the remainder's."""
         B, C = (
             np.array([[monomial(factors, p) for factors, _ in self.basis] for p in side])

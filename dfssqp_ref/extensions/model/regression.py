@@ -107,9 +107,14 @@ def roughened(model: Model, centre: Array, roughness: float) -> Model:
     """About `centre`, with the rough variance times `roughness` and the smooth one times its root.
 
     The squares' variance is at least 1 / (d m²), where m is the mean of wᵢ² over the points.
+    In a turned kernel that is of uᵢ², and the mixed variance is at least the squares' fitted one.
     """
     require(roughness >= 1, "the rough model", "a factor of at least 1", roughness)
-    kernel, m = model.kernel, float(np.mean([w**2 for w, _ in model.values]))
+    kernel, points = model.kernel, np.array([w for w, _ in model.values])
+    if kernel.turn is not None:
+        points = points @ kernel.turn
+        kernel = replace(kernel, mixed=max(kernel.mixed, kernel.square))
+    m = float(np.mean(points**2))
     kernel = replace(
         kernel,
         square=max(kernel.square, 1 / (len(centre) * m**2)),

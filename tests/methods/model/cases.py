@@ -70,6 +70,12 @@ def disc(x):
     return 1 - x @ x
 
 
+def oblique_valley(x):
+    """It runs across all three variables, and its steep walls are not quite quadratic."""
+    u = np.array([[2, 2, 1], [1, -2, 2], [2, -1, -2]]) @ (x - 1) / 3
+    return np.array([1, 1e3, 1e6]) @ (u * u * (1 + 0.1 * np.sin(2 * u)))
+
+
 def with_penalty(x):
     return 1000.0 if x.sum() > 2.5 else bowl(x)
 
@@ -116,3 +122,6 @@ def assert_share(outcomes, share):
 def assert_solved(results, truth, within):
     assert_share([is_near(result, truth, within) for result in results], RIGHT)
     assert_share([result.success for result in results], 0.95)
+
+
+OBLIQUE_VALLEY = Problem(oblique_valley, (-3, -2, 2), (1, 1, 1)).given(bounds=[(-5, 5)] * 3)

@@ -10,6 +10,7 @@ from tests.methods.model.cases import (
     COVERAGE,
     IDLE,
     LOPSIDED_KINK,
+    OBLIQUE_VALLEY,
     ONLY_WHEN_FEASIBLE,
     PENALTY,
     RIGHT,
@@ -45,6 +46,11 @@ each_kink = pytest.mark.parametrize("problem", [KINK, LOPSIDED_KINK], ids=["symm
 )
 def test_it_is_solved_in_200_calls(problem, within, seed):
     assert_solved(problem.runs(5, seed), problem.truth, within)
+
+
+def test_a_narrow_valley_across_the_variables_is_followed_to_its_end(seed):
+    results = OBLIQUE_VALLEY.runs(3, seed, max_evals=400)
+    assert np.median([OBLIQUE_VALLEY.mean(result.x) for result in results]) < OBLIQUE_VALLEY.noise
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from tests.methods.model.cases import (
     BOWL,
     BOX,
     IDLE,
+    OBLIQUE_VALLEY,
     ON_A_CIRCLE,
     ONLY_WHEN_FEASIBLE,
     PENALTY,
@@ -71,6 +72,10 @@ def test_a_run_reloaded_at_every_step_is_the_same_run(name, method, seed, path):
 
 def test_so_is_one_whose_record_has_been_thinned(seed, path):
     assert_resumes(PENALTY, seed, path, max_evals=1000)
+
+
+def test_so_is_one_that_has_learnt_the_axes_of_a_valley(seed, path):
+    assert_resumes(OBLIQUE_VALLEY, seed, path)
 
 
 @pytest.mark.parametrize(

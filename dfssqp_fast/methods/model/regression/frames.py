@@ -44,7 +44,7 @@ def in_the_likelier_frame(model: Posterior) -> Posterior:
 
 
 def _curvatures(model: Posterior) -> tuple[Floats, Floats]:
-    """The Hessian's curvatures with their errors added, and its axes in standardised coordinates."""
+    """The Hessian's curvatures with their errors added, and its axes, in standardised units."""
     gain = model.data.standardised(model.warps)[0].length / model.coordinates.length
     curvatures, axes = np.linalg.eigh(model.centre_hessian * np.outer(gain, gain))
     directions = axes.T * gain

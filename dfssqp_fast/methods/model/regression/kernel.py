@@ -132,7 +132,9 @@ class Kernel:
     def gradient_covariance(self, w: Floats) -> Floats:
         """The covariance of the gradient at w."""
         covariance = self.mixed * w[:, None] * w
-        diagonal_of(covariance)[:] += self.linear - 2 * SLOPE * self.remainder + 4 * self.own * w * w
+        diagonal_of(covariance)[:] += (
+            self.linear - 2 * SLOPE * self.remainder + 4 * self.own * w * w
+        )
         diagonal_of(covariance)[:] += self.mixed * (w @ w)
         return covariance
 

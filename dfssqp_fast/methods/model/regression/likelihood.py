@@ -56,7 +56,9 @@ class Likelihood:
         self.data, self.theta = data, theta
         layout = data.layout
         sizes = np.exp(theta)
-        self.kernel, self._lengths = _kernel(sizes[layout.lengths], sizes[layout.signal], data.frame)
+        self.kernel, self._lengths = _kernel(
+            sizes[layout.lengths], sizes[layout.signal], data.frame
+        )
         standard, z = data.standardised(theta[layout.warps])
         self.coordinates = Coordinates(
             standard.centre, standard.rate, standard.length * self._lengths
@@ -171,7 +173,10 @@ class Likelihood:
         traces = np.vecdot(moves, variables @ (traced + kernel.linear[:, None] * (w @ inverse)))
         # This term belongs to ∂K K⁻¹y, but would swamp the information there.
         traces -= broad * (moves @ a) / 2
-        warps = traces, moves * (variables @ slopes + broad[:, None]) + by_the_others(moves, variables)
+        warps = (
+            traces,
+            moves * (variables @ slopes + broad[:, None]) + by_the_others(moves, variables),
+        )
         return [lengths, warps, self._variances(inverse, squares * inverse_squares)]
 
     def _variances(self, inverse: Floats, of_squares: Floats) -> tuple[Floats, Floats]:
