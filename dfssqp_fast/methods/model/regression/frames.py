@@ -27,7 +27,7 @@ def carried_frame(previous: Posterior, standard: Coordinates) -> Floats | None:
 
 
 def in_the_likelier_frame(model: Posterior) -> Posterior:
-    """`model`, or a fit along the axes of its Hessian if that is more probable."""
+    """`model`, or a more probable fit along the axes of its Hessian, or along the variables."""
     data, (sizes, axes) = model.data, _curvatures(model)
     if not (sizes > 0).all() or (data.frame is None and not _is_oblique(sizes, axes)):
         return model
@@ -35,12 +35,18 @@ def in_the_likelier_frame(model: Posterior) -> Posterior:
     # The order in memory is that of a frame from a checkpoint, so that both round alike.
     frame = np.ascontiguousarray(axes * stretches / np.exp(np.log(stretches).mean()))
     theta, lengths = model.likelihood.theta.copy(), data.layout.lengths
-    if data.frame is None:
-        theta[lengths] = theta[lengths].mean()
-    else:  # the axes keep their order, and the lengths keep their volume
+    if data.frame is not None:  # the lengths keep their volume
         theta[lengths] -= np.linalg.slogdet(data.frame)[1] / sizes.size
-    turned = most_probable(replace(data, frame=frame), [(theta, settings.NEWTON_STEPS)])
-    return Posterior.of(turned) if _loss(turned) < _loss(model.likelihood) else model
+    even = theta.copy()
+    even[lengths] = theta[lengths].mean()
+    # A new frame's axes come in the order of the old one's, but are unlike the variables'.
+    trials = [(frame, even)] if data.frame is None else [(frame, theta), (None, even)]
+    fits = [
+        most_probable(replace(data, frame=each), [(start, settings.NEWTON_STEPS)])
+        for each, start in trials
+    ]
+    best = min([model.likelihood, *fits], key=_loss)
+    return model if best is model.likelihood else Posterior.of(best)
 
 
 def _curvatures(model: Posterior) -> tuple[Floats, Floats]:
