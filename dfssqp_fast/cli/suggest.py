@@ -116,7 +116,7 @@ def _read(options: argparse.Namespace) -> tuple[Setup, Table]:
         rng=options.seed,
         evaluations=replace(table, pending=table.pending[:0]),
     )
-    return setup, table
+    return replace(setup, sign=-1.0 if options.maximize else 1.0), table
 
 
 def _expectations(

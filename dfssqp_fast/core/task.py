@@ -71,6 +71,7 @@ class Task:
         fixed: how many fixed variables each point gains before it is evaluated.
         given: the start as the user gave it, which may lie on or beyond a bound. NaN if none.
         is_global: the search is to look all over the box, and not only in the start's valley.
+        sign: -1 if the objective is the negative of the user's, for the values in a message.
     """
 
     x0: Floats
@@ -88,6 +89,7 @@ class Task:
     fixed: int = 0
     given: Floats | None = None
     is_global: bool = False
+    sign: float = 1.0
 
     @property
     def is_bounded(self) -> bool:

@@ -49,6 +49,7 @@ class Setup:
         earlier: the evaluations to start from.
         expectations: the noisy rows. `constraints` holds the exact ones.
         runs: how many such runs share the memory for their evaluations.
+        sign: -1 if the objective is the negative of the user's.
     """
 
     variables: Variables
@@ -61,6 +62,7 @@ class Setup:
     expectations: Expectations | None = None
     runs: int = 1
     search: SearchName = "local"
+    sign: float = 1.0
 
     @cached_property
     def kept_rows(self) -> int:
@@ -89,6 +91,7 @@ class Setup:
             noisy=None if self.expectations is None else self.expectations.rows,
             given=None if given is None else given[free],
             fixed=variables.start.size - free.size,
+            sign=self.sign,
             is_global=self.search == "global",
         )
 

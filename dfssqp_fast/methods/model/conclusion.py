@@ -40,7 +40,7 @@ def conclude(task: Task, budget: Budget, state: ModelState, estimate: Estimate |
     fields["diagnostics"] |= _counts(state)
     if state.earlier is not None and state.earlier.stray is not None:
         notes = [writer.of_a_stray(state.earlier.stray), *notes]
-    notes = [*notes, *_notes_on_the_record(state, verdict)]
+    notes = [*notes, *_notes_on_the_record(state, verdict, writer)]
     return Outcome(
         status=verdict.status,
         message=message,
@@ -143,7 +143,8 @@ def _notes_on_the_fit(findings: Findings, writer: messages.Writer) -> list[str]:
         sizes = np.abs(spikes.residuals) * spikes.are_disregarded
         call, output = np.unravel_index(sizes.argmax(), sizes.shape)
         calls, count = spikes.points.calls, int(spikes.are_disregarded.any(axis=1).sum())
-        notes.append(writer.of_spikes(count, calls.outputs[call, output], calls.x[call]))
+        value = writer.as_given(calls.outputs[call, output], int(output))
+        notes.append(writer.of_spikes(count, value, calls.x[call]))
     model = findings.estimate.local.model
     shift = model.data.shift * model.observation.slopes(0.0) ** 2
     if review is not None and findings.state.earlier is None:
@@ -151,11 +152,11 @@ def _notes_on_the_fit(findings: Findings, writer: messages.Writer) -> list[str]:
     return [*notes, messages.of_a_shift(float(np.sqrt(shift)))] if shift else notes
 
 
-def _notes_on_the_record(state: ModelState, verdict: Verdict) -> list[str]:
+def _notes_on_the_record(state: ModelState, verdict: Verdict, writer: messages.Writer) -> list[str]:
     """What became of the values that the fit does not hold."""
     notes = []
     if verdict is not SOLVED and (value := recurring_value(state.calls)) is not None:
-        notes.append(messages.of_a_recurring_value(value))
+        notes.append(messages.of_a_recurring_value(writer.as_given(value)))
     finite = np.isfinite(state.calls.outputs).all(axis=1)
     has_absurd = (finite & ~state.calls.worked).any()
     if (has_absurd and verdict is not UNBOUNDED) or (

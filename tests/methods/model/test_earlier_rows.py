@@ -137,6 +137,13 @@ def test_a_mistyped_value_is_named_and_moves_nothing(factor, seed):
     assert np.all(np.abs(result.x - without.x) < 2 * without.stderr)
 
 
+def test_a_value_to_maximise_is_named_with_its_own_sign(seed, tmp_path, capsys):
+    points, values = mistyped(seed, 10)
+    Evaluations.of(points, -values, ("a", "b")).to_csv(path := tmp_path / "runs.csv")
+    cli.main(["suggest", str(path), "--bounds=a=-3:3", "--bounds=b=-3:3", "-n0", "--maximize"])
+    assert f"value {-values[7]:.6g} at" in " ".join(capsys.readouterr().err.split())
+
+
 def test_a_lone_low_row_forbids_success_and_is_called_again(seed, tmp_path):
     """It may be the only one in a well."""
     rows = mistyped(seed, 0.1)

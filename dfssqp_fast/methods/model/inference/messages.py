@@ -62,7 +62,7 @@ _EXPLANATIONS = {
     "to {value:.6g} at {point}. Such rare events are part of the mean, and are counted in its "
     "estimate. The search could not allow for them, so the minimiser may lie elsewhere. If they "
     "are faults, return NaN for them.",
-    "lower row": "One row is far lower than the fit at x. Unless it is a mistake, the minimiser "
+    "lower row": "One row is far better than the fit at x. Unless it is a mistake, the minimiser "
     "may lie there.",
     "failures": "{failed} of {calls} values were NaN, infinite or absurd. Describe the objective's "
     "domain with bounds, or start elsewhere.",
@@ -70,7 +70,7 @@ _EXPLANATIONS = {
     "variable. {search_wider}",
     "no model": "{there_are} too few values to fit a model, so x is {start}.",
 }
-ANOTHER_VALLEY = 'The calls hint at another valley, which may be lower: try search="global".'
+ANOTHER_VALLEY = 'The calls hint at another valley, which may be better: try search="global".'
 _PURPOSES = {
     "few values": "to measure it",
     "no model": "for a first estimate",
@@ -117,6 +117,8 @@ class Writer:
             facts["variables"] = self.names(~known)
         if "point" in facts:
             facts["point"] = self.place(facts["point"])
+        if "value" in facts and "row" not in facts:
+            facts["value"] = self.as_given(facts["value"], facts.get("output", 0))
         if "output" in facts:
             facts["output"] = (
                 f"noisy row {facts['output'] - 1}" if facts["output"] else "the objective"
@@ -160,15 +162,19 @@ class Writer:
             names.append(f"{len(indices) - _MOST_NAMES} more")
         return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
+    def as_given(self, value: float, output: int = 0) -> float:
+        return (value if output else self.task.sign * value) + 0.0
+
     def of_spikes(self, count: int, value: float, point: Floats) -> str:
         values = "1 value lies" if count == 1 else f"{count:,} values lie"
         farthest = f"{'' if count == 1 else 'up to '}{value:.6g} at {self.place(point)}"
         return f"{values} far from the fit, which disregards such values: {farthest}."
 
     def of_a_stray(self, stray: Floats) -> str:
+        value, expected = (self.as_given(each, int(stray[0])) for each in stray[1:3])
         return (
-            f"Check the value {stray[1]:.6g} at {self.place(stray[3:])}: the other rows imply "
-            f"about {stray[2]:.3g} there, so the fit leaves it out."
+            f"Check the value {value:.6g} at {self.place(stray[3:])}: the other rows imply "
+            f"about {expected:.3g} there, so the fit leaves it out."
         )
 
     def place(self, point: Floats) -> str:
