@@ -9,6 +9,7 @@ import numpy as np
 from dfssqp_fast.core.task import Budget
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.model import settings
+from dfssqp_fast.methods.model.data.calls import distinct
 from dfssqp_fast.methods.model.data.groups import Groups
 from dfssqp_fast.methods.protocol import Batch
 
@@ -42,7 +43,7 @@ class Allowance:
         """For a run of `total` calls in all, whose fit has these `groups`."""
         most = min(total // 4, settings.MOST_CHECK_CALLS)
         calls = min(max(round(settings.CHECK_SHARE * total), settings.LEAST_CHECK_CALLS), most)
-        if groups is not None and groups.show_no_noise:
+        if groups is not None and (groups.show_no_noise or _agree_across_groups(groups)):
             calls = rounds = min(calls, settings.CHECK_ROUNDS)
         else:
             rounds = min(calls // 3, settings.CHECK_ROUNDS)
@@ -57,6 +58,17 @@ class Allowance:
     @property
     def answer_calls(self) -> float:
         return self.calls - self.start_calls
+
+
+def _agree_across_groups(groups: Groups) -> bool:
+    """Whether some point is in several groups and no value varied, although most points differ."""
+    if not len(groups.x) or groups.scatter.any():
+        return False
+    first, place = distinct(groups.x)
+    is_varied = np.unique(groups.y[:, 0]).size > first.size / 2
+    return (
+        first.size < place.size and is_varied and np.array_equal(groups.y, groups.y[first][place])
+    )
 
 
 def check_batch(answer: Floats, start: Floats, repeats: Floats, sizes: tuple[int, int]) -> Batch:
