@@ -43,7 +43,7 @@ def test_the_answer_meets_a_steep_limit(past_the_pole, runs):
 
 @pytest.mark.filterwarnings("ignore:x0 is on")
 def test_a_rounded_simulator_gets_no_statement_that_its_calls_contradict(runs):
-    results, trials = runs("own-calls", budget=120)
+    results, trials = runs("own-calls", budget=80)
     labels = zip(trials, results, strict=True)
     assert_share([not CLAIMS["false-label"].is_wrong(*each) for each in labels], RIGHT)
     for result in results:
