@@ -216,7 +216,7 @@ def test_a_points_own_scatter_can_excuse_its_rise():
         (3, 999, None, True, False, 120),
         (3, 9999, 10**5, True, False, 333),
         (3, 0, 40, False, False, 10),
-        (5, 0, 20, False, False, 8),
+        (5, 0, 20, False, False, 13),
         (3, 30, 45, True, False, 3),
         (3, 15, 20, True, False, 2),
     ],

@@ -106,7 +106,7 @@ LINEAR_NOISE = 5.0
 """The deviations of the noise that do so, so that the mean there is that of the raw values."""
 SCALE_EVIDENCE = 8.0
 """The gain in log probability by which it must beat the plain scale."""
-DECADES = 10.0
+DECADES = 100.0
 """The multiple of that plain part which the values must span for the scale to be tried."""
 TAIL = 9.0
 """Standard deviations, beyond which a value is not taken for the tail of the noise."""

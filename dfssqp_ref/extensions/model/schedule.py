@@ -28,13 +28,13 @@ def planned_calls(
     With a model and no `atol`, it is at least `least_share` of the budget. Without a budget it is
     at most `calls_per_variable` · d. The points never hold more than `largest_array` numbers.
 
-    A small budget has small rounds. Those without a model need only `first_share` of it, or d + 3.
+    A small budget has small rounds. Those without a model need only `first_share` of it, or 2d + 3.
     If one in `least_rounds` of it is less than d + 2, the others take that, and at least 2.
     """
     require(d >= 1 and spent >= 0, "the schedule", "d ≥ 1 and spent ≥ 0", (d, spent))
     total = math.inf if max_evals is None else max_evals
     if not has_model:
-        first = min(2 * d + spare_points, max(first_share * total, d + 3))
+        first = min(2 * d + spare_points, max(first_share * total, 2 * d + 3))
         floors = [math.floor(growth * spent), math.floor(first)]
     elif total / least_rounds < d + 2:
         floors = [math.floor(total / least_rounds), 2]

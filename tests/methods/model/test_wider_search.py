@@ -102,7 +102,7 @@ def test_values_that_span_decades_are_followed_down(seed):
 def test_a_small_budget_goes_in_small_rounds(seed):
     problem = Problem(bowl, (3, -2, 3, -2, 3)).given(bounds=(-4, 4), max_evals=28)
     runs = problem.runs(5, seed)
-    assert all(np.bincount(run.evaluations.batch).max() <= 8 for run in runs)
+    assert all(np.bincount(run.evaluations.batch)[1:].max() <= 4 for run in runs)
     assert_share([bowl(run.x) < bowl(np.array(problem.x0)) / 2 for run in runs], 0.9)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.stats import qmc
 
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats
@@ -41,6 +40,8 @@ def exploring_points(
     task: Task, start: Floats, guide: Surrogate | None, shape: BatchShape, rng: np.random.Generator
 ) -> Floats:
     """Without a `guide`, the start twice and then a low-discrepancy sequence in the box."""
+    from scipy.stats import qmc  # slow to import
+
     count = shape.groups * shape.size
     if guide is not None:
         return _likeliest_minima(guide, count, rng)

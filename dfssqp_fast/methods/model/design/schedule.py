@@ -47,9 +47,12 @@ def full_round(d: int) -> int:
 
 
 def _planned_calls(d: int, spent: int, total: float, has_model: bool) -> int:
-    """A small budget goes in small rounds, so that a fit guides most of its calls."""
+    """A small budget goes in small rounds, so that a fit guides most of its calls.
+
+    The first round has enough for each variable's slope and curvature.
+    """
     if not has_model:
-        first = min(full_round(d), max(settings.FIRST_SHARE * total, d + 3))
+        first = min(full_round(d), max(settings.FIRST_SHARE * total, 2 * d + 3))
         return int(max(first, settings.GROWTH * spent))
     largest = max(total / settings.LEAST_ROUNDS, 2)
     return int(largest if largest < d + 2 else max(d + 2, settings.GROWTH * spent))

@@ -52,7 +52,8 @@ def restored(cache: State, groups: Groups, box: Box) -> tuple[Posterior, ...] | 
 
 
 def _model(plain: State, output: int, groups: Groups, box: Box) -> Posterior:
-    observation = _OBSERVATIONS[plain["kind"]](**plain["observation"])
+    parts = {k: v if k == "heights" else float(v) for k, v in plain["observation"].items()}
+    observation = _OBSERVATIONS[plain["kind"]](**parts)
     standard, heights, excess = Coordinates(**plain["standard"]), plain["heights"], plain["excess"]
     shift, frame = float(plain["shift"]), plain["frame"]
     data = Data(groups, output, box, standard, observation, heights, excess, shift, frame)
