@@ -3,6 +3,7 @@
 import io
 import warnings
 import zipfile
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,15 @@ import pytest
 from dfssqp_fast import Request
 from dfssqp_fast.checkpoint.archive import read_archive, write_archive
 from dfssqp_fast.session import run
-from tests.checkpoint.situations import FOLDER, MINIMISER, SITUATIONS, START, asked, shown
+from tests.checkpoint.situations import (
+    FOLDER,
+    MINIMISER,
+    SITUATIONS,
+    START,
+    asked,
+    shown,
+    with_a_chance,
+)
 from tests.sizes import in_full
 
 VERSIONS = sorted(int(path.stem.split("-")[1]) for path in FOLDER.glob("version-*-situations.zip"))
@@ -40,18 +49,31 @@ def opened(version, tmp_path):
     return opened
 
 
-def calls_of(facts):
-    """In a fixed order, as the values of an unfinished batch may be listed in any."""
-    columns = [facts[f"evaluations.{name}"] for name in ("x", "fun", "constraints")]
-    labels = [facts[f"evaluations.{name}"].tolist() for name in ("batch", "sample")]
-    return sorted(map(repr, zip(np.column_stack(columns).tolist(), *labels, strict=True)))
+def assert_has_the_calls(now, facts):
+    """In any order. An unfinished batch is proposed again, and its points may round differently."""
+
+    def by_values(shown):
+        columns = [
+            shown[f"evaluations.{name}"] for name in ("fun", "constraints", "batch", "sample")
+        ]
+        points = defaultdict(list)
+        for x, *values in zip(shown["evaluations.x"], *(c.tolist() for c in columns), strict=True):
+            points[repr(values)].append(x)
+        return points
+
+    found = by_values(now)
+    for values, points in by_values(facts).items():
+        assert len(found[values]) >= len(points), values
+        distances = np.abs(np.array(found[values])[:, None] - points).max(axis=2)
+        assert distances.min(axis=0).max() <= 1e-5, values
 
 
 def assert_whole(solver, facts):
     now = shown(solver.result())
     assert (now["nfev"], now["seed"]) == (facts["nfev"], facts["seed"])
     assert 0 <= now["nit"] - facts["nit"] <= ("request.ids" not in facts)  # late values make one
-    assert calls_of(now) == calls_of(facts)
+    assert len(now["evaluations.x"]) == len(facts["evaluations.x"])
+    assert_has_the_calls(now, facts)
     for name in ("nit", "nfev", "x", "fun"):  # the last moment is the result itself
         past = facts[f"history.{name}"][:-1]
         np.testing.assert_array_equal(now[f"history.{name}"][: len(past)], past)
@@ -66,15 +88,18 @@ def assert_same_request(request, facts):
 
 
 def assert_right(result, situation):
+    """If the calls cannot show a confidence, x may stand far back from the last iterate."""
     assert 0.8 * situation.budget < result.nfev <= situation.budget or result.success
-    assert np.all(np.abs(result.x - MINIMISER) <= np.minimum(6 * result.stderr + 1e-6, 0.3))
+    assert np.all(np.abs(result.x - MINIMISER) <= 6 * result.stderr + 1e-6)
+    stands_back = situation.objective is with_a_chance and not result.success
+    assert np.abs((result.history.x[-2] if stands_back else result.x) - MINIMISER).max() <= 0.3
 
 
 def assert_goes_on(solver, situation, facts):
     solver.set_budget(situation.budget)
     result = situation.finish(solver)
     assert_right(result, situation)
-    assert set(calls_of(facts)) <= set(calls_of(shown(result)))
+    assert_has_the_calls(shown(result), facts)
     assert np.sum(result.evaluations.batch >= 0) == result.nfev
 
 
@@ -152,7 +177,7 @@ def test_the_open_points_are_called_although_others_are_proposed(name, upgraded)
     assert_right(solver.run(fun), situation)
     saved = np.hstack([facts["request.points"], facts["request.samples"]]).tolist()
     assert all(calls.count(call) == saved.count(call) for call in saved)
-    assert set(calls_of(facts)) <= set(calls_of(shown(solver.result())))
+    assert_has_the_calls(shown(solver.result()), facts)
 
 
 @pytest.mark.filterwarnings("ignore:The batch method now proposes")
