@@ -100,10 +100,10 @@ class Findings:
 
     @cached_property
     def gaps(self) -> Floats:
-        """Nothing bounds the gap if the models are wrong, or if x lies beyond all the calls."""
+        """Nothing bounds the gap if the models are wrong, rest on few calls, or lack any near x."""
         verdict = self._by_the_models[0]
         is_guess = self.review is None and beyond_the_calls(self.x, self.state.hull)
-        if self.objection or is_guess or verdict.cause in ("unbounded", "fails at x"):
+        if self.objection or is_guess or verdict.cause in ("unbounded", "fails at x", "few values"):
             return np.full(1, np.inf)
         return gap_draws(self.estimate, self.x, verdict is SOLVED, generator(self.task, 1, 0))
 

@@ -18,8 +18,9 @@ from dfssqp_fast.methods.model.conclusion import conclude
 from dfssqp_fast.methods.model.data.calls import Calls
 from dfssqp_fast.methods.model.design.exploration import (
     exploring_calls,
-    exploring_points,
     exploring_shape,
+    likeliest_minima,
+    spread,
 )
 from dfssqp_fast.methods.model.design.first_design import scattered
 from dfssqp_fast.methods.model.design.probes import probes
@@ -173,15 +174,19 @@ class ModelMethod:
         with arithmetic():
             if spent < (exploring := exploring_calls(task, self._budget)):
                 shape = exploring_shape(task, exploring, spent)
-                points = exploring_points(
-                    task, self._state.start, self._guide if spent else None, shape, rng
-                )
+                points = self._exploring_points(shape.groups * shape.size, spent, rng)
             else:
                 shape = next_shape(task, self._search_budget, spent, self._guide is not None)
                 points = self._probes(shape, rng)
         if spent == 0 and len(again := to_repeat(task, self._state)):
             points.reshape(-1, task.x0.size)[0] = again
         return shape, np.clip(points, *just_inside(task)).reshape(shape.groups, shape.size, -1)
+
+    def _exploring_points(self, count: int, spent: int, rng: np.random.Generator) -> Floats:
+        if spent and (guide := self._guide) is not None:
+            return likeliest_minima(guide, count, rng)
+        task, start = self._task, self._state.start
+        return spread(task, first_region(task, start, self._state.precision), start, count, rng)
 
     def _probes(self, shape: BatchShape, rng: np.random.Generator) -> Floats:
         state, size = self._state, shape.groups * shape.size

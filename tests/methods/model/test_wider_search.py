@@ -55,6 +55,16 @@ def test_a_global_search_keeps_out_of_a_forbidden_valley(kind, seed):
     assert is_at(result.x, SHALLOW) and all(each.x[0] < 0.1 for each in result.minima)
 
 
+def test_a_deeper_valley_beyond_a_constraint_does_not_hide_the_best_feasible_one(seed):
+    def three_wells(x):
+        return two_wells(x) - 3 * np.exp(-((x - [-2.5, 3]) ** 2).sum() / 2)
+
+    problem = Problem(three_wells, SHALLOW, noise=0.03).given(bounds=BOX, max_evals=150)
+    limit = {"type": "ineq", "fun": lambda x: 1 + x[0] - x[1]}
+    runs = problem.runs(5, seed, constraints=limit, search="global")
+    assert_share([is_at(run.x, DEEP) and run.fun < -1.9 for run in runs], 0.9)
+
+
 def test_a_global_search_resumes_to_the_bit(tmp_path):
     options = {"search": "global", "max_evals": 50, "sample": "seed"}
     solver = WELLS.solver(3, **options)

@@ -9,11 +9,11 @@ import numpy as np
 from dfssqp_fast.core.task import Budget, Task
 from dfssqp_fast.core.types import Floats
 from dfssqp_fast.methods.geometry.projection import project
+from dfssqp_fast.methods.geometry.region import Region
 from dfssqp_fast.methods.model import settings
 from dfssqp_fast.methods.model.data.merging import capacity
 from dfssqp_fast.methods.model.design.schedule import BatchShape
 from dfssqp_fast.methods.model.regression.posterior import Posterior
-from dfssqp_fast.methods.model.search.feasible_set import FittedRegion
 from dfssqp_fast.methods.model.search.surrogate import Surrogate
 
 
@@ -36,20 +36,21 @@ def exploring_shape(task: Task, total: int, spent: int) -> BatchShape:
     return BatchShape(groups, size, replicates, groups * size * replicates)
 
 
-def exploring_points(
-    task: Task, start: Floats, guide: Surrogate | None, shape: BatchShape, rng: np.random.Generator
+def spread(
+    task: Task, exact: Region, start: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
-    """Without a `guide`, the start twice and then a low-discrepancy sequence in the box."""
+    """The start twice, and then a low-discrepancy sequence in the box.
+
+    The points are moved onto the `exact` rows where they can be. A low point beyond a row would
+    hide the best feasible valley from the step.
+    """
     from scipy.stats import qmc  # slow to import
 
-    count = shape.groups * shape.size
-    if guide is not None:
-        return _likeliest_minima(guide, count, rng)
-    shares = qmc.Halton(start.size, rng=rng).random(count)
-    return np.vstack((start, start, task.lower + shares * (task.upper - task.lower)))[:count]
+    points = task.lower + qmc.Halton(start.size, rng=rng).random(count) * (task.upper - task.lower)
+    return np.vstack((start, start, _feasible(exact, start, points), points))[:count]
 
 
-def _likeliest_minima(surrogate: Surrogate, count: int, rng: np.random.Generator) -> Floats:
+def likeliest_minima(surrogate: Surrogate, count: int, rng: np.random.Generator) -> Floats:
     """Thompson's sampling: each pick is the best candidate under one draw of all the outputs."""
     region, points = surrogate.region, _candidates(surrogate, count, rng)
     draws = [_draws(model, points, count, rng) for model in region.models]
@@ -76,11 +77,12 @@ def _candidates(surrogate: Surrogate, count: int, rng: np.random.Generator) -> F
     w = centres + radii * rng.standard_normal((n, d))
     w[::4] = rng.uniform(ends[0], ends[1], w[::4].shape)
     points = model.coordinates.point(w.clip(*ends)).clip(*within)
-    return np.vstack((surrogate.local.x, _feasible(surrogate.region, surrogate.local.x, points)))
+    return np.vstack(
+        (surrogate.local.x, _feasible(surrogate.region.exact, surrogate.local.x, points))
+    )
 
 
-def _feasible(region: FittedRegion, x: Floats, points: Floats) -> Floats:
-    exact = region.exact
+def _feasible(exact: Region, x: Floats, points: Floats) -> Floats:
     if exact.count == 0 or not (at := exact.linearise(x / exact.scale, exact.at(x / exact.scale))):
         return points
     found = (project(exact, at, each / exact.scale, steps=20) for each in points)

@@ -183,7 +183,9 @@ class Writer:
 
     def back_at_the_start(self) -> str:
         start = self._words()["start"]
-        return f"No point has proved better than {start}, so x is {start}, made feasible."
+        return (
+            f"No point has proved better than {start}, so x is {start}, made feasible if need be."
+        )
 
 
 def to_one_digit(calls: float) -> int:

@@ -24,7 +24,7 @@ def all_valleys(surrogate: Surrogate) -> Floats:
     starts = starts[_are_parted(model, starts, bottoms[0])]
     while len(starts) and len(bottoms) < settings.MOST_VALLEYS:
         start, starts = starts[0], starts[1:]
-        if _is_allowed(surrogate, start):
+        if _is_a_bottom(model, start) and _is_allowed(surrogate, start):
             bottoms.append(start)
             starts = starts[_are_parted(model, starts, start)] if len(starts) else starts
     points = np.array(bottoms)
@@ -32,6 +32,16 @@ def all_valleys(surrogate: Surrogate) -> Floats:
     levels, variances, _ = rough.moments(rough.coordinates.of(points))
     errors = np.sqrt(variances) * model.observation.slopes(levels)
     return np.column_stack((points, model.observation.values(levels), errors))
+
+
+def _is_a_bottom(model: Posterior, x: Floats) -> bool:
+    """Whether x is parted from the nearest lower points. In a bent valley only far ones are."""
+    distances = np.linalg.norm(model.w - model.coordinates.of(x), axis=1)
+    levels = model.mean_at_points()
+    nearest = np.argsort(distances, kind="stable")
+    lower = nearest[levels[nearest] < levels[nearest[0]]]
+    lower = lower[distances[lower] > 0][: x.size + 1]
+    return not len(lower) or bool(_are_parted(model, model.groups.x[lower], x).all())
 
 
 def _are_parted(model: Posterior, points: Floats, x: Floats) -> Mask:
