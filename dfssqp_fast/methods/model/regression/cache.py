@@ -52,7 +52,9 @@ def restored(cache: State, groups: Groups, box: Box) -> tuple[Posterior, ...] | 
 
 
 def _model(plain: State, output: int, groups: Groups, box: Box) -> Posterior:
-    parts: State = {k: v if k == "heights" else float(v) for k, v in plain["observation"].items()}
+    parts: State = {
+        k: v if isinstance(v, np.ndarray) else float(v) for k, v in plain["observation"].items()
+    }
     observation = _OBSERVATIONS[plain["kind"]](**parts)
     standard, heights, excess = Coordinates(**plain["standard"]), plain["heights"], plain["excess"]
     shift, frame = float(plain["shift"]), plain["frame"]
