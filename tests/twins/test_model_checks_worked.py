@@ -97,11 +97,12 @@ def test_one_value_is_likeliest_if_its_square_is_its_variance():
     assert (variance, gain) == approx((100, (100 - math.log(101)) / 2))
 
 
-@pytest.mark.parametrize("u", [-1, -0.3, 0.8])
+@pytest.mark.parametrize("u", [-0.99, -0.3, 0.8])
 def test_the_third_chebyshev_polynomial(u):
     assert effects.chebyshev(3, u) == approx(4 * u**3 - 3 * u)
     assert effects.chebyshev_slope(3, u) == approx(12 * u**2 - 3)
     assert (effects.chebyshev(3, u + 3), effects.chebyshev_slope(3, u + 3)) == (1, 0)
+    assert effects.chebyshev_slope(3, -1) == effects.chebyshev_slope(3, 1) == 0
 
 
 def test_a_bound_at_95_percent_takes_19_draws():

@@ -149,7 +149,9 @@ def _notes_on_the_fit(findings: Findings, writer: messages.Writer) -> list[str]:
     shift = model.data.shift * model.observation.slopes(0.0) ** 2
     if review is not None and findings.state.earlier is None:
         shift = review.shift.variance[0]
-    return [*notes, messages.of_a_shift(float(np.sqrt(shift)))] if shift else notes
+    size = float(np.sqrt(shift))
+    is_rounding = size <= settings.PRECISION * model.observation.slopes(0.0)
+    return notes if is_rounding else [*notes, messages.of_a_shift(size)]
 
 
 def _notes_on_the_record(state: ModelState, verdict: Verdict, writer: messages.Writer) -> list[str]:

@@ -51,8 +51,8 @@ def chebyshev(k: int, u: float) -> float:
 
 
 def chebyshev_slope(k: int, u: float) -> float:
-    """The derivative of `chebyshev` from the right: k Σⱼ cos((k − 1 − 2j) arccos u), for j < k."""
-    if not -1 <= u < 1:
+    """The derivative of `chebyshev` within (−1, 1): k Σⱼ cos((k − 1 − 2j) arccos u), for j < k."""
+    if not -1 < u < 1:
         return 0.0
     return k * sum(math.cos((k - 1 - 2 * j) * math.acos(u)) for j in range(k))
 

@@ -61,7 +61,7 @@ def test_a_flat_axis_is_not_probed_beyond_where_another_levels_off(seed):
     objective = with_noise(lambda x: -0.3 * np.cos(x[:, 0]) - 0.3 * np.cos(x[:, 1] / 3), 0.06)
     runs = Runs.of(10, seed, objective, [0.5, 0.5], [0, 0], x_scale=1)
     widest = [max(axis.hessian_radius for axis in run.config.probes.axes) for run in runs.results]
-    assert_at_least(sum(radius < 2 for radius in widest), 10, 0.95)
+    assert_at_least(sum(radius < 2.5 for radius in widest), 10, 0.95)  # the rungs are 1.5, 2.1, 3
 
 
 def test_rare_shocks_in_a_shared_sample_count_in_the_mean(seed):

@@ -71,7 +71,8 @@ class HigherTerms:
         """The covariance that they add to the level and the slopes at the centre."""
         d = self.ends.shape[1]
         terms = _terms(np.vstack((np.zeros(d), _STEP * np.eye(d))), self.ends)
-        terms[1:] = (terms[1:] - terms[0]) / _STEP
+        is_within = (self.ends[0] < -_STEP) & (self.ends[1] > _STEP)  # else on a bound, mostly
+        terms[1:] = (terms[1:] - terms[0]) / _STEP * is_within[:, None]
         errors = (terms - self.model.whitened_centre @ self.whitened.T) @ self.root
         return np.asarray(errors @ errors.T)
 

@@ -173,19 +173,19 @@ def reconsidered(model: Posterior) -> Posterior:
 
     A fit from scratch may put a valley's steep walls down to misfit, and then finds no bowl.
     """
-    if not model.unexplained.any() or isinstance(model.observation, Compressed):
+    if not (model.unexplained.any() or isinstance(model.observation, Compressed)):
         return model
-    heights = np.quantile(model.data.y[model.data.y > 0], _WALLS)
-    return min([model, *(_fitted_in_unit(model, height) for height in heights)], key=_loss)
+    origin = float(model.observation.values(0.0))
+    heights = model.groups.y[:, 0] - origin
+    scales = [Normal(origin, float(unit)) for unit in np.quantile(heights[heights > 0], _WALLS)]
+    return min([model, *(_fitted_from(model, scale) for scale in scales)], key=_loss)
 
 
-def _fitted_in_unit(model: Posterior, height: float) -> Posterior:
-    """Starts with this height as the unit, so that nothing below it counts as misfit."""
-    data, centre, observation = model.data, model.standard.centre, model.observation
-    assert isinstance(observation, Normal)
-    excess = np.maximum(data.y / height - settings.CLEAR, 0.0)
+def _fitted_from(model: Posterior, observation: Normal) -> Posterior:
+    """Starts on this plain scale, so that nothing below its unit counts as misfit."""
+    data, centre = model.data, model.standard.centre
+    excess = np.maximum(observation.levels(data.groups.y[:, 0]) - settings.CLEAR, 0.0)
     standard = standardised(data.box, np.zeros(centre.size), centre, data.groups.x)
-    observation = replace(observation, unit=height * observation.unit)
     start = Data(data.groups, 0, data.box, standard, observation, 0 * excess, excess)
     model = Posterior.of(most_probable(start, [(Prior.of(start).mean, settings.NEWTON_STEPS)]))
     for _ in range(settings.FITS_PER_FRESH_START):
