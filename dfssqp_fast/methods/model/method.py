@@ -176,7 +176,11 @@ class ModelMethod:
                 shape = exploring_shape(task, exploring, spent)
                 points = self._exploring_points(shape.groups * shape.size, spent, rng)
             else:
-                shape = next_shape(task, self._search_budget, spent, self._guide is not None)
+                budget = self._search_budget  # the rounds start small again after exploring
+                budget = replace(
+                    budget, max_evals=budget.max_evals and budget.max_evals - exploring
+                )
+                shape = next_shape(task, budget, spent - exploring, self._guide is not None)
                 points = self._probes(shape, rng)
         if spent == 0 and len(again := to_repeat(task, self._state)):
             points.reshape(-1, task.x0.size)[0] = again
