@@ -58,5 +58,5 @@ def _from_the_check(review: Review) -> Verdict | None:
             "value": first.mean.value[output],
             "fitted": review.estimate.values(first.x)[0][output],
         }
-        return Verdict(Status.BIASED, "contradicted", facts | means)
+        return Verdict(Status.BIASED, "contradicted", facts | means, len(review.record))
     return None if review.is_fitted or review.choice is review.at_start else OTHER_POINT
