@@ -12,7 +12,7 @@ from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.core.evaluations import Evaluations
 from dfssqp_fast.inputs.expectations import Expectations
 from dfssqp_fast.inputs.limits import check_model_holds, check_noisy_count
-from dfssqp_fast.inputs.method import MethodName, method_of
+from dfssqp_fast.inputs.method import MethodName, require_the_model
 from dfssqp_fast.inputs.tables import Table, read_table
 from dfssqp_fast.inputs.variables import Variables
 from dfssqp_ref import Config
@@ -52,12 +52,12 @@ def _with_noisy_rows(rows: Evaluations, noisy: Expectations | None) -> Evaluatio
 
 def method_for_earlier_rows(method: MethodName, config: Config | None, d: int) -> MethodName:
     """Only a regression can use values at points that it did not choose."""
-    asked = method if config is None else method_of(config)
-    if asked not in ("auto", "model"):
-        raise InputError(
-            f'The "{asked}" method cannot start from evaluations=. Leave out method= and config=, '
-            "or start from analyze(evaluations).x."
-        )
+    require_the_model(
+        method,
+        config,
+        "cannot start from evaluations=. Leave out method= and config=, "
+        "or start from analyze(evaluations).x.",
+    )
     check_model_holds(d, "earlier evaluations")
     return "model"
 

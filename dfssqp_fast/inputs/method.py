@@ -28,24 +28,32 @@ def method_of(config: Config) -> Literal["batch", "paper"]:
     return "paper" if config.probes is None else "batch"
 
 
-def method_for_noisy_rows(method: MethodName, config: Config | None) -> MethodName:
-    """The other methods linearise the constraints, and so need them exact."""
+def require_the_model(method: MethodName, config: Config | None, refusal: str) -> None:
+    """Refuses any other method that was asked for. In the message, `refusal` follows its name."""
     asked = method if config is None else method_of(config)
     if asked not in ("auto", "model"):
-        raise InputError(
-            f'The "{asked}" method needs exact constraints, and cannot take an '
-            'ExpectationConstraint. Leave out method= and config=, or pass method="model".'
-        )
+        raise InputError(f'The "{asked}" method {refusal}')
+
+
+def method_for_noisy_rows(method: MethodName, config: Config | None) -> MethodName:
+    """The other methods linearise the constraints, and so need them exact."""
+    require_the_model(
+        method,
+        config,
+        "needs exact constraints, and cannot take an "
+        'ExpectationConstraint. Leave out method= and config=, or pass method="model".',
+    )
     return "model"
 
 
 def check_takes_ftol(method: MethodName) -> None:
     """Only the model method bounds the gap while it runs."""
-    if method not in ("auto", "model"):
-        raise InputError(
-            f'The "{method}" method cannot stop on ftol. Use atol, or start a run without method= '
-            'and config=, or with method="model".'
-        )
+    require_the_model(
+        method,
+        None,
+        "cannot stop on ftol. Use atol, or start a run without method= "
+        'and config=, or with method="model".',
+    )
 
 
 def read_method(method: object, config: Config | None) -> tuple[MethodName, Config | None]:

@@ -11,7 +11,7 @@ from dfssqp_fast.core.errors import InputError
 from dfssqp_fast.inputs.bounds import labelled_parts, read_bounds
 from dfssqp_fast.inputs.labels import Names, keys_of
 from dfssqp_fast.inputs.limits import MAX_VARIABLES, check_model_holds
-from dfssqp_fast.inputs.method import MethodName, method_of
+from dfssqp_fast.inputs.method import MethodName, require_the_model
 from dfssqp_fast.inputs.sizes import drained, length_of
 from dfssqp_fast.inputs.values import show
 from dfssqp_fast.inputs.variables import Variables, read_variables
@@ -34,12 +34,12 @@ def method_for_global_search(
     method: MethodName, config: Config | None, variables: Variables
 ) -> MethodName:
     """Only the model method can follow several valleys on one record."""
-    asked = method if config is None else method_of(config)
-    if asked not in ("auto", "model"):
-        raise InputError(
-            f'The "{asked}" method is local, and cannot take search="global" or x0=None. Leave '
-            "out method= and config=, or search locally from a start."
-        )
+    require_the_model(
+        method,
+        config,
+        'is local, and cannot take search="global" or x0=None. Leave '
+        "out method= and config=, or search locally from a start.",
+    )
     _check_box(variables, 'search="global"')
     check_model_holds(variables.free.size, 'search="global"')
     return "model"
